@@ -1,0 +1,85 @@
+//! Commitment instances. Schedules cross as the text of their files.
+
+use std::path::PathBuf;
+
+use cbla::Schedule;
+use pyo3::{FromPyObject, PyResult, Python, pyclass, pyfunction, pymethods};
+
+use crate::network::Case;
+use crate::running::{from_json, raise, run, to_json};
+
+#[pyclass(frozen)]
+pub struct Instance(cbla::Instance);
+
+#[derive(FromPyObject)]
+enum Commitment {
+    File(PathBuf),
+    States(Vec<Vec<bool>>),
+}
+
+#[pymethods]
+impl Instance {
+    #[new]
+    fn new(py: Python<'_>, case: &Case, files: &str) -> PyResult<Self> {
+        let files = from_json(files)?;
+        run(py, Some(1), |control| cbla::Instance::load(case.0.clone(), &files, control).map(Self))
+    }
+
+    fn hours(&self) -> usize {
+        self.0.hours()
+    }
+
+    fn commit(&self, py: Python<'_>, settings: &str, threads: Option<usize>) -> PyResult<String> {
+        let settings = from_json(settings)?;
+        run(py, threads, |control| Ok(cbla::commit(&self.0, &settings, control)?.to_json()))
+    }
+
+    fn compare(
+        &self,
+        py: Python<'_>,
+        settings: &str,
+        threads: Option<usize>,
+    ) -> PyResult<Vec<String>> {
+        let settings = from_json(settings)?;
+        run(py, threads, |control| {
+            Ok(cbla::compare(&self.0, &settings, control)?.iter().map(Schedule::to_json).collect())
+        })
+    }
+
+    fn score(
+        &self,
+        py: Python<'_>,
+        commitment: Commitment,
+        threads: Option<usize>,
+    ) -> PyResult<String> {
+        run(py, threads, |control| {
+            let on = match commitment {
+                Commitment::File(path) => cbla::read_commitment(path, &self.0, control)?,
+                Commitment::States(on) => on,
+            };
+            Ok(cbla::score(&self.0, &on, control)?.to_json())
+        })
+    }
+
+    fn verify(&self, schedule: &str) -> PyResult<String> {
+        cbla::verify(&from_json(schedule)?, &self.0)
+            .and_then(|verification| to_json(&verification))
+            .map_err(raise)
+    }
+
+    fn report(&self, schedules: Vec<String>) -> PyResult<String> {
+        let schedules: Vec<Schedule> =
+            schedules.iter().map(|text| from_json(text)).collect::<PyResult<_>>()?;
+        cbla::schedule_report(&self.0, &schedules).map_err(raise)
+    }
+}
+
+#[pyfunction]
+pub fn load_schedule(path: PathBuf) -> PyResult<String> {
+    Schedule::load(path).map(|schedule| schedule.to_json()).map_err(raise)
+}
+
+#[pyfunction]
+pub fn save_schedule(schedule: &str, path: PathBuf) -> PyResult<()> {
+    from_json::<Schedule>(schedule)?.save(path).map_err(raise)
+}

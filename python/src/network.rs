@@ -1,0 +1,64 @@
+//! Cases, power flow and optimal power flow.
+
+use std::path::{Path, PathBuf};
+
+use pyo3::{PyResult, Python, pyclass, pymethods};
+
+use crate::running::{from_json, raise, run, to_json};
+
+#[pyclass(frozen)]
+pub struct Case(pub cbla::Case);
+
+#[pymethods]
+impl Case {
+    #[staticmethod]
+    fn load(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
+        py.detach(|| cbla::Case::load(path)).map(Self).map_err(raise)
+    }
+
+    #[staticmethod]
+    fn from_matpower(name: String, text: &str) -> PyResult<Self> {
+        let mut case = cbla::Case::from_bytes(Path::new(&format!("{name}.m")), text.as_bytes())
+            .map_err(raise)?;
+        case.name = name;
+        Ok(Self(case))
+    }
+
+    fn to_matpower(&self) -> String {
+        self.0.to_matpower()
+    }
+
+    fn save(&self, path: PathBuf) -> PyResult<()> {
+        self.0.save(path).map_err(raise)
+    }
+
+    fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    fn base_mva(&self) -> f64 {
+        self.0.base_mva
+    }
+
+    fn load_mw(&self) -> f64 {
+        self.0.load_mw()
+    }
+
+    fn buses(&self) -> Vec<u64> {
+        self.0.buses.iter().map(|bus| bus.number).collect()
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.0.warnings()
+    }
+
+    fn power_flow(&self, py: Python<'_>, settings: &str) -> PyResult<String> {
+        let settings = from_json(settings)?;
+        py.detach(|| to_json(&cbla::power_flow(&self.0, &settings)?)).map_err(raise)
+    }
+
+    fn opf(&self, py: Python<'_>, settings: &str) -> PyResult<String> {
+        let settings = from_json(settings)?;
+        run(py, Some(1), |control| to_json(&cbla::optimal_power_flow(&self.0, &settings, control)?))
+    }
+}

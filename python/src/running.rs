@@ -1,0 +1,87 @@
+//! Runs the library without the GIL, and carries its errors, warnings and Ctrl-C across.
+
+use std::ffi::{CString, OsString};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
+use cbla::{Control, Error, Event};
+use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError, PyUserWarning, PyValueError};
+use pyo3::{PyErr, PyResult, Python, create_exception, pyfunction};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+create_exception!(cbla, InputError, PyValueError, "A file or a setting is wrong.");
+create_exception!(
+    cbla,
+    NoSolutionError,
+    PyRuntimeError,
+    "The input is sound, but has no solution."
+);
+create_exception!(cbla, CblaWarning, PyUserWarning, "Something was assumed or left out.");
+
+const SIGNAL_CHECK: Duration = Duration::from_millis(50);
+
+pub fn raise(error: Error) -> PyErr {
+    match error {
+        Error::NoSolution(message) => NoSolutionError::new_err(message),
+        Error::Interrupted => PyKeyboardInterrupt::new_err(()),
+        other => InputError::new_err(other.to_string()),
+    }
+}
+
+pub fn from_json<T: DeserializeOwned>(text: &str) -> PyResult<T> {
+    // By way of a value, so that the message names no place in a text that the user never saw.
+    let value = serde_json::from_str(text).and_then(serde_json::from_value);
+    value.map_err(|error| InputError::new_err(error.to_string()))
+}
+
+pub fn to_json(value: &impl Serialize) -> cbla::Result<String> {
+    serde_json::to_string(value).map_err(|error| Error::Input(error.to_string()))
+}
+
+/// Each call has a pool of its own, so a forked process inherits no dead threads.
+pub fn run<T: Send>(
+    py: Python<'_>,
+    threads: Option<usize>,
+    work: impl FnOnce(&Control) -> cbla::Result<T> + Send,
+) -> PyResult<T> {
+    let (warn, warnings) = mpsc::channel();
+    let control = Control::observed(move |event| {
+        if let Event::Warning(warning) = event {
+            _ = warn.send(warning.replace('\0', " "));
+        }
+    });
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.unwrap_or(0).min(1024))
+        .stack_size(16 << 20)
+        .build();
+    let pool = pool.map_err(|error| {
+        InputError::new_err(format!("the threads could not be started: {error}"))
+    })?;
+    let outcome = py.detach(|| {
+        let (finish, finished) = mpsc::channel();
+        pool.in_place_scope(|scope| {
+            let control = &control;
+            scope.spawn(move |_| _ = finish.send(work(control)));
+            loop {
+                match finished.recv_timeout(SIGNAL_CHECK) {
+                    Ok(result) => return result.map_err(raise),
+                    Err(RecvTimeoutError::Timeout) => {
+                        Python::attach(|py| py.check_signals()).inspect_err(|_| control.cancel())?
+                    }
+                    // The work panicked, and the scope passes that on.
+                    Err(RecvTimeoutError::Disconnected) => return Err(raise(Error::Interrupted)),
+                }
+            }
+        })
+    });
+    for warning in warnings.try_iter() {
+        PyErr::warn(py, &py.get_type::<CblaWarning>(), &CString::new(warning)?, 2)?;
+    }
+    outcome
+}
+
+#[pyfunction]
+pub fn run_command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| cbla::run_command(arguments))
+}

@@ -1,0 +1,68 @@
+//! `cbla compare`.
+
+use std::path::{Path, PathBuf};
+
+use clap::ValueEnum;
+use serde_json::json;
+
+use super::options::{InstanceOptions, SearchOptions};
+use super::{Answer, Session, print};
+use crate::commitment::{CommitSettings, Instance, Method, Schedule, compare};
+use crate::error::{Error, Result};
+use crate::formats::write_text;
+use crate::report::{cheapest, comparison_rows, headline, schedule_report};
+
+/// Run every method on one instance, and compare their AC costs
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  cbla compare paper30 --as-published -o results")]
+pub(super) struct Args {
+    /// The network
+    case: PathBuf,
+    /// A folder for report.html and each method's schedule
+    #[arg(short, long, value_name = "DIR")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    instance: InstanceOptions,
+    #[command(flatten)]
+    search: SearchOptions,
+}
+
+impl Args {
+    pub fn run(&self, session: &Session) -> Result<Answer> {
+        let instance = self.instance.read(session, &self.case)?;
+        run(session, &instance, &self.search.settings(session), self.output.as_deref())
+    }
+}
+
+pub(super) fn run(
+    session: &Session,
+    instance: &Instance,
+    settings: &CommitSettings,
+    folder: Option<&Path>,
+) -> Result<Answer> {
+    let report = folder.map(|folder| folder.join("report.html"));
+    if let Some(folder) = folder {
+        let schedules =
+            Method::value_variants().iter().map(|method| folder.join(format!("{method}.json")));
+        session.folder(folder, schedules.chain(report.clone()))?;
+    }
+    let schedules = compare(instance, settings, &session.control)?;
+    if let Some((folder, report)) = folder.zip(report.as_ref()) {
+        schedules.iter().try_for_each(|schedule| {
+            schedule.save(folder.join(format!("{}.json", schedule.method)))
+        })?;
+        write_text(report, &schedule_report(instance, &schedules)?)?;
+    }
+    let best = cheapest(&schedules).ok_or(Error::Interrupted)?;
+    let stored: Vec<_> = schedules.iter().map(Schedule::stored).collect();
+    let mut answer = session.answer(&json!({ "methods": stored }), || {
+        let (table, chart) = (print::table(comparison_rows(&schedules)), print::on_off_chart(best));
+        format!(
+            "{}\n\n{table}\n{chart}{}",
+            headline(best, schedules.len()),
+            print::wrote([report.as_deref()])
+        )
+    })?;
+    answer.passed = best.faults.is_empty();
+    Ok(answer)
+}

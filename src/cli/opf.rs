@@ -1,0 +1,58 @@
+//! `cbla opf`.
+
+use std::path::PathBuf;
+
+use super::pf::{most_loaded, voltage_range};
+use super::{Answer, Session, print};
+use crate::error::Result;
+use crate::opf::{NlpSolver, OpfSettings, optimal_power_flow};
+use crate::report::dollars;
+
+/// Find the cheapest dispatch under the AC equations
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  cbla opf case30 --shed-price 10000")]
+pub(super) struct Args {
+    /// The network
+    case: PathBuf,
+    /// Allow load to be shed at this price, in $/MWh
+    #[arg(long, value_name = "PRICE")]
+    shed_price: Option<f64>,
+    /// The nonlinear solver
+    #[arg(long, default_value = "auto")]
+    nlp_solver: NlpSolver,
+}
+
+impl Args {
+    pub fn run(&self, session: &Session) -> Result<Answer> {
+        let case = session.case(&self.case)?;
+        session.control.progress("optimising", 0, 0);
+        let optimum = optimal_power_flow(
+            &case,
+            &OpfSettings { shed_price: self.shed_price, nlp_solver: self.nlp_solver },
+            &session.control,
+        )?;
+        session.answer(&optimum, || {
+            let facts = print::facts([
+                ("cost", format!("{} $/h", dollars(optimum.cost))),
+                ("shed", format!("{:.3} MW", optimum.shed_mw)),
+                ("losses", format!("{:.3} MW", optimum.loss_mw)),
+                ("voltages", voltage_range(optimum.buses.iter().map(|bus| (bus.bus, bus.vm_pu)))),
+                ("most loaded", most_loaded(&optimum.branches)),
+            ]);
+            let rows = (optimum.generators.iter()).map(|unit| {
+                vec![
+                    unit.generator.to_string(),
+                    unit.bus.to_string(),
+                    format!("{:.2}", unit.p_mw),
+                    format!("{:.2}", unit.q_mvar),
+                ]
+            });
+            format!(
+                "{facts}\n{}",
+                print::table(
+                    [print::header(["gen", "bus", "P (MW)", "Q (MVAr)"])].into_iter().chain(rows)
+                )
+            )
+        })
+    }
+}

@@ -1,0 +1,291 @@
+//! Groups of options that several commands share.
+
+use std::path::{Path, PathBuf};
+
+use super::print;
+use super::session::{Answer, Session};
+use crate::approximation::{Directions, FitSettings, Model, Slope, fit, fit_samples};
+use crate::commitment::{CommitSettings, Instance, Schedule};
+use crate::error::{Error, Result};
+use crate::formats::{InstanceFiles, read_points, read_ranges, write_text};
+use crate::grid::Case;
+use crate::milp::Solver;
+use crate::report::schedule_report;
+use crate::sampling::{Balance, GeneratorBuses, Region, SampleSettings, Samples, Vary};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Sampling")]
+pub(super) struct SamplingOptions {
+    /// How many samples to draw [default: 1000; for check, 10000]
+    #[arg(long, value_name = "N")]
+    pub samples: Option<usize>,
+    /// The seed of the draws
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Vary each injection by up to this fraction of itself [default: 0.3]
+    #[arg(long, value_name = "FRACTION")]
+    spread: Option<f64>,
+    /// Which injections vary [default: all]
+    #[arg(long)]
+    vary: Option<Vary>,
+    /// Who follows the load [default: slack]
+    #[arg(long)]
+    balance: Option<Balance>,
+    /// Draw each bus's P and Q together, which keeps a load's power factor
+    #[arg(long)]
+    tie_pq: bool,
+    /// What generator buses hold [default: pv]
+    #[arg(long)]
+    generator_buses: Option<GeneratorBuses>,
+    /// Let go of a bus's voltage at its generators' reactive limit
+    #[arg(long)]
+    q_limits: bool,
+    /// A table of net injection ranges: bus, p_min_mw, p_max_mw[, q_min_mvar, q_max_mvar]
+    #[arg(long, value_name = "FILE")]
+    ranges: Option<PathBuf>,
+    /// Solve the operating points of this table (p_7, q_7 in p.u.) instead of drawing any
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["samples", "spread", "vary", "balance", "tie_pq", "ranges"])]
+    points: Option<PathBuf>,
+    /// A name or glob, such as i_3_24, 'vm_*', 'pf_*', 'qf_*' or loss; may be repeated
+    /// [default: every PQ-bus voltage and from-end current]
+    #[arg(long, value_name = "NAME")]
+    pub quantity: Vec<String>,
+}
+
+impl SamplingOptions {
+    /// The options that are given change `region`.
+    pub fn settings(&self, session: &Session, region: Region) -> Result<SampleSettings> {
+        let ranges = self
+            .ranges
+            .as_ref()
+            .map(|path| read_ranges(session.input(path), &session.control))
+            .transpose()?;
+        let region = Region {
+            spread: self.spread.unwrap_or(region.spread),
+            vary: self.vary.unwrap_or(region.vary),
+            balance: self.balance.unwrap_or(region.balance),
+            tie_pq: self.tie_pq || region.tie_pq,
+            generator_buses: self.generator_buses.unwrap_or(region.generator_buses),
+            q_limits: self.q_limits || region.q_limits,
+            ranges: ranges.unwrap_or(region.ranges),
+        };
+        Ok(SampleSettings {
+            samples: self.samples.unwrap_or(SampleSettings::default().samples),
+            first_sample: 0,
+            seed: self.seed,
+            points: self
+                .points
+                .as_ref()
+                .map(|path| read_points(session.input(path), &session.control))
+                .transpose()?,
+            quantities: self.quantity.clone(),
+            region,
+        })
+    }
+}
+
+/// What `fit` and `sweep` fit.
+#[derive(clap::Args)]
+pub(super) struct SourceOptions {
+    /// The network to sample
+    #[arg(required_unless_present = "from")]
+    case: Option<PathBuf>,
+    /// Fit a table or .npz of samples, whose p_* and q_* columns are the features
+    #[arg(long, value_name = "SAMPLES", conflicts_with_all = [
+        "case", "samples", "spread", "vary", "balance", "tie_pq", "generator_buses", "q_limits", "ranges", "points", "held_out",
+    ])]
+    from: Option<PathBuf>,
+    /// The side on which to err
+    #[arg(long, default_value = "auto")]
+    direction: Directions,
+    /// Keep only what comes near a limit in some sample
+    #[arg(long)]
+    screen: bool,
+    /// Where the slopes come from
+    #[arg(long, default_value = "auto")]
+    slope: Slope,
+    /// Fresh samples for the held-out figures [default: 1000, or 20/risk if that is more]
+    #[arg(long, value_name = "N", conflicts_with = "points")]
+    held_out: Option<usize>,
+    #[command(flatten)]
+    sampling: SamplingOptions,
+}
+
+pub(super) enum Source {
+    Case(Case),
+    Samples(Samples),
+}
+
+impl SourceOptions {
+    pub fn read(&self, session: &Session) -> Result<(Source, FitSettings)> {
+        let source = match (&self.case, &self.from) {
+            (_, Some(path)) => {
+                Source::Samples(Samples::load(session.input(path), &session.control)?)
+            }
+            (Some(path), None) => Source::Case(session.case(path)?),
+            (None, None) => return Err(Error::Input("give a case, or --from SAMPLES".into())),
+        };
+        let settings = FitSettings {
+            sampling: self.sampling.settings(session, Region::default())?,
+            directions: self.direction,
+            screen: self.screen,
+            slope: self.slope,
+            held_out_samples: self.held_out,
+            ..FitSettings::default()
+        };
+        Ok((source, settings))
+    }
+}
+
+impl Source {
+    pub fn fit(&self, settings: &FitSettings, session: &Session) -> Result<Model> {
+        match self {
+            Self::Case(case) => fit(case, settings, &session.control),
+            Self::Samples(samples) => fit_samples(samples, settings, &session.control),
+        }
+    }
+}
+
+#[derive(clap::Args, Default)]
+#[command(next_help_heading = "Load and units")]
+pub(super) struct InstanceOptions {
+    /// Hourly loads: a column load_mw, or one per bus (bus_7) or area (area_1)
+    #[arg(long, value_name = "LOAD.csv")]
+    load: Option<PathBuf>,
+    /// Unit rules: gen, and any of min_up_h, min_down_h, startup_cost, ramp_up_mw, initial_h, ...
+    #[arg(long, value_name = "UNITS.csv")]
+    units: Option<PathBuf>,
+    /// A pglib-uc day, joined to the case by the units' names
+    #[arg(long, value_name = "PGLIB_UC.json")]
+    day: Option<PathBuf>,
+    /// The day to pick from a longer load table
+    #[arg(long, value_name = "YYYY-MM-DD")]
+    date: Option<String>,
+    /// Keep only the first N hours
+    #[arg(long, value_name = "N")]
+    pub hours: Option<usize>,
+    /// The price of shed load in $/MWh [default: 500 for paper30, else 10000]
+    #[arg(long, value_name = "PRICE")]
+    pub shed_price: Option<f64>,
+}
+
+impl InstanceOptions {
+    pub fn read(&self, session: &Session, case: &Path) -> Result<Instance> {
+        let [load, units, day] = [&self.load, &self.units, &self.day]
+            .map(|path| path.as_ref().map(|path| session.input(path).to_owned()));
+        let files = InstanceFiles {
+            load,
+            units,
+            day,
+            date: self.date.clone(),
+            hours: self.hours,
+            shed_price: self.shed_price,
+        };
+        Instance::load(session.case(case)?, &files, &session.control)
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Search")]
+pub(super) struct SearchOptions {
+    /// Use the paper's own formulations, with no polish
+    #[arg(long)]
+    as_published: bool,
+    /// Report the MILP's schedule, without the local search on AC costs
+    #[arg(long)]
+    no_polish: bool,
+    /// The weight on violations in the CBLA fits
+    #[arg(long, default_value_t = CommitSettings::default().alpha)]
+    alpha: f64,
+    /// Samples for each hour's fits
+    #[arg(long, value_name = "N", default_value_t = CommitSettings::default().samples)]
+    samples: usize,
+    /// The seed of those samples
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// The relative gap at which a MILP solve stops [default: 0.001 for copper and dc, else
+    /// 0.003; or sooner, at a node limit]
+    #[arg(long)]
+    gap: Option<f64>,
+    /// Return the best schedule so far after this long, as Ctrl-C does
+    #[arg(long, value_name = "SECONDS")]
+    time_limit: Option<f64>,
+    /// The MILP solver [default: highs if it is built in]
+    #[arg(long)]
+    solver: Option<Solver>,
+    /// As published: the weight on current violations, in $ per p.u. [default: shed price x base]
+    #[arg(long, value_name = "LAMBDA")]
+    current_penalty: Option<f64>,
+    /// As published: the weight on voltage violations, in $ per p.u. [default: shed price x base]
+    #[arg(long, value_name = "GAMMA")]
+    voltage_penalty: Option<f64>,
+}
+
+impl SearchOptions {
+    /// Call it last, since the time limit counts from the start of the command.
+    pub fn settings(&self, session: &Session) -> CommitSettings {
+        let time_left = |seconds: f64| {
+            if seconds > 0.0 {
+                (seconds - session.started.elapsed().as_secs_f64()).max(1e-3)
+            } else {
+                seconds
+            }
+        };
+        CommitSettings {
+            as_published: self.as_published,
+            polish: !self.no_polish,
+            alpha: self.alpha,
+            samples: self.samples,
+            seed: self.seed,
+            gap: self.gap,
+            time_limit_s: self.time_limit.map(time_left),
+            solver: self.solver.unwrap_or_default(),
+            current_penalty: self.current_penalty,
+            voltage_penalty: self.voltage_penalty,
+            ..CommitSettings::default()
+        }
+    }
+}
+
+/// Where `uc` and `score` write their schedule.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Output")]
+pub(super) struct ScheduleOutputs {
+    /// Write the schedule as .json, or its commitment as .csv
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Write commitment.csv, dispatch.csv and prices.csv into this folder
+    #[arg(long, value_name = "DIR")]
+    csv: Option<PathBuf>,
+    /// Write a self-contained HTML report
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+}
+
+impl ScheduleOutputs {
+    pub fn check(&self, session: &Session) -> Result<()> {
+        self.csv
+            .iter()
+            .try_for_each(|folder| session.folder(folder, Schedule::table_paths(folder)))?;
+        session.output(self.output.as_deref(), &["json", "csv"])?;
+        session.output(self.report.as_deref(), &["html", "htm"])
+    }
+
+    pub fn deliver(
+        &self,
+        session: &Session,
+        instance: &Instance,
+        schedule: &Schedule,
+    ) -> Result<Answer> {
+        self.output.iter().try_for_each(|path| schedule.save(path))?;
+        self.csv.iter().try_for_each(|folder| schedule.save_tables(folder))?;
+        self.report.iter().try_for_each(|path| {
+            write_text(path, &schedule_report(instance, std::slice::from_ref(schedule))?)
+        })?;
+        let written = print::wrote([&self.output, &self.csv, &self.report].map(Option::as_deref));
+        let mut answer =
+            session.answer(&schedule.stored(), || print::schedule(schedule) + &written)?;
+        answer.passed = schedule.faults.is_empty();
+        Ok(answer)
+    }
+}

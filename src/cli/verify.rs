@@ -1,0 +1,45 @@
+//! `cbla verify`.
+
+use std::path::PathBuf;
+
+use super::options::InstanceOptions;
+use super::{Answer, Session, print};
+use crate::commitment::{Schedule, verify};
+use crate::error::Result;
+use crate::report::dollars;
+
+/// Recheck a schedule against the AC equations and the units' rules, solving nothing
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  cbla uc paper30 -o schedule.json\n  cbla verify schedule.json paper30"
+)]
+pub(super) struct Args {
+    /// A schedule's .json file. Its own shed price holds unless --shed-price is given
+    schedule: PathBuf,
+    /// The network
+    case: PathBuf,
+    #[command(flatten)]
+    instance: InstanceOptions,
+}
+
+impl Args {
+    pub fn run(&self, session: &Session) -> Result<Answer> {
+        let schedule = Schedule::load(&self.schedule)?;
+        let mut instance = self.instance.read(session, &self.case)?;
+        self.instance
+            .shed_price
+            .or(schedule.shed_price)
+            .map_or(Ok(()), |price| instance.set_shed_price(price))?;
+        let verification = verify(&schedule, &instance)?;
+        let mut answer = session.answer(&verification, || {
+            let faults = print::table(verification.faults.iter().map(|fault| vec![fault.clone()]));
+            let (count, hours) = (verification.faults.len(), schedule.hours.len());
+            format!(
+                "{faults}{count} faults in {hours} hours; the dispatch costs ${}.",
+                dollars(verification.total_cost)
+            )
+        })?;
+        answer.passed = verification.faults.is_empty();
+        Ok(answer)
+    }
+}

@@ -1,0 +1,265 @@
+//! A commitment with its hours solved apart, and what their prices say about changing it.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use rayon::prelude::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
+
+use crate::commitment::Commitment;
+use crate::commitment::dispatch::{Fleet, Scored, SolvedHour};
+use crate::commitment::paths::Paths;
+use crate::commitment::problem::Problem;
+use crate::commitment::unit::Window;
+use crate::control::Control;
+use crate::grid::Curve;
+use crate::opf::Effort;
+use crate::random::Stream;
+
+/// A gain under this share of the cost is within the solver's tolerance.
+const LEAST_GAIN: f64 = 1e-6;
+/// The cache is emptied at this many hours, which is some tens of megabytes.
+const MAX_CACHED: usize = 2_000_000;
+
+/// What does not change during a search.
+pub(super) struct Landscape<'a> {
+    pub problem: &'a Problem<'a>,
+    pub control: &'a Control,
+    pub paths: Vec<Paths<'a>>,
+    /// Each unit's convex cost, as (MW, $/h) corners.
+    corners: Vec<Vec<(f64, f64)>>,
+    /// The first unit that is the same in every way, its bus included.
+    pub twins: Vec<usize>,
+    /// By hour and unit, what ramps allow between the neighbouring hours' dispatch; or empty.
+    reach: Vec<Vec<Window>>,
+}
+
+pub(super) struct HourState {
+    pub fleet: Fleet,
+    pub key: u64,
+    pub solved: Option<Arc<SolvedHour>>,
+    pub objective: f64,
+}
+
+#[derive(Clone)]
+pub(super) struct State {
+    pub on: Commitment,
+    pub hours: Vec<Arc<HourState>>,
+    pub objective: f64,
+}
+
+/// The objectives of hours solved so far, by key.
+#[derive(Default)]
+pub(super) struct Costs(pub HashMap<u64, f64>);
+
+impl Costs {
+    /// The first cost found for a key stays.
+    pub fn absorb(&mut self, other: Self) {
+        if self.0.len() > MAX_CACHED {
+            self.0.clear();
+        }
+        other.0.into_iter().for_each(|(key, cost)| _ = self.0.entry(key).or_insert(cost));
+    }
+}
+
+impl State {
+    pub fn least_gain(&self) -> f64 {
+        LEAST_GAIN * self.objective.abs().max(1.0)
+    }
+
+    pub fn beats(&self, other: &Self) -> bool {
+        self.objective < other.objective - other.least_gain()
+    }
+
+    /// The same for states that differ only in which twin does what.
+    pub fn key(&self) -> u64 {
+        self.hours.iter().fold(0, |key, hour| Stream::new(key).bits(hour.key))
+    }
+}
+
+impl<'a> Landscape<'a> {
+    /// With `held_by`, each hour stays within ramping reach of that dispatch's other hours.
+    pub fn new(problem: &'a Problem<'a>, held_by: Option<&Scored>, control: &'a Control) -> Self {
+        let (units, generators) = (&problem.units, &problem.case.generators);
+        let reactive = |row: usize| {
+            (
+                generators[row].bus,
+                generators[row].q_min_mvar,
+                generators[row].q_max_mvar,
+                &generators[row].reactive_cost,
+            )
+        };
+        let reach: Vec<Vec<Window>> = held_by.map_or(Vec::new(), |scored| {
+            (0..problem.hours)
+                .map(|hour| (0..units.len()).map(|row| reach(problem, scored, hour, row)).collect())
+                .collect()
+        });
+        let are_twins = |a: usize, b: usize| {
+            reactive(a) == reactive(b)
+                && units[a] == units[b]
+                && reach.iter().all(|hour| hour[a] == hour[b])
+        };
+        let twin = |row: usize| (0..row).find(|&other| are_twins(row, other)).unwrap_or(row);
+        Self {
+            problem,
+            control,
+            paths: units.iter().map(|unit| Paths::new(unit, problem.hours)).collect(),
+            corners: units
+                .iter()
+                .map(|unit| {
+                    unit.cost.convex_points(
+                        unit.min_mw,
+                        unit.max_mw.max(unit.min_mw),
+                        Curve::TANGENTS,
+                    )
+                })
+                .collect(),
+            twins: (0..units.len()).map(twin).collect(),
+            reach,
+        }
+    }
+
+    fn held(&self, hour: usize, row: usize, window: Option<Window>) -> Option<Window> {
+        let (window, Some(reach)) = (window?, self.reach.get(hour)) else { return window };
+        let narrowed = Window {
+            low_mw: window.low_mw.max(reach[row].low_mw),
+            high_mw: window.high_mw.min(reach[row].high_mw),
+            ceiling_mw: window
+                .ceiling_mw
+                .zip(reach[row].ceiling_mw)
+                .map(|(own, reach)| own.min(reach)),
+        };
+        Some(if narrowed.is_empty() { window } else { narrowed })
+    }
+
+    pub fn solve(
+        &self,
+        hour: usize,
+        fleet: &Fleet,
+        warm: Option<&SolvedHour>,
+        effort: Effort,
+    ) -> Option<SolvedHour> {
+        let fleet =
+            fleet.iter().enumerate().map(|(row, &window)| self.held(hour, row, window)).collect();
+        self.problem.solve_hour(hour, &fleet, warm, effort, self.control)
+    }
+
+    /// A state's true dispatch, ramps included.
+    pub fn score(&self, state: &State) -> Option<Scored> {
+        let apart = state.hours.iter().map(|hour| hour.solved.clone()).collect();
+        match self.reach.is_empty() {
+            true => self.problem.join_hours(&state.on, apart, Effort::Quick, self.control).ok(),
+            false => self.problem.score(&state.on, Effort::Quick, self.control).ok(),
+        }
+    }
+
+    pub fn state(&self, on: &Commitment, effort: Effort) -> State {
+        let solve = |(hour, fleet): (usize, Fleet)| {
+            let solved = self.solve(hour, &fleet, None, effort);
+            self.hour_state(hour, fleet, solved.map(Arc::new))
+        };
+        self.assemble(
+            on.clone(),
+            self.problem.fleets(on).into_par_iter().enumerate().map(solve).collect(),
+        )
+    }
+
+    pub fn assemble(&self, on: Commitment, hours: Vec<Arc<HourState>>) -> State {
+        let (starts, stops) = self.problem.switching_costs(&on);
+        State {
+            objective: starts + stops + hours.iter().map(|hour| hour.objective).sum::<f64>(),
+            on,
+            hours,
+        }
+    }
+
+    pub fn hour_state(
+        &self,
+        hour: usize,
+        fleet: Fleet,
+        solved: Option<Arc<SolvedHour>>,
+    ) -> Arc<HourState> {
+        let keys = fleet.iter().enumerate().map(|(row, &window)| self.key(row, window));
+        let key = keys.fold(Stream::new(hour as u64).bits(0), u64::wrapping_add);
+        let objective =
+            solved.as_ref().map_or_else(|| self.penalty(hour, &fleet), |solved| solved.objective);
+        Arc::new(HourState { fleet, key, solved, objective })
+    }
+
+    /// A unit's part of an hour's key. Keys add up, so twins in each other's place share one.
+    pub fn key(&self, row: usize, window: Option<Window>) -> u64 {
+        window.map_or(0, |window| {
+            let limits = [window.low_mw, window.high_mw, window.ceiling_mw.unwrap_or(0.0)];
+            limits
+                .iter()
+                .fold(Stream::new(self.twins[row] as u64), |key, limit| key.branch(limit.to_bits()))
+                .bits(0)
+        })
+    }
+
+    /// The cost of an hour with no solution: far above shedding everything, and falling with
+    /// the surplus of minimum output, so that the search has a slope to follow.
+    pub fn penalty(&self, hour: usize, fleet: &Fleet) -> f64 {
+        let (load_mw, least_mw) = (
+            self.problem.instance.load_mw(hour),
+            fleet.iter().flatten().map(|window| window.low_mw).sum::<f64>(),
+        );
+        let size_mw =
+            load_mw.abs() + self.problem.instance.reserve_mw[hour] + self.problem.case.base_mva;
+        10.0 * self.problem.shed_price * (size_mw + (least_mw - load_mw).max(0.0))
+    }
+
+    /// A unit's cost less its earnings for power and reserve, if it plays its best at an hour's
+    /// prices. By weak duality, the hour's cost changes by no less than this does.
+    pub fn net_cost(
+        &self,
+        solved: &SolvedHour,
+        hour: usize,
+        row: usize,
+        window: Option<Window>,
+    ) -> f64 {
+        let (Some(window), Some(bus)) =
+            (self.held(hour, row, window), self.problem.network.generator_buses[row])
+        else {
+            return 0.0;
+        };
+        let (price, generator) = (solved.dispatch.prices[bus], &self.problem.case.generators[row]);
+        let energy_price = price.re - window.ceiling_mw.map_or(0.0, |_| solved.reserve_price);
+        let unit = &self.problem.units[row];
+        let inner = self.corners[row]
+            .iter()
+            .copied()
+            .filter(|corner| window.low_mw < corner.0 && corner.0 < window.high_mw);
+        let ends = [window.low_mw, window.high_mw].map(|mw| (mw, unit.cost.at(mw)));
+        let active = inner
+            .chain(ends)
+            .map(|(mw, cost)| cost - energy_price * mw)
+            .fold(f64::INFINITY, f64::min);
+        let far_mvar = 100.0 * self.problem.case.base_mva;
+        let best_mvar = if price.im > 0.0 {
+            generator.q_max_mvar.min(far_mvar)
+        } else {
+            generator.q_min_mvar.max(-far_mvar)
+        };
+        active - price.im * best_mvar - solved.reserve_price * window.ceiling_mw.unwrap_or(0.0)
+    }
+}
+
+/// What a unit can do in an hour if the hours around it keep their output and scarce reserve.
+fn reach(problem: &Problem<'_>, scored: &Scored, hour: usize, row: usize) -> Window {
+    let (unit, on) = (&problem.units[row], &scored.on[row]);
+    let p_mw = |hour: usize| scored.hours[hour].dispatch.p_mw[row];
+    let (mut low_mw, mut high_mw, mut ceiling_mw) =
+        (f64::NEG_INFINITY, f64::INFINITY, f64::INFINITY);
+    if unit.has_ramps() && on[hour] && hour > 0 && on[hour - 1] {
+        (low_mw, ceiling_mw) =
+            (p_mw(hour - 1) - unit.ramp_down_mw, p_mw(hour - 1) + unit.ramp_up_mw);
+    }
+    if unit.has_ramps() && on[hour] && on.get(hour + 1) == Some(&true) {
+        let is_scarce = scored.hours[hour + 1].reserve_price > 0.01;
+        let needed_mw =
+            if is_scarce { unit.max_mw.min(p_mw(hour) + unit.ramp_up_mw) } else { p_mw(hour + 1) };
+        (low_mw, high_mw) =
+            (low_mw.max(needed_mw - unit.ramp_up_mw), p_mw(hour + 1) + unit.ramp_down_mw);
+    }
+    Window { low_mw, high_mw: high_mw.min(ceiling_mw), ceiling_mw: Some(ceiling_mw) }
+}

@@ -1,0 +1,195 @@
+//! A commitment with its AC dispatch and costs: what is stored and reported.
+
+use serde::{Deserialize, Serialize};
+
+use super::dispatch::Scored;
+use super::problem::Problem;
+use crate::grid::CaseId;
+
+/// How a search ended.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Status {
+    /// It ran to its end.
+    #[default]
+    Complete,
+    /// The time limit cut it short; this is the best schedule so far.
+    TimeLimit,
+    /// It was cancelled; this is the best schedule so far.
+    Interrupted,
+}
+
+/// A schedule. Every cost, in $, is that of its AC dispatch on the true cost curves.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Schedule {
+    /// The method that made it, or `given` for a commitment that was only scored.
+    #[serde(default)]
+    pub method: String,
+    /// Whether that was the paper's own formulation.
+    #[serde(default)]
+    pub as_published: bool,
+    /// Whether the search ran to its end.
+    #[serde(default)]
+    pub status: Status,
+    /// The case that it is for.
+    pub case: Option<CaseId>,
+    /// The sum of the next four.
+    pub total_cost: f64,
+    /// Running costs.
+    #[serde(default)]
+    pub generation_cost: f64,
+    /// Start-up costs.
+    #[serde(default)]
+    pub startup_cost: f64,
+    /// Shutdown costs.
+    #[serde(default)]
+    pub shutdown_cost: f64,
+    /// Shed load at the shed price.
+    #[serde(default)]
+    pub shed_cost: f64,
+    /// Load shed.
+    #[serde(default)]
+    pub shed_mwh: f64,
+    /// In $/MWh.
+    pub shed_price: Option<f64>,
+    /// The AC cost of the MILP's own schedule; `None` if that had no AC solution.
+    pub cost_before_polish: Option<f64>,
+    /// The load that it shed.
+    pub shed_mwh_before_polish: Option<f64>,
+    /// The MILP's estimate of its cost.
+    pub milp_objective: Option<f64>,
+    /// No schedule that meets the AC equations and all rules costs less.
+    pub lower_bound: Option<f64>,
+    /// (total cost - lower bound) / total cost.
+    pub gap: Option<f64>,
+    /// What [`verify`](crate::verify()) found. Only short reserve can remain here.
+    #[serde(default)]
+    pub faults: Vec<String>,
+    /// One for each hour with shed load or short reserve.
+    #[serde(default)]
+    pub explanations: Vec<Explanation>,
+    /// The name of each generator row.
+    #[serde(default)]
+    pub generators: Vec<String>,
+    /// The number of each bus row.
+    #[serde(default)]
+    pub buses: Vec<u64>,
+    /// The hours, in order.
+    pub hours: Vec<ScheduleHour>,
+}
+
+/// One hour of a schedule.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ScheduleHour {
+    /// Running and shedding, without starts and stops.
+    #[serde(default)]
+    pub cost: f64,
+    /// The system load, before shedding.
+    #[serde(default)]
+    pub load_mw: f64,
+    /// Spinning reserve held.
+    #[serde(default)]
+    pub reserve_mw: f64,
+    /// 1 or 0 for each generator row.
+    pub on: Vec<u8>,
+    /// Active output of each generator row.
+    pub p_mw: Vec<f64>,
+    /// Reactive output of each generator row.
+    pub q_mvar: Vec<f64>,
+    /// Voltage magnitude of each bus row.
+    pub vm_pu: Vec<f64>,
+    /// Voltage angle of each bus row.
+    pub va_deg: Vec<f64>,
+    /// Load shed at each bus row.
+    pub shed_mw: Vec<f64>,
+    /// The cost of one more MW of load at each bus row, with the commitment fixed.
+    #[serde(default)]
+    pub price_per_mwh: Vec<f64>,
+}
+
+/// Why an hour sheds load or is short of reserve.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// From 1.
+    pub hour: usize,
+    /// Load shed.
+    pub shed_mw: f64,
+    /// Reserve lacking.
+    pub reserve_short_mw: f64,
+    /// The buses that shed, the largest first.
+    pub buses: Vec<u64>,
+    /// The limits that bind, the costliest first.
+    pub limits: Vec<String>,
+}
+
+impl Schedule {
+    pub(super) fn new(problem: &Problem<'_>, scored: &Scored, method: &str) -> Self {
+        let (startup_cost, shutdown_cost) = problem.switching_costs(&scored.on);
+        let fleets = problem.fleets(&scored.on);
+        let (reserve_mw, _) = problem.reserve_and_ramps(&fleets, &scored.hours);
+        let dispatches = || scored.hours.iter().map(|hour| &hour.dispatch);
+        let hours = dispatches().enumerate().map(|(hour, dispatch)| ScheduleHour {
+            cost: dispatch.generation_cost + problem.shed_price * dispatch.total_shed_mw(),
+            load_mw: problem.instance.load_mw(hour),
+            reserve_mw: reserve_mw[hour],
+            on: scored.on.iter().map(|on| on[hour].into()).collect(),
+            p_mw: dispatch.p_mw.clone(),
+            q_mvar: dispatch.q_mvar.clone(),
+            vm_pu: dispatch.vm.clone(),
+            va_deg: dispatch.va_rad.iter().map(|angle| angle.to_degrees()).collect(),
+            shed_mw: dispatch.shed_mw.clone(),
+            price_per_mwh: dispatch.prices.iter().map(|price| price.re).collect(),
+        });
+        let generation_cost: f64 = dispatches().map(|dispatch| dispatch.generation_cost).sum();
+        let shed_mwh: f64 = dispatches().map(|dispatch| dispatch.total_shed_mw()).sum();
+        let shed_cost = problem.shed_price * shed_mwh;
+        let explain = |hour: usize| {
+            problem.explain(hour, &fleets[hour], &scored.hours[hour], reserve_mw[hour])
+        };
+        Self {
+            method: method.to_owned(),
+            case: Some(problem.case.id()),
+            total_cost: generation_cost + startup_cost + shutdown_cost + shed_cost,
+            generation_cost,
+            startup_cost,
+            shutdown_cost,
+            shed_cost,
+            shed_mwh,
+            shed_price: Some(problem.shed_price),
+            explanations: (0..problem.hours).filter_map(explain).collect(),
+            generators: (0..problem.units.len())
+                .map(|row| problem.case.generator_label(row))
+                .collect(),
+            buses: problem.network.numbers.clone(),
+            hours: hours.collect(),
+            ..Self::default()
+        }
+    }
+
+    /// The method, and whether it is the paper's formulation.
+    pub(crate) fn label(&self) -> String {
+        format!("{}{}", self.method, if self.as_published { " (as published)" } else { "" })
+    }
+}
+
+impl std::fmt::Display for Explanation {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "hour {}:", self.hour)?;
+        if self.shed_mw > 0.0 {
+            write!(
+                out,
+                " {:.2} MW shed at bus {};",
+                self.shed_mw,
+                crate::error::some_of(&self.buses)
+            )?;
+        }
+        if self.reserve_short_mw > 0.0 {
+            write!(out, " reserve short by {:.2} MW;", self.reserve_short_mw)?;
+        }
+        write!(out, " binding: {}", self.limits.join("; "))
+    }
+}

@@ -1,0 +1,23 @@
+//! One-sided regression on plain matrices: losses, solvers and calibration.
+//!
+//! Throughout, the error is `e = target - prediction`, and `e > 0` is the violating side. To
+//! underestimate a quantity, fit its negative.
+
+mod calibration;
+mod convex;
+mod design;
+mod expression;
+mod loss;
+mod quadratic;
+mod simplex;
+mod splitting;
+#[cfg(test)]
+mod tests;
+
+pub use calibration::Risk;
+pub(crate) use calibration::Tail;
+pub(crate) use design::{BATCH, Design, Plane, product};
+pub use loss::{Loss, Penalty};
+
+/// An error counts as a violation above this size, so that rounding does not.
+pub(crate) const VIOLATION_TOLERANCE: f64 = 1e-9;

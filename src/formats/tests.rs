@@ -1,0 +1,218 @@
+//! Seeded properties of every parser: writing then reading changes nothing, and damage never
+//! causes a panic.
+
+use std::path::Path;
+
+use super::matlab::{Fields, Matrix, Value};
+use super::{mat, paper30_instance, parse_for_fuzzing};
+use crate::random::Stream;
+use crate::{Case, Control, Curve, DcLine, Model, Samples, Schedule};
+
+/// Any finite number, from tiny to huge.
+fn awkward(stream: Stream, draw: u64) -> f64 {
+    stream.symmetric(draw) * 10_f64.powi((stream.bits(draw + 1_000) % 60) as i32 - 30)
+}
+
+fn varied_case(seed: u64) -> Case {
+    let (mut case, stream) = (Case::load("case14").unwrap(), Stream::new(seed));
+    let mut draws = (0..).map(|draw| awkward(stream, draw));
+    let mut next = || draws.next().unwrap();
+    for bus in &mut case.buses {
+        (bus.load_mw, bus.shunt_mvar, bus.name) =
+            (next(), next(), format!("O'{} % \u{e9}; }}", next()));
+    }
+    for (row, unit) in case.generators.iter_mut().enumerate() {
+        (unit.q_mvar, unit.q_max_mvar, unit.in_service) = (next(), f64::INFINITY, next() > 0.0);
+        unit.reactive_cost = (row == 1)
+            .then(|| Curve::Piecewise(vec![(-1.0, next()), (2.0, next()), (3.0, next())]));
+    }
+    case.branches.iter_mut().for_each(|branch| (branch.x_pu, branch.shift_deg) = (next(), next()));
+    case.dc_lines.push(DcLine {
+        from_bus: 2,
+        to_bus: 9,
+        sent_mw: next(),
+        loss_fraction: 0.01,
+        ..DcLine::default()
+    });
+    case
+}
+
+fn mat_of(case: &Case) -> Vec<u8> {
+    let fields = super::matlab::run(&case.to_matpower()).unwrap().fields;
+    let variables: Vec<(&str, Value)> =
+        fields.iter().map(|(name, value)| (name.as_str(), value.clone())).collect();
+    let mut bytes = Vec::new();
+    mat::write(&mut bytes, &variables).unwrap();
+    bytes
+}
+
+#[test]
+fn a_case_survives_both_matpower_formats() {
+    for case in (0..50).map(varied_case) {
+        assert_eq!(
+            Case::from_bytes(Path::new("other.m"), case.to_matpower().as_bytes()).unwrap(),
+            case
+        );
+        assert_eq!(Case::from_bytes(Path::new("case14.mat"), &mat_of(&case)).unwrap(), case);
+    }
+}
+
+#[test]
+fn a_compressed_structure_from_scipy_is_its_m_file() {
+    assert_eq!(Case::load("tests/fixtures/feeder.mat"), Case::load("examples/data/feeder.m"));
+}
+
+#[test]
+fn samples_and_models_survive_their_files() {
+    let (folder, control) = (tempfile::tempdir().unwrap(), Control::default());
+    for seed in 0..10 {
+        let values = (0..60).map(|draw| awkward(Stream::new(seed), draw)).collect();
+        let samples =
+            Samples::new(vec!["p_1".into(), "q_7".into()], vec!["=SUM(A1), \"x\"".into()], values)
+                .unwrap();
+        for path in ["samples.csv", "samples.npz"].map(|name| folder.path().join(name)) {
+            samples.save(&path).unwrap();
+            let read = Samples::load(&path, &control).unwrap();
+            assert_eq!(
+                (read.values(), read.quantities()),
+                (samples.values(), samples.quantities())
+            );
+        }
+        let model = crate::fit_samples(&samples, &crate::FitSettings::default(), &control).unwrap();
+        for path in ["model.json", "model.npz"].map(|name| folder.path().join(name)) {
+            model.save(&path).unwrap();
+            assert_eq!(Model::load(&path).unwrap(), model);
+        }
+    }
+}
+
+#[test]
+fn a_schedule_survives_its_files() {
+    let (folder, control, instance) =
+        (tempfile::tempdir().unwrap(), Control::default(), paper30_instance().unwrap());
+    let mut schedule = Schedule::load("tests/fixtures/schedule-v1.json").unwrap();
+    for seed in 0..10 {
+        for (hour, stream) in
+            schedule.hours.iter_mut().zip((0..).map(|hour| Stream::new(seed).branch(hour)))
+        {
+            hour.on = (0..6).map(|row| (stream.bits(row) % 2) as u8).collect();
+            hour.p_mw = (0..6).map(|row| awkward(stream, row)).collect();
+        }
+        assert_eq!(
+            Schedule::parse(Path::new("s.json"), schedule.to_json().as_bytes()).unwrap(),
+            schedule
+        );
+        let path = folder.path().join("commitment.csv");
+        schedule.save(&path).unwrap();
+        let on: Vec<Vec<bool>> =
+            schedule.hours.iter().map(|hour| hour.on.iter().map(|&on| on == 1).collect()).collect();
+        assert_eq!(super::read_commitment(&path, &instance, &control).unwrap(), on);
+    }
+}
+
+#[test]
+fn damaged_files_never_panic() {
+    let read = |path: &str| std::fs::read(path).unwrap();
+    let statements = "\ndefine_constants; k = find(mpc.bus(:, PD) > 1); if k, mpc.bus(k, [PD QD]) = mpc.bus(k, 3:4) ./ 2^-1; end";
+    let originals = [
+        ("m", (varied_case(0).to_matpower() + statements).into_bytes()),
+        ("mat", mat_of(&varied_case(0))),
+        ("mat", read("tests/fixtures/feeder.mat")),
+        ("loss", b"max(e, 2*e^1.5) + exp(1e-1*e) - 1".to_vec()),
+        ("load", b"time;bus_7;bus_8\n2020-03-29 01:00+01:00;1,5;2\n2020-03-29 03:00+02:00;\"1 234,5\";3\n".to_vec()),
+        ("load", read("tests/fixtures/load.xlsx")),
+        ("units", read("examples/data/units.csv")),
+        ("commitment", b"hour,gen_1,2,3,4,5,6\n1,1,0,0,0,0,1\n2,1,0,1,0,0,1\n".to_vec()),
+        ("ranges", read("examples/data/solar.csv")),
+        ("samples", read("tests/fixtures/samples-v1.csv")),
+        ("samples", read("tests/fixtures/samples-v1.npz")),
+        ("day", read("tests/fixtures/day.json")),
+        ("model", read("tests/fixtures/model-v1.json")),
+        ("model", read("tests/fixtures/model-v1.npz")),
+        ("schedule", read("tests/fixtures/schedule-v1.json")),
+    ];
+    const SCRAPS: [&[u8]; 12] = [
+        b"",
+        b"\n",
+        b"-",
+        b",",
+        b"[",
+        b"(",
+        b"'",
+        b"\"",
+        b"1e999",
+        b"99999999999",
+        b"\xff\xff\xff\x7f",
+        b"\xc3",
+    ];
+    for (kind, original) in originals {
+        assert_eq!(parse_for_fuzzing(kind, &original), Ok(()), "{kind}");
+        let damaged = |seed: u64| {
+            let (stream, mut bytes) = (Stream::new(seed), original.clone());
+            for edit in 0..=seed % 3 {
+                let pick = |draw: u64, count: usize| {
+                    (stream.branch(edit).bits(draw) % count.max(1) as u64) as usize
+                };
+                let start = pick(0, bytes.len());
+                let end = if pick(1, 20) == 0 {
+                    bytes.len()
+                } else {
+                    bytes.len().min(start + pick(2, 5))
+                };
+                bytes.splice(start..end, SCRAPS[pick(3, SCRAPS.len())].iter().copied());
+            }
+            bytes
+        };
+        let refused =
+            (0..400).filter(|&seed| parse_for_fuzzing(kind, &damaged(seed)).is_err()).count();
+        assert!(refused > 40, "{kind}: only {refused} damaged files were refused");
+    }
+}
+
+fn evaluate(statements: &str) -> Result<Fields, (usize, String)> {
+    super::matlab::run(statements).map(|defined| defined.fields)
+}
+
+#[test]
+fn matlab_arithmetic_is_matlabs() {
+    for (expression, values) in [
+        ("[1 -2, 3 - 4, 5 -6 +7]", vec![1.0, -2.0, -1.0, 5.0, -6.0, 7.0]),
+        ("[-2^2 2^-1 2^3^2 12/sqrt(4)]", vec![-4.0, 0.5, 64.0, 6.0]),
+        ("[1 2; 3 4]' .* 2", vec![2.0, 6.0, 4.0, 8.0]),
+        ("[1 2 ... more\n 3]", vec![1.0, 2.0, 3.0]),
+        ("[5:-2:1, 1e1, .5]", vec![5.0, 3.0, 1.0, 10.0, 0.5]),
+        ("[1 2; 3 4]; mpc.x(mpc.x(:, 1) > 2, end) = 9", vec![1.0, 2.0, 3.0, 9.0]),
+        (
+            "[1 2];\n%{\nmpc.x = 3;\n%}\nif 0, anything(else); elseif 1, mpc.x(2) = 7; else, mpc.x = 0; end",
+            vec![1.0, 7.0],
+        ),
+    ] {
+        let found = evaluate(&format!("mpc.x = {expression};")).unwrap().remove("x").unwrap();
+        assert_eq!(
+            found.into_matrix().map(|Matrix { values, .. }| values),
+            Ok(values),
+            "{expression}"
+        );
+    }
+}
+
+#[test]
+fn other_matlab_is_refused_at_its_line() {
+    let deep = format!("x = {}1{};", "(".repeat(100), ")".repeat(100));
+    for (statement, cause) in [
+        ("mpc = scale_load(2, mpc);", "'scale_load' is not defined"),
+        ("for k = 1:2, end", "'for' is not defined"),
+        ("mpc.bus(1, :) = [];", "deleting rows"),
+        ("mpc.bus(3, 1) = 5;", "index 3"),
+        ("mpc.gen = [1 2; 3];", "has 1 values"),
+        ("mpc.gen = [1 2.3.4];", "not a number"),
+        ("mpc.gen = [1 2", "never closed"),
+        ("x = 1:1e12;", "past the limit"),
+        ("x = zeros(1e6, 1e6);", "past the limit"),
+        (&deep, "nested"),
+    ] {
+        let (line, message) =
+            evaluate(&format!("mpc.bus = [1 2; 3 4];\n{statement}\n")).unwrap_err();
+        assert!(line == 2 && message.contains(cause), "{statement}: line {line}: {message}");
+    }
+}

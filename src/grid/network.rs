@@ -1,0 +1,350 @@
+//! A case in the form that solvers use: per unit, in-service parts only, buses by their row.
+
+use super::islands::{self, Island};
+use super::validate::note;
+use super::{Branch, BusKind, Case, Complex};
+use crate::error::{Result, require};
+
+/// Stands in for zero impedance. The voltage across it is a millionth of its current.
+pub(crate) const JUMPER_REACTANCE_PU: f64 = 1e-6;
+
+/// What a power flow holds fixed at a bus.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Pq,
+    Pv,
+    Reference,
+    /// Isolated or stranded: no voltage and no equations.
+    Dead,
+}
+
+impl Role {
+    /// Whether the active and the reactive injection are given.
+    pub fn given(self) -> [bool; 2] {
+        [matches!(self, Self::Pq | Self::Pv), self == Self::Pq]
+    }
+
+    pub fn holds_voltage(self) -> bool {
+        matches!(self, Self::Pv | Self::Reference)
+    }
+}
+
+/// One end of a branch. The current into it is `own * V[bus] + mutual * V[other_bus]`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct End {
+    /// The branch's row in the case.
+    pub branch: usize,
+    pub bus: usize,
+    pub other_bus: usize,
+    pub own: Complex,
+    pub mutual: Complex,
+    /// Infinite where there is no limit.
+    pub rating_pu: f64,
+    /// The most that this bus's angle may lead the other's; infinite where there is no limit.
+    pub max_lead_rad: f64,
+}
+
+impl End {
+    pub fn current(&self, voltages: &[Complex]) -> Complex {
+        self.own * voltages[self.bus] + self.mutual * voltages[self.other_bus]
+    }
+
+    pub fn power(&self, voltages: &[Complex]) -> Complex {
+        voltages[self.bus] * self.current(voltages).conj()
+    }
+}
+
+/// The series data of a branch, for models that do not use admittances.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Series {
+    pub impedance: Complex,
+    pub tap: f64,
+    pub shift_rad: f64,
+}
+
+/// The bus admittance matrix by rows. Each row starts with its diagonal entry.
+#[derive(Clone, Debug)]
+pub(crate) struct Admittance {
+    starts: Vec<usize>,
+    entries: Vec<(usize, Complex)>,
+}
+
+impl Admittance {
+    fn new(shunts: &[Complex], ends: &[End]) -> Self {
+        let mut rows: Vec<Vec<(usize, Complex)>> =
+            shunts.iter().enumerate().map(|(bus, &shunt)| vec![(bus, shunt)]).collect();
+        for end in ends {
+            rows[end.bus][0].1 += end.own;
+            rows[end.bus].push((end.other_bus, end.mutual));
+        }
+        let (mut starts, mut entries) = (vec![0], Vec::with_capacity(shunts.len() + ends.len()));
+        for row in &mut rows {
+            row[1..].sort_by_key(|entry| entry.0);
+            for parallel in row.chunk_by(|a, b| a.0 == b.0) {
+                entries.push((parallel[0].0, parallel.iter().map(|entry| entry.1).sum()));
+            }
+            starts.push(entries.len());
+        }
+        Self { starts, entries }
+    }
+
+    pub fn row(&self, bus: usize) -> &[(usize, Complex)] {
+        &self.entries[self.starts[bus]..self.starts[bus + 1]]
+    }
+
+    /// S = V conj(Y V) at one bus.
+    pub fn injection(&self, bus: usize, voltages: &[Complex]) -> Complex {
+        let current: Complex = self.row(bus).iter().map(|&(other, y)| y * voltages[other]).sum();
+        voltages[bus] * current.conj()
+    }
+}
+
+/// Vectors with one entry per bus keep the case's rows, dead buses included.
+#[derive(Clone, Debug)]
+pub(crate) struct Network {
+    pub base_mva: f64,
+    pub numbers: Vec<u64>,
+    pub roles: Vec<Role>,
+    pub islands: Vec<Island>,
+    /// The from end and then the to end of each live branch.
+    pub ends: Vec<End>,
+    /// One entry per pair of `ends`.
+    pub series: Vec<Series>,
+    pub shunts: Vec<Complex>,
+    pub admittance: Admittance,
+    /// Zero at isolated buses, but not at stranded ones.
+    pub loads: Vec<Complex>,
+    pub generation: Vec<Complex>,
+    /// Injections of the DC lines.
+    pub transfers: Vec<Complex>,
+    /// Set points where a generator holds the voltage, and the stored magnitude elsewhere.
+    pub vm_start: Vec<f64>,
+    pub va_start_rad: Vec<f64>,
+    pub vm_limits: Vec<(f64, f64)>,
+    /// The bus row of each generator, or `None` if it is out of service.
+    pub generator_buses: Vec<Option<usize>>,
+    /// The summed reactive limits of each bus's generators.
+    pub q_limits: Vec<(f64, f64)>,
+    pub warnings: Vec<String>,
+}
+
+impl Network {
+    pub fn new(case: &Case) -> Result<Self> {
+        case.validate()?;
+        let (rows, base_mva, count) = (case.bus_rows(), case.base_mva, case.buses.len());
+        let in_service = |number: &u64| {
+            Some(rows[number]).filter(|&row| case.buses[row].kind != BusKind::Isolated)
+        };
+        let per_unit = |mw: f64, mvar: f64| Complex::new(mw, mvar) / base_mva;
+
+        let (mut ends, mut series) = (Vec::new(), Vec::new());
+        for (row, branch) in case.branches.iter().enumerate().filter(|(_, b)| b.in_service) {
+            if let (Some(from), Some(to)) =
+                (in_service(&branch.from_bus), in_service(&branch.to_bus))
+            {
+                series.push(Series::of(branch));
+                ends.extend(pi_section(branch, row, [from, to], base_mva));
+            }
+        }
+
+        let generator_buses: Vec<Option<usize>> = (case.generators.iter())
+            .map(|unit| in_service(&unit.bus).filter(|_| unit.in_service))
+            .collect();
+        let mut capacity_mw: Vec<Option<f64>> = vec![None; count];
+        let mut generation = vec![Complex::ZERO; count];
+        let mut q_limits = vec![(0.0, 0.0); count];
+        for (unit, &bus) in case.generators.iter().zip(&generator_buses) {
+            let Some(bus) = bus else { continue };
+            // A dispatchable load cannot energise an island.
+            if unit.p_max_mw > 0.0 || unit.p_min_mw >= 0.0 || case.buses[bus].kind != BusKind::Pq {
+                *capacity_mw[bus].get_or_insert(0.0) += unit.p_max_mw;
+            }
+            generation[bus] += per_unit(unit.p_mw, unit.q_mvar);
+            q_limits[bus].0 += unit.q_min_mvar / base_mva;
+            q_limits[bus].1 += unit.q_max_mvar / base_mva;
+        }
+
+        let mut warnings = Vec::new();
+        let (islands, roles) = islands::find(case, &ends, &capacity_mw, &mut warnings);
+        require!(
+            !islands.is_empty(),
+            "{}: no generator is in service; set the status of at least one to 1",
+            case.name
+        );
+        let is_live = |bus: usize| roles[bus] != Role::Dead;
+        let mut live_pairs = ends.chunks(2).map(|pair| is_live(pair[0].bus));
+        series.retain(|_| live_pairs.next() == Some(true));
+        ends.retain(|end| is_live(end.bus));
+        let generator_buses: Vec<_> =
+            generator_buses.into_iter().map(|bus| bus.filter(|&bus| is_live(bus))).collect();
+
+        let mut transfers = vec![Complex::ZERO; count];
+        for (row, line) in case.dc_lines.iter().enumerate().filter(|(_, line)| line.in_service) {
+            let (from, to) = (rows[&line.from_bus], rows[&line.to_bus]);
+            if is_live(from) && is_live(to) {
+                transfers[from] += per_unit(-line.sent_mw, line.from_mvar);
+                transfers[to] += per_unit(line.received_mw(), line.to_mvar);
+            } else {
+                warnings.push(format!("DC line {} ends at a dead bus: left out", row + 1));
+            }
+        }
+
+        let shunts: Vec<Complex> =
+            case.buses.iter().map(|bus| per_unit(bus.shunt_mw, bus.shunt_mvar)).collect();
+        let load = |bus: &super::Bus| match bus.kind {
+            BusKind::Isolated => Complex::ZERO,
+            _ => per_unit(bus.load_mw, bus.load_mvar),
+        };
+        Ok(Self {
+            base_mva,
+            numbers: case.buses.iter().map(|bus| bus.number).collect(),
+            admittance: Admittance::new(&shunts, &ends),
+            loads: case.buses.iter().map(load).collect(),
+            vm_start: set_points(case, &roles, &generator_buses, &mut warnings),
+            va_start_rad: case.buses.iter().map(|bus| bus.va_deg.to_radians()).collect(),
+            vm_limits: case.buses.iter().map(|bus| (bus.vm_min_pu, bus.vm_max_pu)).collect(),
+            roles,
+            islands,
+            ends,
+            series,
+            shunts,
+            generation,
+            transfers,
+            generator_buses,
+            q_limits,
+            warnings,
+        })
+    }
+
+    pub fn bus_count(&self) -> usize {
+        self.roles.len()
+    }
+
+    pub fn is_live(&self, bus: usize) -> bool {
+        self.roles[bus] != Role::Dead
+    }
+
+    pub fn live_buses(&self) -> impl Iterator<Item = usize> {
+        (0..self.bus_count()).filter(|&bus| self.is_live(bus))
+    }
+
+    /// Net injections at the case's own dispatch.
+    pub fn injections(&self) -> Vec<Complex> {
+        let net = |bus: usize| self.generation[bus] + self.transfers[bus] - self.loads[bus];
+        (0..self.bus_count()).map(net).collect()
+    }
+
+    /// Active power lost in the branches.
+    pub fn loss(&self, voltages: &[Complex]) -> f64 {
+        self.ends.iter().map(|end| end.power(voltages).re).sum()
+    }
+
+    /// Whether branches and shunts can only consume active power.
+    pub fn is_passive(&self) -> bool {
+        self.series.iter().all(|series| series.impedance.re >= 0.0)
+            && self.live_buses().all(|bus| self.shunts[bus].re >= 0.0)
+    }
+
+    /// The generators in service at each bus.
+    pub fn generators_by_bus(&self) -> Vec<Vec<usize>> {
+        let mut by_bus = vec![Vec::new(); self.bus_count()];
+        for (generator, bus) in self.generator_buses.iter().enumerate() {
+            bus.iter().for_each(|&bus| by_bus[bus].push(generator));
+        }
+        by_bus
+    }
+}
+
+impl Series {
+    fn of(branch: &Branch) -> Self {
+        let is_jumper = branch.r_pu == 0.0 && branch.x_pu == 0.0;
+        let x_pu = if is_jumper { JUMPER_REACTANCE_PU } else { branch.x_pu };
+        Self {
+            impedance: Complex::new(branch.r_pu, x_pu),
+            tap: if branch.tap_ratio == 0.0 { 1.0 } else { branch.tap_ratio },
+            shift_rad: branch.shift_deg.to_radians(),
+        }
+    }
+}
+
+/// Y_ff = (y + jb/2) / |t|^2, Y_ft = -y / conj(t), Y_tf = -y / t, Y_tt = y + jb/2.
+fn pi_section(branch: &Branch, row: usize, [from, to]: [usize; 2], base_mva: f64) -> [End; 2] {
+    let series = Series::of(branch);
+    let y = series.impedance.inv();
+    let ratio = Complex::from_polar(series.tap, series.shift_rad);
+    let own = y + Complex::new(0.0, branch.b_pu / 2.0);
+    let rating_pu =
+        if branch.rating_mva > 0.0 { branch.rating_mva / base_mva } else { f64::INFINITY };
+    let (min_deg, max_deg) = branch.angle_limits_deg();
+    let end = |bus, other_bus, own, mutual, max_lead_deg: f64| End {
+        branch: row,
+        bus,
+        other_bus,
+        own,
+        mutual,
+        rating_pu,
+        max_lead_rad: max_lead_deg.to_radians(),
+    };
+    [
+        end(from, to, own / ratio.norm_sqr(), -y / ratio.conj(), max_deg),
+        end(to, from, own, -y / ratio, -min_deg),
+    ]
+}
+
+fn set_points(
+    case: &Case,
+    roles: &[Role],
+    generator_buses: &[Option<usize>],
+    warnings: &mut Vec<String>,
+) -> Vec<f64> {
+    let mut held: Vec<Option<f64>> = vec![None; roles.len()];
+    let (mut disputed, mut on_pq_bus) = (Vec::new(), Vec::new());
+    for (row, (unit, &bus)) in case.generators.iter().zip(generator_buses).enumerate() {
+        let Some(bus) = bus else { continue };
+        if !roles[bus].holds_voltage() {
+            on_pq_bus.extend((unit.p_max_mw > 0.0).then_some(row + 1));
+        } else if let Some(earlier) = held[bus].replace(unit.vm_setpoint_pu)
+            && (earlier - unit.vm_setpoint_pu).abs() > 1e-9
+        {
+            disputed.push(unit.bus);
+        }
+    }
+    disputed.dedup();
+    note(warnings, "different voltage set points at bus", disputed, "the last generator's holds");
+    let effect = "on a PQ bus, so a power flow takes its Pg and Qg as given";
+    note(warnings, "generator", on_pq_bus, effect);
+    let start = |(bus, held): (&super::Bus, Option<f64>)| {
+        Some(held.unwrap_or(bus.vm_pu)).filter(|&vm| vm > 0.0).unwrap_or(1.0)
+    };
+    case.buses.iter().zip(held).map(start).collect()
+}
+
+/// Splits a bus's reactive output among units with the given limits. Each starts from the
+/// output nearest zero and moves in proportion to its room; units without a limit take it all.
+/// If the total is within the summed limits, every share is within its own.
+pub(crate) fn share_reactive(total: f64, limits: &[(f64, f64)]) -> Vec<f64> {
+    let resting: Vec<f64> = limits.iter().map(|&(low, high)| low.max(high.min(0.0))).collect();
+    let rest = total - resting.iter().sum::<f64>();
+    let mut room: Vec<f64> = (limits.iter().zip(&resting))
+        .map(|(&(low, high), at)| if rest > 0.0 { high - at } else { at - low })
+        .collect();
+    if room.iter().any(|room| room.is_infinite()) {
+        room.iter_mut().for_each(|room| *room = f64::from(room.is_infinite()));
+    } else if room.iter().all(|&room| room <= 0.0) {
+        room.fill(1.0);
+    }
+    let all_room: f64 = room.iter().sum();
+    resting.iter().zip(room).map(|(at, room)| at + rest * room / all_room).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::share_reactive;
+
+    #[test]
+    fn reactive_shares_respect_very_different_and_infinite_ranges() {
+        assert_eq!(share_reactive(505.0, &[(-1.0, 10.0), (-900.0, 1000.0)]), [5.0, 500.0]);
+        assert_eq!(share_reactive(-40.0, &[(2.0, 10.0), (f64::NEG_INFINITY, 0.0)]), [2.0, -42.0]);
+        assert_eq!(share_reactive(6.0, &[(0.0, 0.0), (0.0, 0.0)]), [3.0, 3.0]);
+    }
+}

@@ -1,0 +1,128 @@
+//! One number per sample of a batch, laid out so that the compiler vectorises across samples.
+//!
+//! Nothing here fuses a multiplication with an addition, so every instruction set gives the same
+//! bits.
+
+use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
+
+use crate::grid::Complex;
+
+/// Samples solved side by side.
+pub(crate) const LANES: usize = 8;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[repr(align(32))]
+pub(crate) struct Lanes<T = f64>(pub [T; LANES]);
+
+impl<T: Copy + Default> Lanes<T> {
+    #[inline(always)]
+    pub fn splat(value: T) -> Self {
+        Self([value; LANES])
+    }
+
+    #[inline(always)]
+    pub fn from_fn(mut value: impl FnMut(usize) -> T) -> Self {
+        let mut lanes = Self::default();
+        for lane in 0..LANES {
+            lanes.0[lane] = value(lane);
+        }
+        lanes
+    }
+
+    #[inline(always)]
+    pub fn map<U: Copy + Default>(self, function: impl Fn(T) -> U) -> Lanes<U> {
+        Lanes::from_fn(|lane| function(self.0[lane]))
+    }
+
+    #[inline(always)]
+    pub fn zip(self, other: Self, function: impl Fn(T, T) -> T) -> Self {
+        Self::from_fn(|lane| function(self.0[lane], other.0[lane]))
+    }
+}
+
+macro_rules! elementwise {
+    ($($operator:ident $method:ident),+) => {$(
+        impl<T: Copy + Default + $operator<Output = T>> $operator for Lanes<T> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                self.zip(other, T::$method)
+            }
+        }
+
+        impl<T: Copy + Default + $operator<Output = T>> $operator<T> for Lanes<T> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: T) -> Self {
+                self.map(|value| value.$method(other))
+            }
+        }
+    )+};
+}
+elementwise!(Add add, Sub sub, Mul mul, Div div);
+
+impl<T: Copy + Default + Add<Output = T>> AddAssign for Lanes<T> {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+impl<T: Copy + Default + Neg<Output = T>> Neg for Lanes<T> {
+    type Output = Self;
+    #[inline(always)]
+    fn neg(self) -> Self {
+        self.map(T::neg)
+    }
+}
+
+/// One complex number per sample.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Phasors {
+    pub re: Lanes,
+    pub im: Lanes,
+}
+
+impl Phasors {
+    #[inline(always)]
+    pub fn splat(value: Complex) -> Self {
+        Self { re: Lanes::splat(value.re), im: Lanes::splat(value.im) }
+    }
+
+    pub fn lane(&self, lane: usize) -> Complex {
+        Complex::new(self.re.0[lane], self.im.0[lane])
+    }
+
+    pub fn set_lane(&mut self, lane: usize, value: Complex) {
+        (self.re.0[lane], self.im.0[lane]) = (value.re, value.im);
+    }
+
+    #[inline(always)]
+    pub fn times(&self, factor: Complex) -> Self {
+        Self {
+            re: self.re * factor.re - self.im * factor.im,
+            im: self.re * factor.im + self.im * factor.re,
+        }
+    }
+
+    #[inline(always)]
+    pub fn times_conjugate(&self, other: &Self) -> Self {
+        Self {
+            re: self.re * other.re + self.im * other.im,
+            im: self.im * other.re - self.re * other.im,
+        }
+    }
+
+    #[inline(always)]
+    pub fn norm(&self) -> Lanes {
+        (self.re * self.re + self.im * self.im).map(f64::sqrt)
+    }
+}
+
+impl Add for Phasors {
+    type Output = Self;
+    #[inline(always)]
+    fn add(self, other: Self) -> Self {
+        Self { re: self.re + other.re, im: self.im + other.im }
+    }
+}

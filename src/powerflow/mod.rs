@@ -1,0 +1,21 @@
+//! AC power flow by Newton's method, the batch kernel, sensitivities and the DC model.
+
+mod batch;
+mod dc;
+mod jacobian;
+mod lanes;
+mod lu;
+mod newton;
+mod pattern;
+mod solution;
+
+pub(crate) use batch::{Batch, Kernel};
+pub(crate) use dc::{DcFlow, neutral_voltages};
+pub(crate) use jacobian::{Channel, Gradient, Linearisation};
+pub(crate) use lanes::{LANES, Lanes, Phasors};
+pub(crate) use newton::{Newton, Setup};
+pub(crate) use pattern::Pattern;
+pub(crate) use solution::branch_flows;
+pub use solution::{
+    BranchFlow, BusVoltage, GeneratorOutput, PowerFlow, PowerFlowSettings, power_flow,
+};

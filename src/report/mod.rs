@@ -1,0 +1,16 @@
+//! Plots as SVG, and self-contained HTML pages. All text passes through `maud`, which escapes it.
+
+mod fit;
+mod on_off;
+mod page;
+mod plot;
+mod schedule;
+mod words;
+
+pub(crate) use fit::scatter;
+pub(crate) use on_off::{on_off_chart, units_to_show};
+pub(crate) use page::{Figure, figures, page, table};
+pub(crate) use plot::{Axis, BLUE, Plot, VERMILION};
+pub use schedule::schedule_report;
+pub(crate) use schedule::{cheapest, comparison_rows, headline};
+pub(crate) use words::{dollars, or_dash, percent, significant};
