@@ -1,0 +1,9 @@
+//! The command and the library, tested from outside. One binary, since linking is slow.
+
+mod commitment;
+mod examples;
+mod fits;
+mod networks;
+mod outputs;
+mod support;
+mod tables;
