@@ -1,0 +1,65 @@
+"""maturin, after pointing the build at PyPI's libclang and gathering the licence notices."""
+
+import importlib.util
+import json
+import os
+import subprocess
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import maturin
+from maturin import (  # noqa: F401
+    build_sdist,
+    get_requires_for_build_editable,
+    get_requires_for_build_sdist,
+    get_requires_for_build_wheel,
+    prepare_metadata_for_build_editable,
+    prepare_metadata_for_build_wheel,
+)
+
+NOTICES = Path("python/cbla/THIRD_PARTY_NOTICES.txt")
+NOTICE_NAMES = ("LICENSE", "LICENCE", "COPYING", "NOTICE", "COPYRIGHT", "THIRD_PARTY")
+
+
+def _cargo(*arguments: str) -> str:
+    command = ["cargo", *arguments, "--manifest-path", "python/Cargo.toml"]
+    return subprocess.run(command, check=True, stdout=subprocess.PIPE, encoding="utf-8").stdout
+
+
+def _write_notices() -> None:
+    """Each linked crate with its licence and source, then every distinct licence text."""
+    tree = _cargo("tree", "--edges", "normal,no-proc-macro", "--prefix", "none")
+    linked = {tuple(line.split()[:2]) for line in tree.splitlines()}
+    metadata = _cargo("metadata", "--format-version", "1", "--filter-platform", "host-tuple")
+    lines = ["cbla's native module contains these crates, unmodified.", ""]
+    users_by_text = defaultdict(list)
+    for crate in json.loads(metadata)["packages"]:
+        name, version = crate["name"], crate["version"]
+        if crate["source"] is None or (name, f"v{version}") not in linked:
+            continue
+        source = crate["repository"] or f"the crate {name}"
+        lines.append(f"{name} {version}: {crate['license']}; source code: {source}")
+        for path in sorted(Path(crate["manifest_path"]).parent.rglob("*")):
+            if path.is_file() and path.name.upper().startswith(NOTICE_NAMES):
+                users_by_text[path.read_text(encoding="utf-8", errors="replace")].append(name)
+    for text, users in users_by_text.items():
+        lines += ["", "=" * 79, ", ".join(sorted(set(users))), "=" * 79, text]
+    NOTICES.write_text("\n".join(lines), encoding="utf-8")
+
+
+def _prepare() -> None:
+    clang = importlib.util.find_spec("clang")
+    if clang and clang.origin and (Path(clang.origin).parent / "native").is_dir():
+        os.environ.setdefault("LIBCLANG_PATH", str(Path(clang.origin).parent / "native"))
+    _write_notices()
+
+
+def build_wheel(*arguments: Any, **options: Any) -> str:
+    _prepare()
+    return str(maturin.build_wheel(*arguments, **options))
+
+
+def build_editable(*arguments: Any, **options: Any) -> str:
+    _prepare()
+    return str(maturin.build_editable(*arguments, **options))

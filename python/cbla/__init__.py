@@ -1,0 +1,47 @@
+"""Conservative linear power flow approximations, and unit commitment that holds under AC.
+
+>>> import cbla
+>>> model = cbla.fit("case24", risk=0.01)
+>>> A, b = model.constraints("case24")
+>>> schedule = cbla.commit("paper30")
+"""
+
+from ._case import Case, load_case
+from ._commitment import Comparison, Instance, Schedule, commit, compare, score, verify
+from ._fitting import Check, Constraints, Model, check, fit
+from ._flow import OptimalPowerFlow, PowerFlow, opf, power_flow
+from ._native import VERSION as __version__
+from ._native import CblaWarning, InputError, NoSolutionError
+from ._report import Report
+from ._sampling import Samples, sample
+from ._study import Study, commit_many
+
+__all__ = [
+    "Case",
+    "CblaWarning",
+    "Check",
+    "Comparison",
+    "Constraints",
+    "InputError",
+    "Instance",
+    "Model",
+    "NoSolutionError",
+    "OptimalPowerFlow",
+    "PowerFlow",
+    "Report",
+    "Samples",
+    "Schedule",
+    "Study",
+    "__version__",
+    "check",
+    "commit",
+    "commit_many",
+    "compare",
+    "fit",
+    "load_case",
+    "opf",
+    "power_flow",
+    "sample",
+    "score",
+    "verify",
+]

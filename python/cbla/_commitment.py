@@ -1,0 +1,256 @@
+"""Unit commitment."""
+
+import csv
+import hashlib
+import io
+import json
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._case import Case, CaseLike, load_case
+from ._report import Report
+from ._support import Floats, PathLike, choose, column, dataframe, scratch, to_json
+
+Table = PathLike | Mapping[str, ArrayLike]
+
+
+class Instance:
+    """A network with its hourly load and its units' rules.
+
+    load: the system's MW in each hour, or a table (a path, a DataFrame or a dict of columns).
+    units: a table of unit rules. day: a pglib-uc file, in place of both.
+    date: the day to pick from a longer table. hours: keep only so many.
+    shed_price: in $/MWh; 500 for paper30, else 10,000.
+
+    It holds its files' contents, so it can go to a machine that has none of them.
+    """
+
+    def __init__(
+        self,
+        case: CaseLike,
+        load: Table | ArrayLike | None = None,
+        units: Table | None = None,
+        *,
+        day: PathLike | None = None,
+        date: str | None = None,
+        hours: int | None = None,
+        shed_price: float | None = None,
+    ) -> None:
+        self.case: Case = load_case(case)
+        self._options = {"date": date and str(date), "hours": hours, "shed_price": shed_price}
+        given = {"load": load, "units": units, "day": day}
+        paths = {key: own for key, own in given.items() if isinstance(own, str | os.PathLike)}
+        self._files = {
+            key: _as_csv(own) for key, own in given.items() if own is not None and key not in paths
+        }
+        self._read(paths)
+        self._files |= {key: Path(path).read_bytes() for key, path in paths.items()}
+
+    def _read(self, paths: Mapping[str, PathLike]) -> None:
+        with scratch() as folder:
+            for key, data in self._files.items():
+                (folder / key).write_bytes(data)
+            files = {**{key: folder / key for key in self._files}, **paths, **self._options}
+            self._native = _native.Instance(self.case._native, to_json(files))
+
+    @property
+    def hours(self) -> int:
+        """The length of the horizon."""
+        return self._native.hours()
+
+    def _digest(self) -> str:
+        files = {key: hashlib.sha256(data).hexdigest() for key, data in sorted(self._files.items())}
+        described = to_json([self.case._native.to_matpower(), self._options, files])
+        return hashlib.sha256(described.encode()).hexdigest()
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self.case, self._options, self._files
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self.case, self._options, self._files = state
+        with warnings.catch_warnings():
+            # They were given when the instance was made.
+            warnings.simplefilter("ignore", _native.CblaWarning)
+            self._read({})
+
+    def __repr__(self) -> str:
+        return f"<cbla.Instance {self.case.name}: {self.hours} hours>"
+
+
+def _as_csv(table: Any) -> bytes:
+    columns = table if hasattr(table, "keys") and np.ndim(table) != 1 else {"load_mw": table}
+    cells = [np.atleast_1d(columns[name]).tolist() for name in columns]
+    if len({len(own) for own in cells}) > 1:
+        raise _native.InputError("the columns of a table differ in length; make them agree")
+    # An empty cell keeps a unit's default, but a row of them would be passed over.
+    is_empty = [[cell is None or cell != cell for cell in row] for row in zip(*cells, strict=True)]
+    if any(map(all, is_empty)):
+        raise _native.InputError("a row of a table has only NaN or None; fill it in")
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(columns)
+    for row, empties in zip(zip(*cells, strict=True), is_empty, strict=True):
+        writer.writerow("" if empty else cell for cell, empty in zip(row, empties, strict=True))
+    return text.getvalue().encode()
+
+
+class Schedule:
+    """A commitment with its AC dispatch. Costs are in $.
+
+    `on`, `p_mw` and `q_mvar` are hours by generator rows. `vm_pu`, `va_deg`, `shed_mw` and
+    `price_per_mwh` are hours by bus rows. `to_dict()` has every key of the schedule file.
+    """
+
+    def __init__(self, text: str, instance: Instance | None = None) -> None:
+        self._text, self._instance = text, instance
+        data = self.to_dict()
+        self.method: str = data["method"]
+        self.status: str = data["status"]
+        self.total_cost: float = data["total_cost"]
+        self.shed_mwh: float = data["shed_mwh"]
+        self.cost_before_polish: float | None = data["cost_before_polish"]
+        self.lower_bound: float | None = data["lower_bound"]
+        self.gap: float | None = data["gap"]
+        self.faults: list[str] = data["faults"]
+        self.explanations: list[dict[str, Any]] = data["explanations"]
+        hours = data["hours"]
+        self.on = column(hours, "on").astype(bool)
+        self.p_mw: Floats = column(hours, "p_mw")
+        self.q_mvar: Floats = column(hours, "q_mvar")
+        self.vm_pu: Floats = column(hours, "vm_pu")
+        self.va_deg: Floats = column(hours, "va_deg")
+        self.shed_mw: Floats = column(hours, "shed_mw")
+        self.price_per_mwh: Floats = column(hours, "price_per_mwh")
+
+    @classmethod
+    def load(cls, path: PathLike, instance: Instance | None = None) -> "Schedule":
+        """Read a .json file. Only `report` needs the instance."""
+        return cls(_native.load_schedule(path), instance)
+
+    def save(self, path: PathLike) -> None:
+        """Write the schedule as .json, or its commitment as .csv."""
+        _native.save_schedule(self._text, path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of the schedule file."""
+        return dict(json.loads(self._text))
+
+    def to_dataframe(self, table: str = "generators") -> Any:
+        """The "generators" or the "buses" as a pandas DataFrame, with a row per hour and each."""
+        tables = {
+            "generators": ("gen", "on", "p_mw", "q_mvar"),
+            "buses": ("bus", "vm_pu", "va_deg", "shed_mw", "price_per_mwh"),
+        }
+        label, *keys = choose(tables, table)
+        hours, count = getattr(self, keys[0]).shape
+        names = self.to_dict()[table] or range(1, count + 1)
+        columns = {"hour": np.repeat(np.arange(1, hours + 1), count), label: np.tile(names, hours)}
+        columns |= {key: getattr(self, key).ravel() for key in keys if getattr(self, key).size}
+        return dataframe(columns).set_index(["hour", label])
+
+    def report(self) -> Report:
+        """Charts of the schedule."""
+        if self._instance is None:
+            raise _native.InputError("a report needs the instance; give it to Schedule.load")
+        return Report(self._instance._native.report([self._text]))
+
+    def __repr__(self) -> str:
+        return (
+            f"<cbla.Schedule {self.method}: ${self.total_cost:,.2f}, {self.shed_mwh:.2f} MWh shed>"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Schedule, (self._text, self._instance)
+
+
+def summary(schedules: Mapping[str, Schedule]) -> Any:
+    keys = ("cost_before_polish", "total_cost", "shed_mwh", "lower_bound", "gap", "status")
+    rows = [{key: getattr(schedule, key) for key in keys} for schedule in schedules.values()]
+    return dataframe(rows, index=list(schedules))
+
+
+class Comparison(Mapping[str, Schedule]):
+    """Each method's schedule for one instance, by the method's name."""
+
+    def __init__(self, texts: Sequence[str], instance: Instance) -> None:
+        self._instance = instance
+        self._schedules = {own.method: own for own in (Schedule(text, instance) for text in texts)}
+
+    def __getitem__(self, method: str) -> Schedule:
+        return self._schedules[method]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._schedules)
+
+    def __len__(self) -> int:
+        return len(self._schedules)
+
+    def to_dataframe(self) -> Any:
+        """Each method's costs as a pandas DataFrame."""
+        return summary(self)
+
+    def report(self) -> Report:
+        """Charts of all the schedules."""
+        return Report(self._instance._native.report([own._text for own in self.values()]))
+
+    def __repr__(self) -> str:
+        return f"<cbla.Comparison of {', '.join(self)}>"
+
+
+def as_instance(instance: Instance | str) -> Instance:
+    return instance if isinstance(instance, Instance) else Instance(instance)
+
+
+def commit_settings(options: Mapping[str, Any]) -> str:
+    return to_json(
+        {"time_limit_s" if key == "time_limit" else key: options[key] for key in sorted(options)}
+    )
+
+
+def commit(
+    instance: Instance | str,
+    method: Literal["cbla", "taylor", "dc", "copper"] = "cbla",
+    *,
+    threads: int | None = None,
+    **options: Any,
+) -> Schedule:
+    """Commit the units of an `Instance` (or of "paper30"), and dispatch them under AC.
+
+    options: `polish=True`, `time_limit` in seconds, `alpha=100`, `samples=1000`, `seed=0`, `gap`,
+        `solver="highs"|"microlp"`, `as_published=False`, `current_penalty`, `voltage_penalty`.
+    """
+    instance = as_instance(instance)
+    return Schedule(
+        instance._native.commit(commit_settings({**options, "method": method}), threads), instance
+    )
+
+
+def compare(instance: Instance | str, *, threads: int | None = None, **options: Any) -> Comparison:
+    """Run every method on one instance, with the options of `commit`."""
+    instance = as_instance(instance)
+    return Comparison(instance._native.compare(commit_settings(options), threads), instance)
+
+
+def score(
+    instance: Instance | str, on: PathLike | ArrayLike, *, threads: int | None = None
+) -> Schedule:
+    """Find the AC cost of a commitment: a table's path, or hours by generators of 0 and 1."""
+    instance = as_instance(instance)
+    if isinstance(on, str | os.PathLike):
+        return Schedule(instance._native.score(on, threads), instance)
+    states = np.asarray(on)
+    if states.ndim != 2 or not np.isin(states, (0, 1)).all():
+        raise _native.InputError("a commitment is a matrix of hours by generators, of 0 and 1")
+    return Schedule(instance._native.score(states.astype(bool).tolist(), threads), instance)
+
+
+def verify(schedule: Schedule, instance: Instance | str) -> list[str]:
+    """Recheck a schedule, solving nothing. Returns its faults, so an empty list is a pass."""
+    return list(json.loads(as_instance(instance)._native.verify(schedule._text))["faults"])

@@ -1,0 +1,235 @@
+"""Fitting, checking and using models."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._case import Case, CaseLike, load_case
+from ._losses import Loss, NativeLoss, native_loss
+from ._report import Report
+from ._sampling import Names, Samples, SamplesLike, as_samples, native_points, sample_settings
+from ._support import (
+    Floats,
+    PathLike,
+    column,
+    count_workers,
+    dataframe,
+    in_order,
+    load_bytes,
+    saved_bytes,
+    to_json,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """`A @ x <= b` and `lower <= x <= upper`, for net injections x in p.u. Unpacks as `A, b`.
+
+    `features` names the entries of x, and `names` the rows.
+    """
+
+    A: Floats = field(repr=False)
+    b: Floats = field(repr=False)
+    lower: Floats = field(repr=False)
+    upper: Floats = field(repr=False)
+    features: list[str]
+    names: list[str]
+
+    def __iter__(self) -> Iterator[Floats]:
+        return iter((self.A, self.b))
+
+    def to_dataframe(self) -> Any:
+        """A, with b as its last column, as a pandas DataFrame."""
+        return dataframe(np.c_[self.A, self.b], index=self.names, columns=[*self.features, "b"])
+
+
+class Model:
+    """Linear approximations: `prediction = intercepts + coefficients @ x`, in p.u.
+
+    `features` names the entries of x. `quantities`, `directions` and `intercepts` have one entry
+    per approximation. `info` holds the rest of the model file: case, region, loss, seed and risk.
+    """
+
+    def __init__(self, native: _native.Model) -> None:
+        self._native = native
+        self.info: dict[str, Any] = json.loads(native.outline())
+        self._rows: list[dict[str, Any]] = self.info.pop("approximations")
+        self.features: list[str] = self.info.pop("features")
+        self.quantities: list[str] = [row["quantity"] for row in self._rows]
+        self.directions: list[str] = [row["direction"] for row in self._rows]
+        self.intercepts: Floats = column(self._rows, "intercept")
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Model":
+        """Read a .json or .npz file."""
+        return cls(_native.Model.load(path))
+
+    def save(self, path: PathLike) -> None:
+        """Write a .json or .npz file."""
+        self._native.save(path)
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        """Approximations by features."""
+        shape = len(self._rows), len(self.features)
+        return np.frombuffer(self._native.coefficients()).reshape(shape)
+
+    def predict(self, x: ArrayLike | Samples) -> Floats:
+        """Each approximation at one point, at each row of a matrix, or at each sample."""
+        if isinstance(x, Samples):
+            x = np.stack([x[name] for name in self.features], 1)
+        return np.asarray(np.asarray(x, float) @ self.coefficients.T + self.intercepts)
+
+    def constraints(self, case: CaseLike) -> Constraints:
+        """The case's voltage and branch limits as linear constraints."""
+        text, matrix = self._native.constraints(load_case(case)._native)
+        data = json.loads(text)
+        lower, upper, b = (np.array(data[key], float) for key in ("lower", "upper", "b"))
+        lower[np.isnan(lower)], upper[np.isnan(upper)] = -np.inf, np.inf
+        a = np.frombuffer(matrix).reshape(len(b), len(self.features))
+        return Constraints(a, b, lower, upper, data["features"], data["names"])
+
+    def export(self, case: CaseLike, path: PathLike) -> None:
+        """Write those constraints as a .lp, .mps, .csv or .mat file."""
+        self._native.export(load_case(case)._native, path)
+
+    def report(self, source: CaseLike | Samples) -> Report:
+        """Charts of the model on fresh samples of its case, or on given samples."""
+        if isinstance(source, Samples):
+            return Report(self._native.report_on(source._native))
+        return Report(self._native.report(load_case(source)._native))
+
+    def to_dataframe(self) -> Any:
+        """Each approximation's errors and violation rates as a pandas DataFrame."""
+        return dataframe(self._rows).drop(columns="coefficients", errors="ignore")
+
+    def __repr__(self) -> str:
+        return f"<cbla.Model: {len(self._rows)} approximations in {len(self.features)} features>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return load_bytes, (Model.load, saved_bytes(self.save))
+
+
+class Check:
+    """A model on fresh samples.
+
+    `violation_rate` and `mean_abs_error` have one entry per approximation. `joint_violation_rate`
+    is the share of the `samples` that violate any, and `mean_violation_rate` the mean rate.
+    """
+
+    def __init__(self, text: str) -> None:
+        data = json.loads(text)
+        self._rows: list[dict[str, Any]] = data["approximations"]
+        self.samples: int = data["converged"]
+        self.mean_violation_rate: float = data["mean_violation_rate"]
+        self.joint_violation_rate: float = data["joint_violation_rate"]
+        self.violation_rate: Floats = column(self._rows, "violation_rate")
+        self.mean_abs_error: Floats = column(self._rows, "mean_abs_error")
+
+    def to_dataframe(self) -> Any:
+        """Each approximation beside the Taylor and DC models, as a pandas DataFrame."""
+        return dataframe(self._rows)
+
+    def __repr__(self) -> str:
+        return f"<cbla.Check: {self.mean_violation_rate:.2%} violated on {self.samples} samples>"
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """A fit's settings, in a form that pickles."""
+
+    settings: str
+    points: Samples | None
+    alpha: float
+    loss: NativeLoss
+    by_quantity: list[tuple[str, NativeLoss]]
+
+    def native(self) -> _native.Fit:
+        return _native.Fit(
+            self.settings, native_points(self.points), self.alpha, self.loss, self.by_quantity
+        )
+
+
+def fit(
+    source: CaseLike | Samples,
+    samples: int = 1000,
+    *,
+    loss: Loss = "quadratic",
+    alpha: float = 100.0,
+    loss_for: Mapping[str, Loss] | None = None,
+    direction: Literal["auto", "over", "under", "both"] = "auto",
+    risk: float | None = None,
+    confidence: float | None = None,
+    joint: bool = False,
+    screen: bool = False,
+    slope: Literal["auto", "full", "taylor"] = "auto",
+    held_out: int | None = None,
+    seed: int = 0,
+    quantities: Names = None,
+    points: SamplesLike | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    **region: Any,
+) -> Model:
+    """Fit linear approximations that err on the safe side, to a case or to `Samples`.
+
+    loss: "quadratic", "linear", "hard", "hard-squared" or "exponential"; a pair (safe, violating)
+        of expressions in e or of functions of the error's size; or one function of the signed
+        error, which is positive on the violating side. It must be convex and zero at zero.
+    loss_for: other losses by name or glob, such as {"vm_*": "hard", "i_*": "linear:10"}.
+    risk: the violation rate to calibrate to, with `confidence`; `joint` counts any violation.
+    executor: a Dask client or a `concurrent.futures` executor, to spread a case's quantities over.
+
+    The sampling arguments and the region are those of `sample`.
+    """
+    if risk is None and (joint or confidence is not None):
+        raise _native.InputError("joint and confidence need a risk, such as risk=0.01")
+    settings = {
+        "sampling": sample_settings(samples, seed, quantities, region),
+        "directions": direction,
+        "risk": None if risk is None else {"rate": risk, "confidence": confidence, "joint": joint},
+        "screen": screen,
+        "slope": slope,
+        "held_out_samples": held_out,
+    }
+    by_quantity = [(glob, native_loss(own)) for glob, own in (loss_for or {}).items()]
+    points = None if points is None else as_samples(points)
+    recipe = _Recipe(to_json(settings), points, alpha, native_loss(loss), by_quantity)
+    if isinstance(source, Samples):
+        if region or points is not None or executor is not None:
+            raise _native.InputError("a region, points and an executor need a case, not samples")
+        return Model(recipe.native().of_samples(source._native, threads))
+    case, native = load_case(source), recipe.native()
+    if executor is None:
+        return Model(native.of_case(case._native, threads))
+    count = 2 * count_workers(executor)
+    parts = in_order(
+        executor, _fit_part, [(case, recipe, part, count, threads or 1) for part in range(count)]
+    )
+    return Model(native.join(case._native, [part._native for part in parts], threads))
+
+
+def _fit_part(case: Case, recipe: _Recipe, part: int, parts: int, threads: int) -> Model:
+    return Model(recipe.native().part(case._native, part, parts, threads))
+
+
+def check(
+    model: Model,
+    case: CaseLike,
+    samples: int = 10_000,
+    *,
+    seed: int = 0,
+    points: SamplesLike | None = None,
+    threads: int | None = None,
+    **region: Any,
+) -> Check:
+    """Measure a model on fresh samples of its own region, or of that region changed as in `sample`."""
+    settings = sample_settings(samples, seed, None, {**(model.info["region"] or {}), **region})
+    native = load_case(case)._native
+    return Check(model._native.check(native, to_json(settings), native_points(points), threads))

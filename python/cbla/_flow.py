@@ -1,0 +1,66 @@
+"""Power flow and optimal power flow."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from ._case import CaseLike, load_case
+from ._support import Floats, choose, column, dataframe, to_json
+
+
+class _OperatingPoint:
+    def __init__(self, text: str) -> None:
+        self._data: dict[str, Any] = json.loads(text)
+        buses, generators = self._data["buses"], self._data["generators"]
+        self.buses = np.array([bus["bus"] for bus in buses])
+        self.vm_pu: Floats = column(buses, "vm_pu")
+        self.va_deg: Floats = column(buses, "va_deg")
+        self.p_mw: Floats = column(generators, "p_mw")
+        self.q_mvar: Floats = column(generators, "q_mvar")
+        self.loading_percent: Floats = column(self._data["branches"], "loading_percent")
+        self.loss_mw: float = self._data["loss_mw"]
+
+    def to_dataframe(self, table: str = "buses") -> Any:
+        """The "buses", "generators" or "branches" as a pandas DataFrame."""
+        index = choose({"buses": "bus", "generators": "gen", "branches": "branch"}, table)
+        return dataframe(self._data[table]).set_index(index)
+
+
+class PowerFlow(_OperatingPoint):
+    """A solved power flow.
+
+    `buses`, `vm_pu` and `va_deg` are by bus row, `p_mw` and `q_mvar` by generator row, and
+    `loading_percent` by branch row (NaN with no rating). `load_mw` and `loss_mw` are totals.
+    """
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self.load_mw: float = self._data["load_mw"]
+
+    def __repr__(self) -> str:
+        return f"<cbla.PowerFlow: {self.load_mw:.2f} MW of load, {self.loss_mw:.3f} MW lost>"
+
+
+class OptimalPowerFlow(_OperatingPoint):
+    """An optimal dispatch: the arrays of `PowerFlow`, `cost` in $/h, `shed_mw` in all, and
+    `price_per_mwh` by bus row."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self.cost: float = self._data["cost"]
+        self.shed_mw: float = self._data["shed_mw"]
+        self.price_per_mwh: Floats = column(self._data["buses"], "price_per_mwh")
+
+    def __repr__(self) -> str:
+        return f"<cbla.OptimalPowerFlow: {self.cost:,.2f} $/h, {self.shed_mw:.2f} MW shed>"
+
+
+def power_flow(case: CaseLike, *, q_limits: bool = False) -> PowerFlow:
+    """Solve the AC power flow. Raises `NoSolutionError` if it does not converge."""
+    return PowerFlow(load_case(case)._native.power_flow(to_json({"q_limits": q_limits})))
+
+
+def opf(case: CaseLike, *, shed_price: float | None = None) -> OptimalPowerFlow:
+    """Find the cheapest AC dispatch. Load is shed only with a `shed_price`, in $/MWh."""
+    return OptimalPowerFlow(load_case(case)._native.opf(to_json({"shed_price": shed_price})))

@@ -1,0 +1,111 @@
+"""Many days or scenarios, saved as they finish."""
+
+import hashlib
+import json
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from concurrent.futures import as_completed
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from . import _native
+from ._commitment import Instance, Schedule, commit_settings, summary
+from ._support import PathLike, submitted, write_atomically
+
+
+@dataclass
+class Study:
+    """The result of `commit_many`.
+
+    `schedules` has each day that was solved, now or earlier, and `reused` names the earlier ones.
+    `failures` has each other day's error.
+    """
+
+    schedules: dict[str, Schedule] = field(default_factory=dict)
+    failures: dict[str, Exception] = field(default_factory=dict)
+    reused: list[str] = field(default_factory=list)
+
+    def to_dataframe(self) -> Any:
+        """Each solved day's costs as a pandas DataFrame."""
+        return summary(self.schedules)
+
+
+def commit_many(
+    days: Mapping[str, Instance | Mapping[str, Any]],
+    folder: PathLike,
+    *,
+    executor: Any = None,
+    threads: int | None = None,
+    **options: Any,
+) -> Study:
+    """Commit many independent days or scenarios, with the options of `commit`.
+
+    days: by name, an `Instance` or the arguments to make one.
+    folder: each schedule is saved there as NAME.json when it arrives. A rerun reuses those whose
+        instance, options and cbla version are unchanged. A day that fails does not stop the rest.
+    executor: a Dask client or a `concurrent.futures` executor. Each day then takes `threads`
+        (default 1) on its worker. With none, days run here in turn, on all cores.
+    """
+    for name in days:
+        if not isinstance(name, str) or not re.fullmatch(r"\w[\w .+-]*", name):
+            raise _native.InputError(f"the day {name!r} cannot name a file; use letters and digits")
+    folder, settings, study = Path(folder), commit_settings(options), Study()
+    folder.mkdir(parents=True, exist_ok=True)
+
+    pending: dict[str, tuple[Instance, str]] = {}
+    for name, day in days.items():
+        try:
+            instance = day if isinstance(day, Instance) else Instance(**day)
+        except _native.InputError as error:
+            study.failures[name] = error
+            continue
+        digest = hashlib.sha256(
+            f"{_native.VERSION} {settings} {instance._digest()}".encode()
+        ).hexdigest()
+        if _saved_digest(folder / f"{name}.json") == digest:
+            study.schedules[name] = Schedule.load(folder / f"{name}.json", instance)
+            study.reused.append(name)
+        else:
+            pending[name] = instance, digest
+
+    def keep(name: str, result: Callable[[], str]) -> None:
+        instance, digest = pending[name]
+        try:
+            schedule = Schedule(result(), instance)
+        except Exception as error:
+            study.failures[name] = error
+            return
+        # The digest is inside the schedule's file, so the two cannot get out of step.
+        write_atomically(
+            folder / f"{name}.json", json.dumps({**schedule.to_dict(), "inputs": digest})
+        )
+        study.schedules[name] = schedule
+
+    if executor is None:
+        for name, (instance, _) in pending.items():
+            keep(name, partial(_commit_day, instance, settings, threads))
+    else:
+        calls = [(instance, settings, threads or 1) for instance, _ in pending.values()]
+        with submitted(executor, _commit_day, calls) as futures:
+            names = dict(zip(futures, pending, strict=True))
+            for future in as_completed(futures):
+                keep(names[future], future.result)
+
+    for name, failure in study.failures.items():
+        warnings.warn(f"{name} failed: {failure}", _native.CblaWarning, stacklevel=2)
+    study.schedules = {name: study.schedules[name] for name in days if name in study.schedules}
+    return study
+
+
+def _commit_day(instance: Instance, settings: str, threads: int | None) -> str:
+    return instance._native.commit(settings, threads)
+
+
+def _saved_digest(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())["inputs"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return None

@@ -1,0 +1,111 @@
+"""What the other modules share: JSON, arrays, tables, files and executors."""
+
+import json
+import os
+import tempfile
+import uuid
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._native import InputError
+
+T = TypeVar("T")
+Floats = NDArray[np.float64]
+PathLike = str | os.PathLike[str]
+
+
+def to_json(value: Any) -> str:
+    def plain(value: Any) -> Any:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value.tolist()
+
+    try:
+        return json.dumps(value, default=plain, allow_nan=False)
+    except (AttributeError, ValueError) as error:
+        raise InputError(f"a setting is not a finite number, a text or a list: {error}") from None
+
+
+def column(rows: Sequence[Mapping[str, Any]], key: str) -> Floats:
+    """One key of each row, with NaN where it is None."""
+    return np.array([row[key] for row in rows], dtype=float)
+
+
+def dataframe(*arguments: Any, **options: Any) -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError("to_dataframe() needs pandas: pip install 'cbla[pandas]'") from None
+    return pandas.DataFrame(*arguments, **options)
+
+
+def choose(tables: Mapping[str, T], name: str) -> T:
+    if name not in tables:
+        raise InputError(f"no table is called {name!r}; choose {' or '.join(tables)}")
+    return tables[name]
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="cbla-") as folder:
+        yield Path(folder)
+
+
+def saved_bytes(save: Callable[[Path], None]) -> bytes:
+    """An object as its .npz file, which is also how it pickles."""
+    with scratch() as folder:
+        save(folder / "object.npz")
+        return (folder / "object.npz").read_bytes()
+
+
+def load_bytes(load: Callable[[Path], T], data: bytes) -> T:
+    with scratch() as folder:
+        (folder / "object.npz").write_bytes(data)
+        return load(folder / "object.npz")
+
+
+def write_atomically(path: Path, text: str) -> None:
+    temporary = path.with_name(f".cbla-{uuid.uuid4().hex}")
+    try:
+        temporary.write_text(text, encoding="utf-8")
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def as_executor(executor: Any) -> Executor:
+    """A Dask client through its own `concurrent.futures` face, or any other executor as it is."""
+    own: Executor = (
+        executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+    )
+    return own
+
+
+def count_workers(executor: Any) -> int:
+    """How many tasks can run at once, as far as that can be known."""
+    if hasattr(executor, "nthreads"):
+        return max(2, sum(executor.nthreads().values()))
+    return os.cpu_count() or 2
+
+
+@contextmanager
+def submitted(
+    executor: Any, job: Callable[..., T], calls: Sequence[tuple[Any, ...]]
+) -> Iterator[list[Future[T]]]:
+    """A future for each call. What has not started when the block is left is cancelled."""
+    pool = as_executor(executor)
+    futures = [pool.submit(job, *arguments) for arguments in calls]
+    try:
+        yield futures
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def in_order(executor: Any, job: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list[T]:
+    with submitted(executor, job, calls) as futures:
+        return [future.result() for future in futures]
