@@ -1,0 +1,1 @@
+"""Times cbla beside its fastest peers. `benches/run` starts it."""

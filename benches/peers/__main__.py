@@ -1,0 +1,18 @@
+import os
+import platform
+import sys
+
+from . import fits, opf, sampling, scale
+
+SECTIONS = {
+    "sample": sampling.run,
+    "fit": fits.run,
+    "whole": fits.run_whole,
+    "opf": opf.run,
+    "warm": opf.run_warm,
+    "scale": scale.run,
+}
+
+print(f"{platform.platform()}, {os.cpu_count()} cores. CPU time on one thread, unless noted.")
+for name in sys.argv[1:] or SECTIONS:
+    SECTIONS[name]()
