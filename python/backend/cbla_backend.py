@@ -20,6 +20,12 @@ from maturin import (  # noqa: F401
 
 NOTICES = Path("python/cbla/THIRD_PARTY_NOTICES.txt")
 NOTICE_NAMES = ("LICENSE", "LICENCE", "COPYING", "NOTICE", "COPYRIGHT", "THIRD_PARTY")
+# These crates ship no licence file. Section 3.1 of their licence asks for this much.
+EPL_NOTICE = (
+    "These crates are under the Eclipse Public License 2.0, whose text is at\n"
+    "https://www.eclipse.org/legal/epl-2.0/. Their source code is available under that licence,\n"
+    "at the addresses above and from the crates of the same names and versions.\n"
+)
 
 
 def _cargo(*arguments: str) -> str:
@@ -43,6 +49,8 @@ def _write_notices() -> None:
         for path in sorted(Path(crate["manifest_path"]).parent.rglob("*")):
             if path.is_file() and path.name.upper().startswith(NOTICE_NAMES):
                 users_by_text[path.read_text(encoding="utf-8", errors="replace")].append(name)
+        if "EPL-2.0" in (crate["license"] or ""):
+            users_by_text[EPL_NOTICE].append(name)
     for text, users in users_by_text.items():
         lines += ["", "=" * 79, ", ".join(sorted(set(users))), "=" * 79, text]
     NOTICES.write_text("\n".join(lines), encoding="utf-8")
@@ -52,6 +60,7 @@ def _prepare() -> None:
     clang = importlib.util.find_spec("clang")
     if clang and clang.origin and (Path(clang.origin).parent / "native").is_dir():
         os.environ.setdefault("LIBCLANG_PATH", str(Path(clang.origin).parent / "native"))
+    os.environ.setdefault("CMAKE_BUILD_PARALLEL_LEVEL", str(os.cpu_count() or 1))
     _write_notices()
 
 

@@ -229,7 +229,7 @@ def check(
     threads: int | None = None,
     **region: Any,
 ) -> Check:
-    """Measure a model on fresh samples of its own region, or of that region changed as in `sample`."""
+    """Measure a model on fresh samples of its region, which may be changed as in `sample`."""
     settings = sample_settings(samples, seed, None, {**(model.info["region"] or {}), **region})
     native = load_case(case)._native
     return Check(model._native.check(native, to_json(settings), native_points(points), threads))

@@ -88,7 +88,7 @@ def as_executor(executor: Any) -> Executor:
 def count_workers(executor: Any) -> int:
     """How many tasks can run at once, as far as that can be known."""
     if hasattr(executor, "nthreads"):
-        return max(2, sum(executor.nthreads().values()))
+        return max(2, int(sum(executor.nthreads().values())))
     return os.cpu_count() or 2
 
 

@@ -49,7 +49,16 @@ struct Published<'a> {
 pub(super) fn commit(search: &Search<'_>, start: &Commitment) -> Result<(Commitment, f64)> {
     let problem = search.problem;
     if search.settings.method == Method::Dc {
-        let (milp, solution) = solve(search, &mut Dc::new(problem, None)?, start, &[])?;
+        let (milp, solution) = match solve(search, &mut Dc::new(problem, None)?, start, &[]) {
+            Err(Error::NoSolution(_)) => {
+                search.control.warn(
+                    "(10) has no solution with hard line limits, so overloads are priced like \
+                     shed load",
+                );
+                solve(search, &mut Dc::new(problem, Some(problem.shed_price))?, start, &[])?
+            }
+            solved => solved?,
+        };
         return Ok((milp.commitment(&solution.values), solution.objective));
     }
     // The nominal point of an hour is the case's own dispatch, scaled with the load.

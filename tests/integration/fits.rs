@@ -90,7 +90,7 @@ fn regions_do_what_they_say() {
 #[test]
 fn given_points_are_solved_and_failures_reported() {
     let folder = Folder::new();
-    folder.write("points.csv", "p_14\n-0.149\n-0.1\n-1.6\n0\n");
+    folder.write("points.csv", "p_14\n-0.149\n-0.1\n-5\n0\n");
     folder.says(
         "sample case14 --points points.csv --quantity loss -o out.csv",
         0,

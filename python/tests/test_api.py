@@ -1,0 +1,116 @@
+import pickle
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandapower
+import pandapower.networks
+import pytest
+
+import cbla
+
+# By enumeration of all commitments, each scored in Ipopt.
+PAPER30_OPTIMUM = 21887.8573
+
+
+def test_power_flow_and_opf_give_matpowers_figures():
+    assert cbla.power_flow("case14").loss_mw == pytest.approx(13.393, abs=1e-3)
+    solved = cbla.opf("case30")
+    assert solved.cost == pytest.approx(576.89, abs=0.01)
+    assert solved.to_dataframe("generators")["p_mw"].tolist() == solved.p_mw.tolist()
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "name",
+    ["case14", "case33bw", "case118", "example_simple", "mv_oberrhein", "create_cigre_network_mv"],
+)
+def test_a_pandapower_net_gives_pandapowers_voltages(name):
+    net = getattr(pandapower.networks, name)()
+    found = cbla.power_flow(net).to_dataframe().loc[net.bus.index]
+    pandapower.runpp(net, numba=False, calculate_voltage_angles=True)
+    np.testing.assert_allclose(found["vm_pu"], net.res_bus["vm_pu"], rtol=0, atol=1e-6)
+    np.testing.assert_allclose(found["va_deg"], net.res_bus["va_degree"], rtol=0, atol=1e-4)
+
+
+def test_a_pypower_dict_solves_as_by_hand():
+    two_buses = {
+        "baseMVA": 100,
+        "bus": [
+            [1, 3, 0, 0, 0, 0, 1, 1, 0, 135, 1, 1.1, 0.9],
+            [2, 1, 100, 0, 0, 0, 1, 1, 0, 135, 1, 1.1, 0.9],
+        ],
+        "gen": [[1, 0, 0, 99, -99, 1, 100, 1, 200, 0]],
+        "branch": [[1, 2, 0, 0.1, 0, 0, 0, 0, 0, 0, 1, -360, 360]],
+    }
+    # V^4 - V^2 + (P X)^2 = 0
+    expected = np.sqrt((1 + np.sqrt(1 - 4 * 0.1**2)) / 2)
+    assert cbla.power_flow(two_buses).vm_pu[1] == pytest.approx(expected, abs=1e-8)
+
+
+def test_a_function_as_loss_gives_the_built_in_fit():
+    samples = cbla.sample("case24", 300, quantities="i_3_24")
+    built_in = cbla.fit(samples, alpha=10)
+    own = cbla.fit(samples, loss=lambda e: 10 * e * e if e > 0 else e * e)
+    np.testing.assert_allclose(own.predict(samples), built_in.predict(samples), atol=1e-5)
+    with pytest.raises(cbla.InputError, match="convex"):
+        cbla.fit(samples, loss=lambda e: abs(e) ** 0.5)
+
+
+def test_hard_constraints_exclude_every_sampled_overload():
+    model = cbla.fit("case30", 500, loss="hard", quantities="i_6_8")
+    samples = cbla.sample("case30", 500, quantities="i_6_8")
+    A, b = model.constraints("case30")
+    is_overloaded = samples["i_6_8"] > 0.32 + 1e-9
+    assert is_overloaded.any()
+    assert (samples.features[is_overloaded] @ A.T > b).all()
+
+
+def test_objects_pickle_and_share_files_with_the_command(command, tmp_path):
+    def copy(value):
+        return pickle.loads(pickle.dumps(value))
+
+    samples = cbla.sample(copy(cbla.load_case("case14")), 200)
+    np.testing.assert_array_equal(copy(samples).quantities, samples.quantities)
+    command("fit", "case14", "--samples", 200, "-o", tmp_path / "model.json")
+    model = copy(cbla.fit("case14", 200))
+    saved = cbla.Model.load(tmp_path / "model.json")
+    np.testing.assert_array_equal(saved.coefficients, model.coefficients)
+    assert len(cbla.check(model, "case14", 500).to_dataframe()) == len(model.to_dataframe())
+
+    schedule = copy(cbla.commit(copy(cbla.Instance("paper30"))))
+    assert schedule.total_cost == pytest.approx(PAPER30_OPTIMUM, rel=1e-6)
+    assert cbla.score("paper30", schedule.on).total_cost == pytest.approx(schedule.total_cost)
+    assert cbla.verify(schedule, "paper30") == []
+    assert schedule.to_dataframe().shape == (30, 3)
+    assert "<iframe" in schedule.report()._repr_html_()
+    schedule.save(tmp_path / "schedule.json")
+    assert command("verify", tmp_path / "schedule.json", "paper30")["faults"] == []
+
+
+def test_errors_carry_the_commands_message(tmp_path):
+    (tmp_path / "load.csv").write_text("load_mw\n100\nmany\n")
+    with pytest.raises(cbla.InputError, match=r"load\.csv.*3.*many"):
+        cbla.Instance("case30", tmp_path / "load.csv")
+    with pytest.raises(cbla.InputError, match="sprad"):
+        cbla.sample("case14", sprad=0.1)
+    with pytest.raises(cbla.NoSolutionError):
+        cbla.score("paper30", np.zeros((5, 6)))
+
+
+def test_ctrl_c_stops_a_long_call():
+    script = (
+        "import cbla; model = cbla.fit('case118'); print(flush=True);"
+        "cbla.check(model, 'case118', 100_000_000)"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as child:
+        try:
+            child.stdout.readline()
+            time.sleep(0.5)
+            child.send_signal(signal.SIGINT)
+            assert b"KeyboardInterrupt" in child.communicate(timeout=60)[1]
+        finally:
+            child.kill()
