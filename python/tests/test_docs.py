@@ -39,5 +39,6 @@ def test_a_pages_snippets_run(page, tmp_path):
 
 
 def test_the_architecture_page_lists_the_folders():
-    listed = re.findall(r"^\| `(\w+)/`", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE)
+    layout = (ROOT / "docs/architecture.md").read_text().split("\n## ")[0]
+    listed = re.findall(r"^\| `(\w+)/`", layout, re.MULTILINE)
     assert sorted(listed) == sorted(path.name for path in ROOT.glob("src/*") if path.is_dir())

@@ -8,13 +8,12 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::opf::Effort;
 
+type Timed = (f64, Option<f64>);
+
 /// Solves every hour of a schedule with each unit switched in turn: from nothing, and from the
 /// hour's own solution. Gives the seconds and the cost of each, in that order, per neighbour.
 #[doc(hidden)]
-pub fn time_neighbours(
-    instance: &Instance,
-    schedule: &Schedule,
-) -> Result<Vec<[(f64, Option<f64>); 2]>> {
+pub fn time_neighbours(instance: &Instance, schedule: &Schedule) -> Result<Vec<[Timed; 2]>> {
     let control = Control::default();
     let mut problem = Problem::new(instance, &control)?;
     problem.keep_free_units_on();

@@ -97,7 +97,7 @@ impl<'a> Paths<'a> {
         if unit.initially_on {
             (locked..=hours).for_each(|end| stops[end] = (run_cost(0, end), 0));
         }
-        for start in 0..hours {
+        for (start, earlier_end) in previous.iter_mut().enumerate() {
             let is_first = !unit.initially_on && start >= locked;
             let mut entry =
                 if is_first { unit.startup_cost(unit.initial_h + start) } else { f64::INFINITY };
@@ -105,7 +105,7 @@ impl<'a> Paths<'a> {
                 stops.iter().enumerate().take((start + 1).saturating_sub(unit.min_down_h.max(1)))
             {
                 if stop.0 + unit.startup_cost(start - end) < entry {
-                    (entry, previous[start]) = (stop.0 + unit.startup_cost(start - end), Some(end));
+                    (entry, *earlier_end) = (stop.0 + unit.startup_cost(start - end), Some(end));
                 }
             }
             for end in

@@ -69,6 +69,9 @@ struct Problem {
     solution: Option<Point>,
 }
 
+/// A limit with its constraint, value and gradient.
+type LimitRow = (Limit, usize, (f64, [f64; 4]));
+
 /// A branch end in one hour.
 struct Visit<'a> {
     end: &'a End,
@@ -77,8 +80,7 @@ struct Visit<'a> {
     variables: [usize; 4],
     /// The constraint of its bus's active balance.
     balance: usize,
-    /// Its limits, each with its constraint, value and gradient.
-    limits: &'a [(Limit, usize, (f64, [f64; 4]))],
+    limits: &'a [LimitRow],
 }
 
 impl Problem {

@@ -4,8 +4,10 @@
 pub(super) const TABLE_1_ALPHAS: [f64; 3] = [1.0, 100.0, 1e4];
 
 /// A row of Table I: a line's buses, and its mean errors and violations at each alpha.
+type PrintedLine = ((u64, u64), [f64; 3], [usize; 3]);
+
 /// The paper prints the first line as 3-14; its text and Fig. 6 show that it is 3-24.
-pub(super) const TABLE_1: [((u64, u64), [f64; 3], [usize; 3]); 3] = [
+pub(super) const TABLE_1: [PrintedLine; 3] = [
     ((3, 24), [0.00869, 0.03012, 0.04551], [161, 25, 12]),
     ((6, 10), [0.00907, 0.02274, 0.03780], [202, 30, 8]),
     ((9, 12), [0.01621, 0.04961, 0.09397], [180, 29, 6]),
@@ -48,7 +50,7 @@ pub(super) const TABLE_2: [Printed; 4] = [
 ];
 
 /// What the paper does not say, and what is taken instead.
-pub(super) const ASSUMPTIONS: [&str; 6] = [
+pub(super) const ASSUMPTIONS: [&str; 7] = [
     "Table I: the paper does not say how it sampled. 'Ordinary' draws every load's P and Q and every generator bus's P \
      on its own, holds generator voltages, and takes the from-end current. 'Nearest' is the closest reading known: \
      generator buses keep their nominal Q, only loads at PQ buses vary, with P and Q tied, and current is at the to end.",
@@ -58,5 +60,6 @@ pub(super) const ASSUMPTIONS: [&str; 6] = [
     "The nominal point of an hour is the case's dispatch, scaled with the load. Samples vary each load and each bus's \
      generation by 30%; a resampled hour is centred on the MILP's dispatch.",
     "The penalty weights of (13), and those of the Taylor slacks, are the shed price: 50,000 $ per p.u.",
+    "(10) has no solution here with hard line limits, so its overloads have that price too.",
     "The loop of Fig. 4 stops after 30 rounds at most, and its last schedule is the one reported.",
 ];

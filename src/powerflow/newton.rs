@@ -71,8 +71,9 @@ impl<'a> Newton<'a> {
     /// Solves from the guess in `setup`, and then from starts that need no guess.
     pub fn solve_from_any_start(&self, setup: &mut Setup) -> Convergence {
         let given = setup.clone();
+        let is_credible = self.is_credible(setup);
         let first = self.solve(setup);
-        if first.converged {
+        if first.converged && is_credible {
             return first;
         }
         let (neutral_vm, neutral_va_rad) = neutral_voltages(self.network);
@@ -96,6 +97,14 @@ impl<'a> Newton<'a> {
             }
         }
         first
+    }
+
+    /// Whether every branch has under 60 degrees across its impedance. From a guess that ignores
+    /// a transformer's phase shift, Newton can find a solution on the far side of the nose curve.
+    fn is_credible(&self, guess: &Setup) -> bool {
+        self.network.ends.chunks(2).zip(&self.network.series).all(|(ends, series)| {
+            (guess.va_rad[ends[0].bus] - guess.va_rad[ends[1].bus] - series.shift_rad).cos() > 0.5
+        })
     }
 
     /// Iterates from the guess in `setup`, and leaves the last iterate there.

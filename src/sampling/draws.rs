@@ -49,9 +49,9 @@ impl Draws {
         let mut loads: Vec<Complex> =
             network.loads.iter().map(|load| -load * region.spread).collect();
         let mut outputs: Vec<f64> = network.generation.iter().map(|output| output.re).collect();
-        for bus in 0..network.bus_count() {
-            if region.vary == Vary::PqLoads && network.roles[bus] != Role::Pq {
-                loads[bus] = Complex::ZERO;
+        for (load, &role) in loads.iter_mut().zip(&network.roles) {
+            if region.vary == Vary::PqLoads && role != Role::Pq {
+                *load = Complex::ZERO;
             }
         }
         let (rows, mut seen) = (case.bus_rows(), HashSet::new());

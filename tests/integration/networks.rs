@@ -250,3 +250,13 @@ fn too_much_load_is_no_solution_rather_than_bad_input() {
     folder.says("opf case.m", 1, &["is under the load", "--shed-price"]);
     assert!(folder.json(COMMANDS[2])["shed_mw"].as_f64().unwrap() > 8.0 * 259.0 - 772.4);
 }
+
+/// A phase shift in a radial branch only turns the angles behind it.
+#[test]
+fn a_vector_group_does_not_lead_to_the_low_voltage_solution() {
+    let plain = Folder::new().json("pf case14");
+    for shift_deg in [-150.0, 90.0, 150.0, 180.0] {
+        let shifted = solved("", |case| case.branches[13].shift_deg = shift_deg);
+        assert_all_near(&each(&shifted["buses"], "vm_pu"), &each(&plain["buses"], "vm_pu"), 1e-7);
+    }
+}
