@@ -1,6 +1,7 @@
 import os
 import platform
 import sys
+import warnings
 
 from . import fits, opf, sampling, scale
 
@@ -13,6 +14,7 @@ SECTIONS = {
     "scale": scale.run,
 }
 
+warnings.filterwarnings("ignore", module="lightsim2grid")
 print(f"{platform.platform()}, {os.cpu_count()} cores. CPU time on one thread, unless noted.")
 for name in sys.argv[1:] or SECTIONS:
     SECTIONS[name]()
