@@ -109,11 +109,11 @@ pub fn schedule_report(instance: &Instance, schedules: &[Schedule]) -> Result<St
             @if faults.is_empty() { "An independent check of the AC equations and the units' rules found no fault." }
         }
         @if !faults.is_empty() { h2 { "Faults" } ul { @for fault in &faults { li { (fault) } } } }
-        @if !best.explanations.is_empty() { h2 { "What binds" } ul { @for hour in &best.explanations { li { (hour) } } } }
         h2 { "Dispatch and network" @if schedules.len() > 1 { " (" (best.label()) ")" } }
         (figures(&details))
         h2 { "Units on and off" }
         (figures(&charts))
+        @if !best.explanations.is_empty() { h2 { "What binds" } ul { @for hour in &best.explanations { li { (hour) } } } }
     };
     let case = instance.case();
     let subject = format!(
