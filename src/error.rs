@@ -51,3 +51,16 @@ pub(crate) fn some_of<T: Display>(items: impl IntoIterator<Item = T>) -> String 
         more => format!("{} and {more} more", shown.join(", ")),
     }
 }
+
+/// Adds `what 1, 2, 3: effect` if there is any item.
+pub(crate) fn note<T: Display>(
+    warnings: &mut Vec<String>,
+    what: &str,
+    items: impl IntoIterator<Item = T>,
+    effect: &str,
+) {
+    let items = some_of(items);
+    if !items.is_empty() {
+        warnings.push(format!("{what} {items}: {effect}"));
+    }
+}

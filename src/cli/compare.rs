@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use clap::ValueEnum;
 use serde_json::json;
 
-use super::options::{InstanceOptions, SearchOptions};
+use super::instance::InstanceOptions;
+use super::options::SearchOptions;
 use super::{Answer, Session, print};
 use crate::commitment::{CommitSettings, Instance, Method, Schedule, compare};
 use crate::error::{Error, Result};

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::options::InstanceOptions;
+use super::instance::InstanceOptions;
 use super::{Answer, Session, compare};
 use crate::commitment::CommitSettings;
 use crate::error::Result;

@@ -8,6 +8,7 @@ mod demo;
 mod export;
 mod fit;
 mod info;
+mod instance;
 mod opf;
 mod options;
 mod paper;

@@ -1,13 +1,13 @@
 //! Groups of options that several commands share.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::print;
 use super::session::{Answer, Session};
 use crate::approximation::{Directions, FitSettings, Model, Slope, fit, fit_samples};
 use crate::commitment::{CommitSettings, Instance, Schedule};
 use crate::error::{Error, Result};
-use crate::formats::{InstanceFiles, read_points, read_ranges, write_text};
+use crate::formats::{read_points, read_ranges, write_text};
 use crate::grid::Case;
 use crate::milp::Solver;
 use crate::report::schedule_report;
@@ -143,45 +143,6 @@ impl Source {
             Self::Case(case) => fit(case, settings, &session.control),
             Self::Samples(samples) => fit_samples(samples, settings, &session.control),
         }
-    }
-}
-
-#[derive(clap::Args, Default)]
-#[command(next_help_heading = "Load and units")]
-pub(super) struct InstanceOptions {
-    /// Hourly loads: a column load_mw, or one per bus (bus_7) or area (area_1)
-    #[arg(long, value_name = "LOAD.csv")]
-    load: Option<PathBuf>,
-    /// Unit rules: gen, and any of min_up_h, min_down_h, startup_cost, ramp_up_mw, initial_h, ...
-    #[arg(long, value_name = "UNITS.csv")]
-    units: Option<PathBuf>,
-    /// A pglib-uc day, joined to the case by the units' names
-    #[arg(long, value_name = "PGLIB_UC.json")]
-    day: Option<PathBuf>,
-    /// The day to pick from a longer load table
-    #[arg(long, value_name = "YYYY-MM-DD")]
-    date: Option<String>,
-    /// Keep only the first N hours
-    #[arg(long, value_name = "N")]
-    pub hours: Option<usize>,
-    /// The price of shed load in $/MWh [default: 500 for paper30, else 10000]
-    #[arg(long, value_name = "PRICE")]
-    pub shed_price: Option<f64>,
-}
-
-impl InstanceOptions {
-    pub fn read(&self, session: &Session, case: &Path) -> Result<Instance> {
-        let [load, units, day] = [&self.load, &self.units, &self.day]
-            .map(|path| path.as_ref().map(|path| session.input(path).to_owned()));
-        let files = InstanceFiles {
-            load,
-            units,
-            day,
-            date: self.date.clone(),
-            hours: self.hours,
-            shed_price: self.shed_price,
-        };
-        Instance::load(session.case(case)?, &files, &session.control)
     }
 }
 

@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::options::{InstanceOptions, ScheduleOutputs};
+use super::instance::InstanceOptions;
+use super::options::ScheduleOutputs;
 use super::{Answer, Session};
 use crate::commitment::score;
 use crate::error::Result;

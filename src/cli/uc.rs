@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::options::{InstanceOptions, ScheduleOutputs, SearchOptions};
+use super::instance::InstanceOptions;
+use super::options::{ScheduleOutputs, SearchOptions};
 use super::{Answer, Session};
 use crate::commitment::{CommitSettings, Method, commit};
 use crate::error::Result;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::options::InstanceOptions;
+use super::instance::InstanceOptions;
 use super::{Answer, Session, print};
 use crate::commitment::{Schedule, verify};
 use crate::error::Result;

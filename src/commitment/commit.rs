@@ -2,11 +2,12 @@
 
 use super::bound::Bound;
 use super::dispatch::{Scored, Unscored};
-use super::network::{Copper, Dc, Linearised};
+use super::model::network::{Copper, Dc, Linearised};
 use super::polish::{Depth, polish};
 use super::problem::Problem;
+use super::reference::published;
 use super::search::{Proposal, Search};
-use super::{CommitSettings, Commitment, Instance, Method, Schedule, Status, published, verify};
+use super::{CommitSettings, Commitment, Instance, Method, Schedule, Status, verify};
 use crate::control::{Control, Event};
 use crate::error::{Error, Result, require};
 use crate::milp::Solver;

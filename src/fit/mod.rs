@@ -10,14 +10,16 @@ mod expression;
 mod loss;
 mod quadratic;
 mod simplex;
+mod solve;
 mod splitting;
 #[cfg(test)]
 mod tests;
 
 pub use calibration::Risk;
 pub(crate) use calibration::Tail;
-pub(crate) use design::{BATCH, Design, Plane, product};
+pub(crate) use design::{Design, product};
 pub use loss::{Loss, Penalty};
+pub(crate) use solve::{BATCH, Plane};
 
 /// An error counts as a violation above this size, so that rounding does not.
 pub(crate) const VIOLATION_TOLERANCE: f64 = 1e-9;

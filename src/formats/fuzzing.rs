@@ -3,7 +3,10 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use super::{commitment, load, paper30_instance, ranges, table, units};
+use super::instance::{commitment, load, units};
+use super::io::table;
+use super::paper30_instance;
+use super::results::ranges;
 use crate::control::Control;
 use crate::error::Result;
 use crate::{Case, Instance, Loss, Model, Samples, Schedule};

@@ -3,8 +3,9 @@
 
 use std::path::Path;
 
-use super::matlab::{Fields, Matrix, Value};
-use super::{mat, paper30_instance, parse_for_fuzzing};
+use super::io::mat;
+use super::io::matlab::{Fields, Matrix, Value};
+use super::{paper30_instance, parse_for_fuzzing};
 use crate::random::Stream;
 use crate::{Case, Control, Curve, DcLine, Model, Samples, Schedule};
 
@@ -38,7 +39,7 @@ fn varied_case(seed: u64) -> Case {
 }
 
 fn mat_of(case: &Case) -> Vec<u8> {
-    let fields = super::matlab::run(&case.to_matpower()).unwrap().fields;
+    let fields = super::io::matlab::run(&case.to_matpower()).unwrap().fields;
     let variables: Vec<(&str, Value)> =
         fields.iter().map(|(name, value)| (name.as_str(), value.clone())).collect();
     let mut bytes = Vec::new();
@@ -170,7 +171,7 @@ fn damaged_files_never_panic() {
 }
 
 fn evaluate(statements: &str) -> Result<Fields, (usize, String)> {
-    super::matlab::run(statements).map(|defined| defined.fields)
+    super::io::matlab::run(statements).map(|defined| defined.fields)
 }
 
 #[test]

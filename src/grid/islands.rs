@@ -1,8 +1,8 @@
 //! Splits a network into islands and gives each a reference bus.
 
-use super::network::{End, Role};
-use super::validate::note;
+use super::elements::{End, Role};
 use super::{BusKind, Case};
+use crate::error::note;
 
 /// Connected buses with at least one generator.
 #[derive(Clone, Debug)]

@@ -2,14 +2,17 @@
 
 mod case;
 mod cost;
+mod elements;
 mod islands;
 mod network;
 mod validate;
+mod warnings;
 
 pub use case::{Branch, Bus, BusKind, Case, CaseId, DcLine, Generator};
 pub(crate) use cost::lower_hull;
 pub use cost::{Cost, Curve};
-pub(crate) use network::{End, Network, Role, share_reactive};
+pub(crate) use elements::{End, Role};
+pub(crate) use network::{Network, share_reactive};
 pub(crate) use validate::{Defect, Part};
 
 pub(crate) type Complex = num_complex::Complex64;

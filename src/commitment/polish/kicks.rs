@@ -2,7 +2,7 @@
 
 use super::moves::Mover;
 use super::state::{Costs, Landscape, State};
-use crate::commitment::unit::runs;
+use crate::commitment::instance::unit::runs;
 
 /// The most units that may answer one kick.
 const MAX_ANSWERS: usize = 8;

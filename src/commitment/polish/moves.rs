@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::state::{Costs, Landscape, State};
 use crate::commitment::dispatch::{Fleet, SolvedHour};
-use crate::commitment::unit::Window;
+use crate::commitment::instance::unit::Window;
 use crate::opf::Effort;
 
 pub(super) struct Move {

@@ -7,9 +7,9 @@ use rayon::prelude::{IndexedParallelIterator, IntoParallelIterator, ParallelIter
 
 use crate::commitment::Commitment;
 use crate::commitment::dispatch::{Fleet, Scored, SolvedHour};
-use crate::commitment::paths::Paths;
+use crate::commitment::instance::unit::Window;
 use crate::commitment::problem::Problem;
-use crate::commitment::unit::Window;
+use crate::commitment::problem::paths::Paths;
 use crate::control::Control;
 use crate::grid::Curve;
 use crate::opf::Effort;

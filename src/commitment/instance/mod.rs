@@ -1,0 +1,113 @@
+//! A commitment problem as its files state it.
+
+pub(super) mod unit;
+
+use crate::commitment::Unit;
+use crate::error::{Result, require};
+use crate::grid::{Bus, BusKind, Case, Complex};
+use crate::limits;
+use crate::opf::check_shed_price;
+
+/// A network, its units' rules, and its load and reserve in each hour.
+#[derive(Clone, Debug)]
+pub struct Instance {
+    pub(crate) case: Case,
+    /// One per generator row.
+    pub(crate) units: Vec<Unit>,
+    /// MW and MVAr, by hour and then bus row.
+    pub(crate) loads: Vec<Vec<Complex>>,
+    pub(crate) reserve_mw: Vec<f64>,
+    pub(crate) shed_price: f64,
+}
+
+impl Instance {
+    const DEFAULT_SHED_PRICE: f64 = 10_000.0;
+
+    /// One hour for each system load; every bus's P and Q scale with it. Units start off and
+    /// free to start, with minimum times of 1 h, no ramp limits and the case's costs.
+    pub fn new(case: Case, load_mw: &[f64]) -> Result<Self> {
+        let loads = scaled_loads(&case, load_mw)?;
+        Self::with_bus_loads(case, loads)
+    }
+
+    pub(crate) fn with_bus_loads(case: Case, loads: Vec<Vec<Complex>>) -> Result<Self> {
+        case.validate()?;
+        Self::check_horizon(&case, loads.len())?;
+        Ok(Self {
+            units: case.generators.iter().map(Unit::of).collect(),
+            reserve_mw: vec![0.0; loads.len()],
+            shed_price: Self::DEFAULT_SHED_PRICE,
+            case,
+            loads,
+        })
+    }
+
+    /// The network. With a day file, its generators have that file's status and limits.
+    pub fn case(&self) -> &Case {
+        &self.case
+    }
+
+    /// The length of the horizon.
+    pub fn hours(&self) -> usize {
+        self.loads.len()
+    }
+
+    /// Sets the price of shed load, in $/MWh. Default: 10,000.
+    pub fn set_shed_price(&mut self, price: f64) -> Result<()> {
+        check_shed_price(price).map(|()| self.shed_price = price)
+    }
+
+    /// Keeps only the first hours.
+    pub fn keep_hours(&mut self, hours: usize) -> Result<()> {
+        let all = self.hours();
+        require!(
+            (1..=all).contains(&hours),
+            "{hours} hours are asked for, but the load has {all}; give 1 to {all}"
+        );
+        self.loads.truncate(hours);
+        self.reserve_mw.truncate(hours);
+        self.units.iter_mut().for_each(|unit| unit.hourly_mw.truncate(hours));
+        Ok(())
+    }
+
+    pub(crate) fn load_mw(&self, hour: usize) -> f64 {
+        self.loads[hour].iter().map(|load| load.re).sum()
+    }
+
+    /// The case's own loads; isolated buses have none.
+    pub(crate) fn nominal_loads(case: &Case) -> Vec<Complex> {
+        let load = |bus: &Bus| {
+            Complex::new(bus.load_mw, bus.load_mvar) * f64::from(bus.kind != BusKind::Isolated)
+        };
+        case.buses.iter().map(load).collect()
+    }
+
+    /// Refuses a horizon past the limits, before its loads are laid out.
+    pub(crate) fn check_horizon(case: &Case, hours: usize) -> Result<()> {
+        require!(
+            (1..=limits::HOURS).contains(&hours),
+            "the load has {hours} hours; give 1 to the limit of {}",
+            limits::HOURS
+        );
+        limits::check_size("hours x buses", hours, case.buses.len(), limits::NUMBERS_HELD / 10)
+    }
+}
+
+fn scaled_loads(case: &Case, load_mw: &[f64]) -> Result<Vec<Vec<Complex>>> {
+    Instance::check_horizon(case, load_mw.len())?;
+    let (nominal, total_mw) = (Instance::nominal_loads(case), case.load_mw());
+    require!(
+        total_mw > 0.0,
+        "{} has no load to scale; give the load of each bus, as bus_7",
+        case.name
+    );
+    let scale = |(hour, &load_mw): (usize, &f64)| {
+        require!(
+            load_mw >= 0.0 && load_mw.is_finite(),
+            "the load of hour {} is {load_mw}; give MW, 0 or more",
+            hour + 1
+        );
+        Ok(nominal.iter().map(|load| load * (load_mw / total_mw)).collect())
+    };
+    load_mw.iter().enumerate().map(scale).collect()
+}

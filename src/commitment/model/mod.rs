@@ -1,0 +1,5 @@
+//! The MILP: the units, and the linear stand-ins for the network.
+
+pub(super) mod formulation;
+pub(super) mod network;
+pub(super) mod units;

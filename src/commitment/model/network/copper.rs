@@ -1,0 +1,14 @@
+//! No network: generation equals load in each island, (10b).
+
+use super::{Formulation, NetworkModel};
+use crate::error::Result;
+
+pub(crate) struct Copper;
+
+impl NetworkModel for Copper {
+    fn add_rows(&mut self, milp: &mut Formulation<'_>) -> Result<()> {
+        (0..milp.problem.hours)
+            .for_each(|hour| milp.add_balance(hour, Some(milp.problem.shed_price)));
+        Ok(())
+    }
+}

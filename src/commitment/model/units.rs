@@ -1,0 +1,199 @@
+//! One unit in the MILP: the model of pglib-uc in a tight form, a method per family of rows.
+//!
+//! Minimum times are sums of starts and stops over a window. Each cost piece has its own limit,
+//! which shrinks in the hours of a start and before a stop.
+
+use crate::commitment::Unit;
+use crate::grid::Curve;
+use crate::milp::{Linear, Model};
+
+/// How finely costs are modelled.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Detail {
+    Full,
+    /// Few tangents, since each is a row for every unit and hour.
+    Estimate,
+    /// One row for all pieces: as exact when the states are fixed and hours are independent.
+    FixedStates,
+}
+
+impl Detail {
+    fn tangents(self) -> usize {
+        if self == Self::Estimate { 5 } else { Curve::TANGENTS }
+    }
+}
+
+/// One unit's variables, by hour.
+pub(crate) struct UnitRows<'a> {
+    pub unit: &'a Unit,
+    pub on: Vec<Linear>,
+    starts: Vec<Linear>,
+    /// With a further entry of zero for the hour after the horizon.
+    stops: Vec<Linear>,
+}
+
+impl<'a> UnitRows<'a> {
+    /// (10d): u_t - u_{t-1} = v_t - w_t.
+    pub fn new(model: &mut Model, unit: &'a Unit, hours: usize) -> Self {
+        let mut rows = Self { unit, on: Vec::new(), starts: Vec::new(), stops: Vec::new() };
+        let mut before = Linear::from(f64::from(unit.initially_on));
+        for hour in 0..hours {
+            let on: Linear =
+                unit.forced(hour).map_or_else(|| model.binary().into(), |on| f64::from(on).into());
+            let change = on.clone() - &before;
+            let [start, stop]: [Linear; 2] = if change.variables().count() == 0 {
+                [1.0, -1.0].map(|sign| (sign * change.value(&[])).max(0.0).into())
+            } else {
+                let [start, stop] = [(); 2].map(|()| model.continuous(0.0, 1.0, 0.0));
+                model.equal(change, Linear::from(start) - stop);
+                [start.into(), stop.into()]
+            };
+            before = on.clone();
+            rows.on.push(on);
+            rows.starts.push(start);
+            rows.stops.push(stop);
+        }
+        rows.stops.push(Linear::default());
+        rows
+    }
+
+    /// (10e) and (10f), with the windows cut at the horizon.
+    pub fn add_minimum_times(&self, model: &mut Model) {
+        for (hour, on) in self.on.iter().enumerate().filter(|(_, on)| on.as_variable().is_some()) {
+            let within = |events: &[Linear], hours: usize| -> Linear {
+                events[(hour + 1).saturating_sub(hours.max(1))..=hour].iter().sum()
+            };
+            model.at_most(within(&self.starts, self.unit.min_up_h), on);
+            model.at_most(within(&self.stops, self.unit.min_down_h) + on, 1.0);
+        }
+    }
+
+    /// Each start pays the coldest cost, less a discount if a stop lies in a hotter category.
+    pub fn add_switching_costs(&self, model: &mut Model) {
+        let (unit, categories) = (self.unit, &self.unit.startup_costs);
+        let coldest = categories.last().map_or(0.0, |category| category.1);
+        for (hour, start) in self.starts.iter().enumerate() {
+            model.pay(start * coldest + &self.stops[hour] * unit.shutdown_cost);
+            let mut discounts = Linear::default();
+            for (index, pair) in categories.windows(2).enumerate() {
+                let lags =
+                    if index == 0 { unit.min_down_h.min(pair[0].0) } else { pair[0].0 }..pair[1].0;
+                let stops: Linear = (lags.start.max(1)..lags.end.min(hour + 1))
+                    .map(|lag| &self.stops[hour - lag])
+                    .sum();
+                let stops = stops
+                    + f64::from(!unit.initially_on && lags.contains(&(unit.initial_h + hour)));
+                if model.span(&stops).1 > 0.0 && model.span(start).1 > 0.0 {
+                    let discount = model.continuous(0.0, 1.0, pair[0].1 - coldest);
+                    model.at_most(discount, stops);
+                    discounts += discount;
+                }
+            }
+            if discounts.variables().count() > 0 {
+                model.at_most(discounts, start);
+            }
+        }
+    }
+
+    /// The limits on something of size `full` that is `first` in the hour of a start and `last`
+    /// in the hour before a stop. A run of one hour needs two of them.
+    fn limits(&self, hour: usize, full: f64, first: f64, last: f64) -> Vec<Linear> {
+        let limit = |at_start: f64, at_stop: f64| {
+            &self.on[hour] * full - &self.starts[hour] * at_start - &self.stops[hour + 1] * at_stop
+        };
+        let (at_start, at_stop) = (full - first.min(full), full - last.min(full));
+        if self.unit.min_up_h > 1 || at_start == 0.0 || at_stop == 0.0 {
+            return vec![limit(at_start, at_stop)];
+        }
+        vec![
+            limit(at_start, (at_stop - at_start).max(0.0)),
+            limit((at_start - at_stop).max(0.0), at_stop),
+        ]
+    }
+
+    /// (10c) by cost pieces, with quadratic costs as tangents. Returns the output above minimum,
+    /// and the running cost.
+    pub fn add_output(&self, model: &mut Model, hour: usize, detail: Detail) -> (Linear, Linear) {
+        let (unit, (low_mw, high_mw)) = (self.unit, self.unit.limits_mw(hour));
+        let (cost_at_minimum, pieces) = unit.cost.pieces(low_mw, high_mw, detail.tangents());
+        let mut cost = &self.on[hour] * cost_at_minimum;
+        let (mut above, mut from_mw) = (Linear::default(), low_mw);
+        for piece in pieces {
+            let output = model.continuous(0.0, piece.width_mw, 0.0);
+            let part = |limit_mw: f64| {
+                if limit_mw >= high_mw { piece.width_mw } else { (limit_mw - from_mw).max(0.0) }
+            };
+            for limit in self.limits(
+                hour,
+                piece.width_mw,
+                part(unit.first_hour_mw()),
+                part(unit.last_hour_mw()),
+            ) {
+                if detail != Detail::FixedStates
+                    && unit.holds_reserve()
+                    && model.span(&limit).0 < piece.width_mw
+                {
+                    model.at_most(output, limit);
+                }
+            }
+            above += output;
+            cost += output * piece.price;
+            from_mw += piece.width_mw;
+        }
+        if detail == Detail::FixedStates && model.span(&self.on[hour]).0 < 1.0 {
+            model.at_most(&above, &self.on[hour] * (high_mw - low_mw));
+        }
+        // A limit under the minimum output rules the start or stop out.
+        for (limit_mw, event) in [
+            (unit.first_hour_mw(), &self.starts[hour]),
+            (unit.last_hour_mw(), &self.stops[hour + 1]),
+        ] {
+            if unit.holds_reserve() && limit_mw < low_mw - 1e-6 {
+                model.at_most(event, 0.0);
+            }
+        }
+        (above, cost)
+    }
+
+    /// Returns the unit's reserve. `before` is the last hour's output above minimum, if known.
+    pub fn add_reserve_and_ramps(
+        &self,
+        model: &mut Model,
+        hour: usize,
+        above: &Linear,
+        before: Option<&Linear>,
+        is_wanted: bool,
+    ) -> Linear {
+        let unit = self.unit;
+        let (range, first, last) = (
+            unit.max_mw - unit.min_mw,
+            unit.first_hour_mw() - unit.min_mw,
+            unit.last_hour_mw() - unit.min_mw,
+        );
+        let mut ceilings = self.limits(hour, range, first, unit.shutdown_limit_mw - unit.min_mw);
+        if !unit.has_ramps() && (ceilings.len() == 1 || !is_wanted) {
+            return ceilings.swap_remove(0) - above;
+        }
+        let reserve =
+            if is_wanted { model.continuous(0.0, range, 0.0).into() } else { Linear::default() };
+        // A unit that started k hours ago is still climbing.
+        for k in (1..unit.min_up_h.saturating_sub(1)).take(hour) {
+            ceilings[0] +=
+                &self.starts[hour - k] * -(range - first - k as f64 * unit.ramp_up_mw).max(0.0);
+        }
+        ceilings.into_iter().for_each(|ceiling| model.at_most(reserve.clone() + above, ceiling));
+        let Some(before) = before else { return reserve };
+        let (up, down) = (unit.ramp_up_mw, unit.ramp_down_mw);
+        if up < range {
+            model.at_most(
+                reserve.clone() + above - before,
+                &self.on[hour] * up - &self.starts[hour] * (up - first),
+            );
+        }
+        if down < range {
+            let stays_on = self.on[hour].clone() - &self.starts[hour];
+            model.at_most(before.clone() - above, &stays_on * down + &self.stops[hour] * last);
+        }
+        reserve
+    }
+}

@@ -1,0 +1,136 @@
+//! An instance made ready for the optimisers, once it is known not to be plainly impossible.
+
+pub(super) mod paths;
+
+use crate::commitment::{Duty, Instance, Unit};
+use crate::control::Control;
+use crate::error::{Error, Result, some_of};
+use crate::grid::{Case, Network};
+
+pub(crate) struct Problem<'a> {
+    pub instance: &'a Instance,
+    pub case: &'a Case,
+    pub network: Network,
+    /// The instance's units, with finite limits, and unavailable where their bus is dead.
+    pub units: Vec<Unit>,
+    pub hours: usize,
+    pub shed_price: f64,
+    /// Above the shed price, since shedding frees reserve: it falls short only as a last resort.
+    pub reserve_shortfall_price: f64,
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(instance: &'a Instance, control: &Control) -> Result<Self> {
+        let (case, hours) = (&instance.case, instance.hours());
+        let network = Network::new(case)?;
+        let sizes = instance.loads.iter().map(|loads| loads.iter().map(|load| load.re.abs()).sum());
+        let far_mw = 10.0 * sizes.fold(case.base_mva, f64::max);
+        let mut units = instance.units.clone();
+        for (unit, bus) in units.iter_mut().zip(&network.generator_buses) {
+            unit.duty = if bus.is_some() { unit.duty } else { Duty::Unavailable };
+            unit.min_mw =
+                if unit.min_mw.is_finite() { unit.min_mw } else { unit.max_mw.min(0.0) - far_mw };
+            unit.max_mw =
+                if unit.max_mw.is_finite() { unit.max_mw } else { unit.min_mw.max(0.0) + far_mw };
+        }
+        case.require_costs((0..units.len()).filter(|&row| units[row].duty != Duty::Unavailable))?;
+        case.cost_warnings().iter().for_each(|warning| control.warn(warning));
+        let shed_price = instance.shed_price;
+        Ok(Self {
+            instance,
+            case,
+            network,
+            units,
+            hours,
+            shed_price,
+            reserve_shortfall_price: 2.0 * shed_price,
+        })
+    }
+
+    /// For a search: a unit that costs nothing and can idle does no harm, so it is always on.
+    pub fn keep_free_units_on(&mut self) {
+        for (unit, generator) in self.units.iter_mut().zip(&self.case.generators) {
+            let can_idle =
+                unit.min_mw == 0.0 && generator.q_min_mvar <= 0.0 && generator.q_max_mvar >= 0.0;
+            let is_free = unit.cost.at(0.0) <= 0.0
+                && generator.reactive_cost.is_none()
+                && unit.shutdown_cost >= 0.0
+                && unit.startup_costs.iter().all(|category| category.1 == 0.0);
+            if unit.duty == Duty::Scheduled
+                && can_idle
+                && is_free
+                && (unit.initially_on || unit.locked_hours() == 0)
+            {
+                unit.duty = Duty::MustRun;
+            }
+        }
+    }
+
+    /// Names a unit or an hour that no commitment can satisfy.
+    pub fn require_possible(&self) -> Result<()> {
+        let impossible =
+            |cause: String| Err(Error::NoSolution(format!("no schedule is possible: {cause}")));
+        let mut least: Vec<Vec<(usize, f64)>> = vec![Vec::new(); self.hours];
+        let mut most_reserve_mw = vec![0.0; self.hours];
+        for (row, unit) in
+            self.units.iter().enumerate().filter(|(_, unit)| unit.duty != Duty::Unavailable)
+        {
+            let soonest: Vec<bool> =
+                (0..self.hours).map(|hour| unit.forced(hour).unwrap_or(true)).collect();
+            if let Some(rule) = unit.broken_rule(&soonest) {
+                let name = self.case.generator_label(row);
+                return impossible(format!(
+                    "{name} has to run, and so {rule}; correct its rules or initial state"
+                ));
+            }
+            for (hour, window) in unit.windows(&soonest).into_iter().enumerate() {
+                let Some(window) = window else { continue };
+                if unit.forced(hour) == Some(true) || window.low_mw < 0.0 {
+                    least[hour].push((row, window.low_mw));
+                }
+                most_reserve_mw[hour] +=
+                    window.ceiling_mw.map_or(0.0, |ceiling| ceiling - unit.min_mw);
+            }
+        }
+        for (hour, least) in least.iter().enumerate() {
+            let (least_mw, load_mw) =
+                (least.iter().map(|unit| unit.1).sum::<f64>(), self.instance.load_mw(hour));
+            let shunts_mw: f64 = self.case.buses.iter().map(|bus| bus.shunt_mw.max(0.0)).sum();
+            // No network loses a quarter of its load.
+            if least_mw > 1.25 * (load_mw + shunts_mw) + 1e-6 {
+                let names = some_of(
+                    least
+                        .iter()
+                        .filter(|unit| unit.1 > 0.0)
+                        .map(|unit| self.case.generator_label(unit.0)),
+                );
+                return impossible(format!(
+                    "in hour {} the minimum output of the units that must run ({names}), {least_mw:.1} MW, \
+                     is above the load, {load_mw:.1} MW",
+                    hour + 1
+                ));
+            }
+            let (wanted_mw, most_mw) = (self.instance.reserve_mw[hour], most_reserve_mw[hour]);
+            if wanted_mw > most_mw + 1e-6 {
+                return impossible(format!(
+                    "hour {} asks for {wanted_mw:.1} MW of reserve, and all units together can hold {most_mw:.1} MW",
+                    hour + 1
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether no ramp, start-up or shutdown limit can bind.
+    pub fn hours_are_independent(&self) -> bool {
+        self.units.iter().all(|unit| {
+            unit.duty == Duty::Unavailable
+                || unit.first_hour_mw().min(unit.last_hour_mw()) >= unit.max_mw
+        })
+    }
+
+    /// The rows of the units that have a choice.
+    pub fn scheduled_units(&self) -> impl Iterator<Item = usize> {
+        (0..self.units.len()).filter(|&row| self.units[row].duty == Duty::Scheduled)
+    }
+}

@@ -1,0 +1,188 @@
+//! The best on/off pattern of one unit, by dynamic programming over its runs.
+
+use crate::commitment::Unit;
+use crate::commitment::instance::unit::Window;
+
+/// Longer ramps are treated as complete here. The patterns found are checked afresh.
+const MAX_RAMP_HOURS: usize = 8;
+
+/// A unit's choices in each hour: off, or on with one of a few windows.
+pub(crate) struct Paths<'a> {
+    unit: &'a Unit,
+    hours: usize,
+    /// Hours after a start, and before a stop, in which the window is narrowed.
+    rise_h: usize,
+    fall_h: usize,
+    /// (hour, window). The first `hours` entries are the off states.
+    pub choices: Vec<(usize, Option<Window>)>,
+    /// The choice for each hour, hours since the start and hours until the stop.
+    table: Vec<usize>,
+}
+
+impl<'a> Paths<'a> {
+    pub fn new(unit: &'a Unit, hours: usize) -> Self {
+        let free = unit.window(0, Some(hours + MAX_RAMP_HOURS), None);
+        let narrowed = |window: &dyn Fn(usize) -> Window| {
+            (0..MAX_RAMP_HOURS).take_while(|&k| window(k) != free).count()
+        };
+        let rise_h = narrowed(&|k| unit.window(0, Some(k), None));
+        let fall_h = narrowed(&|k| unit.window(0, Some(hours + MAX_RAMP_HOURS), Some(k)));
+        let mut choices: Vec<_> = (0..hours).map(|hour| (hour, None)).collect();
+        let mut table = Vec::new();
+        for hour in 0..hours {
+            let first = choices.len();
+            let starts = (0..rise_h).map(Some).chain([Some(hours + MAX_RAMP_HOURS), None]);
+            for (since_start, until_stop) in
+                starts.flat_map(|s| (0..fall_h).map(Some).chain([None]).map(move |u| (s, u)))
+            {
+                let choice = (hour, Some(unit.window(hour, since_start, until_stop)));
+                let known = choices[first..].iter().position(|known| *known == choice);
+                table.push(known.map_or(choices.len(), |offset| first + offset));
+                choices.extend(known.is_none().then_some(choice));
+            }
+        }
+        Self { unit, hours, rise_h, fall_h, choices, table }
+    }
+
+    /// The choice in an hour of the run `start..end`.
+    fn choice(&self, hour: usize, start: usize, end: usize) -> usize {
+        let rise = if start == 0 && self.unit.initially_on {
+            self.rise_h + 1
+        } else {
+            self.rise_h.min(hour - start)
+        };
+        let fall = if end == self.hours { self.fall_h } else { self.fall_h.min(end - 1 - hour) };
+        self.table[(hour * (self.rise_h + 2) + rise) * (self.fall_h + 1) + fall]
+    }
+
+    /// The choice in each hour of a pattern.
+    pub fn choices_of(&self, on: &[bool]) -> Vec<usize> {
+        let mut chosen: Vec<usize> = (0..self.hours).collect();
+        for run in crate::commitment::instance::unit::runs(on) {
+            run.clone().for_each(|hour| chosen[hour] = self.choice(hour, run.start, run.end));
+        }
+        chosen
+    }
+
+    /// The allowed pattern with the least sum of `costs`, one per choice, plus switching costs.
+    /// The costs of empty windows are not read.
+    pub fn best(&self, costs: &[f64]) -> Option<(f64, Vec<bool>)> {
+        let (unit, hours) = (self.unit, self.hours);
+        // Costs are counted against being off throughout.
+        let extra = |choice: usize| match self.choices[choice] {
+            (_, Some(window)) if window.is_empty() => f64::INFINITY,
+            (hour, _) => costs[choice] - costs[hour],
+        };
+        let mut free_sums = vec![0.0];
+        for hour in 0..hours {
+            let free = self.table
+                [(hour * (self.rise_h + 2) + self.rise_h) * (self.fall_h + 1) + self.fall_h];
+            free_sums.push(free_sums[hour] + extra(free));
+        }
+        let run_cost = |start: usize, end: usize| {
+            let rising_end =
+                if start == 0 && unit.initially_on { end } else { end.min(start + self.rise_h) };
+            let falling_start = end.saturating_sub(self.fall_h).max(rising_end);
+            let edges = (start..rising_end)
+                .chain(falling_start..end)
+                .map(|hour| extra(self.choice(hour, start, end)));
+            let stop = if end < hours { unit.shutdown_cost } else { 0.0 };
+            edges.sum::<f64>() + free_sums[falling_start] - free_sums[rising_end] + stop
+        };
+
+        // `stops[end]` is the best way to finish a run there, as (cost, the run's start);
+        // `previous[start]` is the end of the run before the one that starts there.
+        let (mut stops, mut previous) = (vec![(f64::INFINITY, 0); hours + 1], vec![None; hours]);
+        let locked = unit.locked_hours().min(hours);
+        if unit.initially_on {
+            (locked..=hours).for_each(|end| stops[end] = (run_cost(0, end), 0));
+        }
+        for (start, earlier_end) in previous.iter_mut().enumerate() {
+            let is_first = !unit.initially_on && start >= locked;
+            let mut entry =
+                if is_first { unit.startup_cost(unit.initial_h + start) } else { f64::INFINITY };
+            for (end, stop) in
+                stops.iter().enumerate().take((start + 1).saturating_sub(unit.min_down_h.max(1)))
+            {
+                if stop.0 + unit.startup_cost(start - end) < entry {
+                    (entry, *earlier_end) = (stop.0 + unit.startup_cost(start - end), Some(end));
+                }
+            }
+            for end in
+                (hours.min(start + unit.min_up_h.max(1))..=hours).filter(|_| entry.is_finite())
+            {
+                let cost = entry + run_cost(start, end);
+                stops[end] = if cost < stops[end].0 { (cost, start) } else { stops[end] };
+            }
+        }
+
+        let last_stops = stops.iter().enumerate().map(|(end, stop)| (stop.0, Some(end)));
+        let never_on = (!unit.initially_on).then_some((0.0, None));
+        let (cost, mut end) =
+            never_on.into_iter().chain(last_stops).min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let mut on = vec![false; hours];
+        while let Some(last) = end {
+            let start = stops[last].1;
+            on[start..last].fill(true);
+            end = previous[start];
+        }
+        cost.is_finite().then(|| (cost + costs[..hours].iter().sum::<f64>(), on))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::grid::Generator;
+    use crate::random::Stream;
+
+    #[test]
+    fn the_best_pattern_is_that_of_enumeration() {
+        const HOURS: usize = 7;
+        for seed in 0..300 {
+            let pick = |draw: u64, count: u64| (Stream::new(seed).bits(draw) % count) as usize;
+            let generator = Generator {
+                in_service: true,
+                p_min_mw: 10.0,
+                p_max_mw: 50.0,
+                ..Generator::default()
+            };
+            let initially_on = pick(0, 2) == 1;
+            let unit = Unit {
+                startup_costs: vec![(1, 0.2), (3, 0.7)],
+                shutdown_cost: 0.1,
+                min_up_h: 1 + pick(1, 4),
+                min_down_h: 1 + pick(2, 3),
+                ramp_up_mw: [15.0, f64::INFINITY][pick(3, 2)],
+                ramp_down_mw: [12.0, f64::INFINITY][pick(4, 2)],
+                startup_limit_mw: [10.0, 30.0, 99.0][pick(5, 3)],
+                shutdown_limit_mw: [10.0, 30.0, 99.0][pick(6, 3)],
+                initially_on,
+                initial_h: 1 + pick(7, 4),
+                initial_mw: [Some(10.0), Some(50.0), None][pick(8, 3)].filter(|_| initially_on),
+                ..Unit::of(&generator)
+            };
+            let paths = Paths::new(&unit, HOURS);
+            let costs: Vec<f64> = (0..paths.choices.len())
+                .map(|k| Stream::new(seed).symmetric(99 + k as u64))
+                .collect();
+            let total = |on: &Vec<bool>| {
+                let (chosen, (starts, stops)) = (paths.choices_of(on), unit.switching_costs(on));
+                assert_eq!(
+                    chosen.iter().map(|&k| paths.choices[k].1).collect::<Vec<_>>(),
+                    unit.windows(on)
+                );
+                chosen.iter().map(|&k| costs[k]).sum::<f64>() + starts + stops
+            };
+            let patterns = (0..1 << HOURS)
+                .map(|bits| (0..HOURS).map(|hour| bits >> hour & 1 == 1).collect::<Vec<_>>());
+            let least = patterns
+                .filter(|on| unit.broken_rule(on).is_none())
+                .map(|on| total(&on))
+                .fold(f64::MAX, f64::min);
+            let (cost, on) = paths.best(&costs).unwrap();
+            assert!((cost - least).abs() < 1e-9 && (total(&on) - least).abs() < 1e-9, "{unit:?}");
+            assert_eq!(unit.broken_rule(&on), None);
+        }
+    }
+}

@@ -1,0 +1,305 @@
+//! The paper's own formulations: (10), (15)-(18), and (11)-(13) with the loop of Fig. 4.
+//!
+//! They have no losses and no shedding, and every generator bus holds its voltage whether its
+//! units are on or not. `docs/paper.md` lists what the paper leaves open.
+
+use rayon::prelude::{IntoParallelIterator, ParallelIterator};
+
+use crate::approximation::{Direction, Target, fit_planes, has_enough_samples};
+use crate::commitment::model::formulation::Formulation;
+use crate::commitment::model::network::{Dc, NetworkModel};
+use crate::commitment::model::units::Detail;
+use crate::commitment::search::{Search, infeasible};
+use crate::commitment::{Commitment, Method};
+use crate::error::{Error, Result};
+use crate::fit::{Design, Loss};
+use crate::grid::Role;
+use crate::milp::{Failure, Linear, Solution};
+use crate::powerflow::{Channel, Newton, Setup};
+use crate::random::Stream;
+use crate::sampling::{Draws, Quantity, Sampler, Swing};
+
+const SPREAD: f64 = 0.3;
+const MAX_ROUNDS: usize = 30;
+/// Dispatches this close count as the same.
+const SAME_MW: f64 = 0.01;
+
+/// `intercept + slopes . channels <= limit + slack`, in p.u.
+struct SoftRow {
+    intercept: f64,
+    slopes: Vec<f64>,
+    limit: f64,
+    is_voltage: bool,
+}
+
+/// One hour's rows, around one dispatch.
+struct HourRows {
+    /// MW by bus row.
+    generation_mw: Vec<f64>,
+    channels: Vec<Channel>,
+    rows: Vec<SoftRow>,
+}
+
+struct Published<'a> {
+    search: &'a Search<'a>,
+    hours: Vec<HourRows>,
+}
+
+/// The last schedule of the method, and its MILP objective.
+pub(crate) fn commit(search: &Search<'_>) -> Result<(Commitment, f64)> {
+    let problem = search.problem;
+    if search.settings.method == Method::Dc {
+        let mut outcome = solve(search, &mut Dc::new(problem, None)?, &[])?;
+        if matches!(outcome, Err(Failure::Infeasible)) {
+            search.control.warn(
+                "(10) has no solution with hard line limits, so overloads are priced like shed load",
+            );
+            outcome = solve(search, &mut Dc::new(problem, Some(problem.shed_price))?, &[])?;
+        }
+        let (milp, solution) = outcome.map_err(explain)?;
+        return Ok((milp.commitment(&solution.values), solution.objective));
+    }
+    // The nominal point of an hour is the case's own dispatch, scaled with the load.
+    let nominal = |hour: usize| {
+        let scale_mw =
+            problem.case.base_mva * problem.instance.load_mw(hour) / problem.case.load_mw();
+        hour_rows(
+            search,
+            hour,
+            0,
+            problem.network.generation.iter().map(|output| output.re * scale_mw).collect(),
+        )
+    };
+    let mut model = Published {
+        search,
+        hours: (0..problem.hours).into_par_iter().map(nominal).collect::<Result<_>>()?,
+    };
+    let (mut history, mut cycling): (Vec<Commitment>, Vec<Commitment>) = Default::default();
+    let mut last: Option<(Commitment, f64, Vec<Vec<f64>>)> = None;
+    for round in 1..=MAX_ROUNDS {
+        search.control.progress("committing as published", round, 0);
+        let (milp, solution) = match solve(search, &mut model, &cycling)? {
+            Err(Failure::Infeasible | Failure::Stopped) if last.is_some() => break,
+            Err(Failure::Solver(cause)) if last.is_some() => {
+                search.control.warn(format!("the published loop ends in round {round}: {cause}"));
+                break;
+            }
+            outcome => outcome.map_err(explain)?,
+        };
+        let on = milp.commitment(&solution.values);
+        let generation_mw: Vec<Vec<f64>> =
+            (0..problem.hours).map(|hour| milp.generation_mw(hour, &solution.values)).collect();
+        let is_same = |other: &[Vec<f64>]| {
+            other
+                .iter()
+                .flatten()
+                .zip(generation_mw.iter().flatten())
+                .all(|(a, b)| (a - b).abs() <= SAME_MW)
+        };
+        let repeats = last.as_ref().is_some_and(|last| last.0 == on && is_same(&last.2));
+        let outside: Vec<usize> = (0..problem.hours)
+            .filter(|&hour| !model.hours[hour].covers(&generation_mw[hour]))
+            .collect();
+        last = Some((on.clone(), solution.objective, generation_mw.clone()));
+        if search.settings.method == Method::Taylor || (repeats && outside.is_empty()) {
+            break;
+        }
+        if round == MAX_ROUNDS {
+            search.control.warn(format!("the published loop had not settled after {MAX_ROUNDS} rounds; this is its last schedule"));
+        }
+        if history.last() != Some(&on) && history.contains(&on) {
+            cycling.push(on.clone());
+        }
+        history.push(on);
+        let resample = |hour: usize| {
+            (hour, hour_rows(search, hour, round as u64, generation_mw[hour].clone()))
+        };
+        for (hour, rows) in outside.into_par_iter().map(resample).collect::<Vec<_>>() {
+            // A dispatch with no power flow cannot be sampled around; its hour keeps its rows.
+            if let Ok(rows) = rows {
+                model.hours[hour] = rows;
+            }
+        }
+    }
+    last.map(|(on, objective, _)| (on, objective)).ok_or(Error::Interrupted)
+}
+
+fn solve<'a>(
+    search: &Search<'a>,
+    network: &mut dyn NetworkModel,
+    forbidden: &[Commitment],
+) -> Result<Result<(Formulation<'a>, Solution), Failure>> {
+    let mut milp = Formulation::new(search.problem, Detail::Full);
+    network.add_rows(&mut milp)?;
+    forbidden.iter().for_each(|on| milp.forbid(on, 0..search.problem.hours));
+    Ok(search.solve(&mut milp, network, None)?.map(|solution| (milp, solution)))
+}
+
+fn explain(failure: Failure) -> Error {
+    match failure {
+        Failure::Infeasible => infeasible(),
+        Failure::Stopped => Error::Interrupted,
+        Failure::Solver(cause) => Error::NoSolution(cause),
+    }
+}
+
+fn hour_rows(
+    search: &Search<'_>,
+    hour: usize,
+    round: u64,
+    generation_mw: Vec<f64>,
+) -> Result<HourRows> {
+    let (problem, network) = (search.problem, &search.problem.network);
+    let (base, is_taylor) = (network.base_mva, search.settings.method == Method::Taylor);
+    let (newton, mut setup, mut swings) =
+        (Newton::new(network), Setup::of_case(network), Vec::new());
+    for bus in network.live_buses() {
+        let (load, output) = (problem.instance.loads[hour][bus] / base, generation_mw[bus] / base);
+        setup.injections[bus] = network.transfers[bus] + output - load;
+        // An expansion has a slope at every bus, but a fit only where the samples vary.
+        // Varying a solver's rounding noise would give slopes without bound.
+        let is_idle = generation_mw[bus].abs() <= SAME_MW;
+        let output = if is_taylor { 1.0 } else { output * f64::from(!is_idle) };
+        swings.extend(
+            [load, output.into()].map(|nominal| Swing { bus, half_width: nominal * SPREAD }),
+        );
+    }
+    if !newton.solve_from_any_start(&mut setup).converged {
+        return Err(Error::NoSolution(format!(
+            "hour {} has no power flow at the case's dispatch scaled to its load, which the \
+             published formulations start from",
+            hour + 1
+        )));
+    }
+    let sampler = Sampler::new(newton, setup, Draws::new(swings, false, Vec::new()))?;
+    let stream = Stream::new(search.settings.seed).branch(round).branch(hour as u64);
+    let rows = if is_taylor { taylor_rows(&sampler) } else { cbla_rows(search, &sampler, stream)? };
+    Ok(HourRows { generation_mw, channels: sampler.features, rows })
+}
+
+impl SoftRow {
+    fn new(
+        (intercept, slopes): &(f64, Vec<f64>),
+        direction: Direction,
+        limit: f64,
+        is_voltage: bool,
+    ) -> Self {
+        let sign = direction.sign();
+        Self {
+            intercept: sign * intercept,
+            slopes: slopes.iter().map(|slope| sign * slope).collect(),
+            limit: sign * limit,
+            is_voltage,
+        }
+    }
+}
+
+/// (15) and (16) within the voltage limits, and (18): |Y| |V_i - V_k| <= I max.
+fn taylor_rows(sampler: &Sampler<'_>) -> Vec<SoftRow> {
+    let network = sampler.network();
+    let voltages: Vec<_> =
+        (0..network.bus_count()).map(|bus| sampler.taylor(Quantity::Voltage(bus))).collect();
+    let mut rows = Vec::new();
+    for bus in network.live_buses().filter(|&bus| network.roles[bus] == Role::Pq) {
+        let sides = [Direction::Over, Direction::Under];
+        rows.extend(sides.map(|side| {
+            SoftRow::new(&voltages[bus], side, side.pick(network.vm_limits[bus]), true)
+        }));
+    }
+    for end in &network.ends {
+        let (near, far, size) = (&voltages[end.bus], &voltages[end.other_bus], end.mutual.norm());
+        let current = (
+            size * (near.0 - far.0),
+            near.1.iter().zip(&far.1).map(|(a, b)| size * (a - b)).collect(),
+        );
+        rows.push(SoftRow::new(&current, Direction::Over, end.rating_pu, false));
+    }
+    rows
+}
+
+/// (11) and (12), for the limits that some sample violates.
+fn cbla_rows(search: &Search<'_>, sampler: &Sampler<'_>, stream: Stream) -> Result<Vec<SoftRow>> {
+    let (network, width) = (sampler.network(), sampler.features.len());
+    let voltages =
+        network.live_buses().filter(|&bus| network.roles[bus] == Role::Pq).map(Quantity::Voltage);
+    let quantities: Vec<Quantity> =
+        voltages.chain((0..network.ends.len()).step_by(2).map(Quantity::Current)).collect();
+    let block = sampler.solve(stream, 0..search.settings.samples, &quantities, None, true);
+    block.require_rows()?;
+    let (features, values) = block.matrix(width + quantities.len()).split_at_col(width);
+    let loss = &Loss::Quadratic { alpha: search.settings.alpha };
+    let limit =
+        |target: &Target<'_>| target.direction.pick(quantities[target.column].limits(network));
+    let targets: Vec<Target<'_>> = (0..quantities.len())
+        .flat_map(|column| {
+            [Direction::Over, Direction::Under].map(|direction| Target { column, direction, loss })
+        })
+        .filter(|target| {
+            values
+                .col(target.column)
+                .iter()
+                .any(|value| target.direction.sign() * (value - limit(target)) > 0.0)
+        })
+        .collect();
+    let design = has_enough_samples(block.rows, width).then(|| Design::new(features));
+    let taylor_slopes = |column: usize| sampler.taylor(quantities[column]).1;
+    let planes = fit_planes(
+        features,
+        values,
+        &targets,
+        design.as_ref(),
+        taylor_slopes,
+        &search.control.silent(),
+    )?;
+    let rows = planes.into_iter().zip(&targets).map(|(plane, target)| {
+        let is_voltage = matches!(quantities[target.column], Quantity::Voltage(_));
+        SoftRow::new(
+            &(plane.intercept, plane.coefficients),
+            target.direction,
+            limit(target),
+            is_voltage,
+        )
+    });
+    Ok(rows.collect())
+}
+
+impl HourRows {
+    fn covers(&self, generation_mw: &[f64]) -> bool {
+        let mut pairs = self.generation_mw.iter().zip(generation_mw);
+        pairs.all(|(centre, mw)| (mw - centre).abs() <= SPREAD * centre.abs() + SAME_MW)
+    }
+}
+
+impl NetworkModel for Published<'_> {
+    fn add_rows(&mut self, milp: &mut Formulation<'_>) -> Result<()> {
+        let (settings, base) = (self.search.settings, milp.problem.case.base_mva);
+        milp.name_generation();
+        for (hour, own) in self.hours.iter().enumerate() {
+            milp.add_balance(hour, None);
+            let channel = |channel: &Channel| match *channel {
+                Channel::Active(bus) => milp.active(hour, bus),
+                Channel::Reactive(bus) | Channel::SetPoint(bus) => milp.reactive_of_load(hour, bus),
+            };
+            let channels: Vec<Linear> = own.channels.iter().map(channel).collect();
+            for row in &own.rows {
+                let terms =
+                    channels.iter().zip(&row.slopes).filter(|(_, slope)| slope.abs() > 1e-9);
+                let value = terms.map(|(channel, &slope)| channel * slope).sum::<Linear>()
+                    + row.intercept * base;
+                if milp.model.span(&value).1 > row.limit * base {
+                    let weight = if row.is_voltage {
+                        settings.voltage_penalty
+                    } else {
+                        settings.current_penalty
+                    };
+                    let slack = milp.slack(
+                        hour,
+                        weight.map_or(milp.problem.shed_price, |weight| weight / base),
+                    );
+                    milp.model.at_most(value - slack, row.limit * base);
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,103 @@
+//! Solves the MILP exactly by hours, where there are few units and no ramps.
+//!
+//! With a handful of large units, each hour's relaxation is weak, and branch and bound multiplies
+//! that over the hours. But with the commitment fixed the hours are independent, so each set of
+//! units can be priced in each hour by a linear program. A small MILP then picks a set per hour.
+
+use rayon::prelude::{IntoParallelIterator, ParallelIterator};
+
+use super::{Forbidden, Outcome, Search};
+use crate::commitment::model::formulation::Formulation;
+use crate::commitment::model::network::NetworkModel;
+use crate::commitment::problem::Problem;
+use crate::error::Result;
+use crate::milp::{Failure, Linear, Request};
+
+const MAX_UNITS: usize = 8;
+const MAX_CHOICES: usize = 20_000;
+const MAX_PASSES: usize = 200;
+
+pub(crate) fn applies(problem: &Problem<'_>) -> bool {
+    let count = problem.scheduled_units().count();
+    count <= MAX_UNITS && problem.hours << count <= MAX_CHOICES && problem.hours_are_independent()
+}
+
+pub(crate) fn solve(
+    search: &Search<'_>,
+    milp: &mut Formulation<'_>,
+    network: &mut dyn NetworkModel,
+    forbidden: &[Forbidden],
+) -> Result<Outcome> {
+    let units: Vec<usize> = search.problem.scheduled_units().collect();
+    let request = Request::new(search.settings.solver, search.milp_control);
+    if let Err(failure) = search.solve_relaxed(milp, network, &[], None)? {
+        return Ok(Err(failure));
+    }
+    // One program prices a set, as bits by unit, in all hours at once.
+    let price = |set: usize| {
+        let is_on = |row: usize| units.binary_search(&row).is_ok_and(|bit| set >> bit & 1 == 1);
+        let fixed: Vec<_> =
+            milp.binaries().map(|(variable, row, _)| (variable, f64::from(is_on(row)))).collect();
+        milp.model
+            .solve(Request { relaxed: true, fixed: &fixed, ..request })
+            .map(|solution| milp.hour_costs(&solution.values))
+    };
+    let mut costs: Vec<Vec<f64>> = match (0..1 << units.len()).into_par_iter().map(price).collect()
+    {
+        Ok(costs) => costs,
+        Err(failure) => return Ok(Err(failure)),
+    };
+
+    // Network rows found later only raise costs, so the table stays a lower bound. The choice is
+    // optimal once its own entries hold.
+    let mut best: Outcome = Err(Failure::Stopped);
+    for _ in 0..MAX_PASSES {
+        let master = master(search.problem, &units, &costs, forbidden);
+        let on = match master.model.solve(Request { gap: 1e-5, node_limit: Some(2_000), ..request })
+        {
+            Ok(choice) => master.commitment(&choice.values),
+            Err(failure) => return Ok(best.or(Err(failure))),
+        };
+        let solution = match search.solve_relaxed(milp, network, &milp.start(&on), None)? {
+            Ok(solution) => solution,
+            failure => return Ok(best.or(failure)),
+        };
+        let mut rise = 0.0;
+        for (hour, cost) in milp.hour_costs(&solution.values).into_iter().enumerate() {
+            let set: usize =
+                units.iter().enumerate().map(|(bit, &row)| usize::from(on[row][hour]) << bit).sum();
+            rise += cost - std::mem::replace(&mut costs[set][hour], cost);
+        }
+        let objective = solution.objective;
+        if best.as_ref().map_or(true, |best| objective < best.objective) {
+            best = Ok(solution);
+        }
+        if rise <= 1e-4 * objective.abs() {
+            break;
+        }
+    }
+    Ok(best)
+}
+
+/// The units' switching rules, and a choice of one set in each hour.
+fn master<'a>(
+    problem: &'a Problem<'a>,
+    units: &[usize],
+    costs: &[Vec<f64>],
+    forbidden: &[Forbidden],
+) -> Formulation<'a> {
+    let mut master = Formulation::of_switching(problem);
+    for hour in 0..problem.hours {
+        let shares: Vec<_> =
+            costs.iter().map(|costs| master.model.continuous(0.0, 1.0, costs[hour])).collect();
+        master.model.equal(shares.iter().copied().sum::<Linear>(), 1.0);
+        for (bit, &row) in units.iter().enumerate() {
+            let with_unit = shares.iter().enumerate().filter(|(set, _)| set >> bit & 1 == 1);
+            master
+                .model
+                .equal(with_unit.map(|(_, &share)| share).sum::<Linear>(), &master.on[row][hour]);
+        }
+    }
+    forbidden.iter().for_each(|(on, hours)| master.forbid(on, hours.clone()));
+    master
+}

@@ -1,0 +1,99 @@
+//! The path from targets to planes, through the solver that suits the loss.
+
+use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
+use faer::{Col, ColMut, ColRef, MatRef, Par};
+use rayon::prelude::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
+
+use super::design::{Design, Solved, product};
+use super::{Loss, convex, quadratic, simplex, splitting};
+use crate::control::Control;
+use crate::error::Result;
+
+/// Targets that go through the f32 matrix products together.
+pub(crate) const BATCH: usize = 48;
+
+/// An optimal fit: `prediction = intercept + coefficients . features`.
+#[derive(Clone, Debug)]
+pub(crate) struct Plane {
+    pub intercept: f64,
+    pub coefficients: Vec<f64>,
+    pub converged: bool,
+    /// How many samples would violate a fit made without them. Leaving a sample out moves its
+    /// error the way its multiplier points, so this is the count of positive multipliers. `None`
+    /// if there are so few samples that the plane passes through them all.
+    pub left_out_violations: Option<usize>,
+}
+
+impl Design {
+    /// Fits each column of `targets`; about [`BATCH`] of them at a time is fastest.
+    pub fn fit(
+        &self,
+        targets: MatRef<'_, f64>,
+        loss: &Loss,
+        control: &Control,
+    ) -> Result<Vec<Plane>> {
+        // The solvers see the least-squares residual, at unit deviation.
+        let mut weights = product(self.samples.as_ref(), targets);
+        let mut residuals = targets - product(self.samples.transpose(), weights.as_ref());
+        let root = (self.count() as f64).sqrt();
+        let mut deviations = Vec::with_capacity(targets.ncols());
+        for (residual, target) in residuals.col_iter_mut().zip(targets.col_iter()) {
+            let is_exact = residual.norm_l2() <= 1e-13 * target.norm_l2();
+            let deviation = if is_exact { 0.0 } else { residual.norm_l2() / root };
+            residual.iter_mut().for_each(|e| *e = if is_exact { 0.0 } else { *e / deviation });
+            deviations.push(deviation);
+        }
+
+        let guesses = splitting::guess(self, residuals.as_ref(), loss);
+        let correct = |(index, mut weights): (usize, ColMut<'_, f64>)| {
+            control.check()?;
+            let deviation = deviations[index];
+            if deviation == 0.0 {
+                return Ok((true, (self.rank() < self.count()).then_some(0)));
+            }
+            let guess = guesses.as_ref().map(|guesses| guesses.col_as_slice(index));
+            let solved = self.solve(&residuals.col(index).to_owned(), deviation, guess, loss);
+            weights += solved.weights * deviation;
+            Ok((solved.converged, Some(solved.positive_multipliers)))
+        };
+        let columns: Vec<_> = weights.col_iter_mut().enumerate().collect();
+        let outcomes =
+            columns.into_par_iter().with_max_len(1).map(correct).collect::<Result<Vec<_>>>()?;
+
+        solve_upper_triangular_in_place(self.triangle.as_ref(), weights.as_mut(), Par::Seq);
+        let plane = |(slopes, (converged, left_out_violations)): (ColRef<'_, f64>, _)| {
+            let (mut intercept, mut coefficients) = (slopes[0], vec![0.0; self.means.len()]);
+            for (&feature, &slope) in self.independent.iter().zip(slopes.iter().skip(1)) {
+                coefficients[feature] = slope;
+                intercept -= slope * self.means[feature];
+            }
+            Plane { intercept, coefficients, converged, left_out_violations }
+        };
+        Ok(weights.col_iter().zip(outcomes).map(plane).collect())
+    }
+
+    fn solve(
+        &self,
+        target: &Col<f64>,
+        deviation: f64,
+        guess: Option<&[f32]>,
+        loss: &Loss,
+    ) -> Solved {
+        let specialised = match (loss, guess) {
+            (Loss::Quadratic { alpha }, Some(guess)) => {
+                quadratic::solve(self, target, *alpha, guess)
+            }
+            (_, Some(guess)) => simplex::solve(self, target, self.linear_alpha(loss), guess),
+            (_, None) => None,
+        };
+        let mut solved =
+            specialised.unwrap_or_else(|| convex::solve(self, target, deviation, loss));
+        if loss.is_hard() {
+            // What the solver's tolerance left goes into the intercept.
+            let errors = target - self.predict(&solved.weights);
+            let worst = errors.iter().fold(0.0, |worst: f64, &error| worst.max(error));
+            solved.weights[0] += worst / self.samples[(0, 0)];
+        }
+        solved
+    }
+}

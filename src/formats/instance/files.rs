@@ -1,0 +1,74 @@
+//! Puts a commitment instance together from its files.
+
+use std::path::PathBuf;
+
+use serde::Deserialize;
+
+use super::{load, units};
+use crate::commitment::Instance;
+use crate::control::Control;
+use crate::error::{Error, Result, require};
+use crate::formats::builtin::{PAPER30_SHED_PRICE, paper30_instance};
+use crate::formats::io::table::Table;
+use crate::formats::io::text;
+use crate::grid::Case;
+
+/// Where an instance's load and unit rules come from: `load` with optional `units`, or `day`.
+/// The case `paper30` needs neither.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct InstanceFiles {
+    /// A table of hourly loads.
+    pub load: Option<PathBuf>,
+    /// A table of unit rules.
+    pub units: Option<PathBuf>,
+    /// A pglib-uc day.
+    pub day: Option<PathBuf>,
+    /// The day to pick from a longer load table, as `2020-07-06`.
+    pub date: Option<String>,
+    /// Keep only this many first hours.
+    pub hours: Option<usize>,
+    /// In $/MWh. Default: 500 for `paper30`, else 10,000.
+    pub shed_price: Option<f64>,
+}
+
+impl Instance {
+    /// Reads the load and the units' rules for a case. What does not match is warned of.
+    pub fn load(case: Case, files: &InstanceFiles, control: &Control) -> Result<Self> {
+        let paper = paper30_instance()?;
+        let is_paper30 = case == paper.case;
+        require!(
+            files.date.is_none() || files.load.is_some(),
+            "a date picks rows of a load table; give --load too"
+        );
+        let mut instance = match (&files.load, &files.day) {
+            (Some(path), None) => load::parse(
+                &Table::read(path, &load::knows, control)?,
+                case,
+                files.date.as_deref(),
+            )?,
+            (None, Some(path)) if files.units.is_none() => {
+                Self::parse_day(path, &text::read_bytes(path)?, case, control)?
+            }
+            (None, None) if is_paper30 => paper,
+            (None, None) => {
+                return Err(Error::Input(format!(
+                    "{} has no hourly load; give --load LOAD.csv or --day PGLIB_UC.json",
+                    case.name
+                )));
+            }
+            (_, Some(_)) => return Err(Error::Input(
+                "a day file has its own load and units; give --day alone, or --load and --units"
+                    .into(),
+            )),
+        };
+        if let Some(path) = &files.units {
+            units::apply(&Table::read(path, &units::knows, control)?, &mut instance)?;
+        }
+        files.hours.map_or(Ok(()), |hours| instance.keep_hours(hours))?;
+        let shed_price = files.shed_price.or(is_paper30.then_some(PAPER30_SHED_PRICE));
+        shed_price.map_or(Ok(()), |price| instance.set_shed_price(price))?;
+        Ok(instance)
+    }
+}

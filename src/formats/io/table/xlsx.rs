@@ -1,0 +1,91 @@
+//! The first sheet of an Excel workbook as rows of text.
+
+use std::io::Cursor;
+use std::path::Path;
+
+use calamine::{DataRef, Reader, Xlsx};
+
+use super::Row;
+use crate::control::Control;
+use crate::error::{Error, Result};
+use crate::formats::io::text;
+
+/// Empty cells that may be filled in for each cell that the sheet holds.
+const PADDING_PER_CELL: usize = 64;
+
+pub(super) fn rows(path: &Path, bytes: &[u8], control: &Control) -> Result<Vec<Row>> {
+    text::open_zip(path, bytes)?;
+    let damaged = |error| {
+        Error::in_file(
+            path.display(),
+            format!("is not a readable .xlsx workbook ({error}); save it again, or as CSV"),
+        )
+    };
+    let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
+    let sheets = workbook.sheet_names();
+    for sheet in &sheets {
+        // Cell by cell, since one stray cell far out would make a dense range enormous.
+        let mut reader = workbook.worksheet_cells_reader(sheet).map_err(damaged)?;
+        let (mut rows, mut room) = (Vec::<Row>::new(), 1_000_000_usize);
+        while let Some(cell) = reader.next_cell().map_err(damaged)? {
+            let ((line, column), text) = (cell.get_position(), cell_text(cell.get_value()));
+            if text.trim().is_empty() {
+                continue;
+            } else if rows.last().is_none_or(|row| row.line != line as usize + 1) {
+                rows.push(Row { line: line as usize + 1, cells: csv::StringRecord::new() });
+            }
+            let last = rows.len() - 1;
+            let cells = &mut rows[last].cells;
+            let padding =
+                (column as usize).checked_sub(cells.len()).filter(|&padding| padding <= room);
+            let stray = || {
+                Error::at_line(
+                    path.display(),
+                    line as usize + 1,
+                    "has cells far outside its table; clear them",
+                )
+            };
+            room = room + PADDING_PER_CELL - padding.ok_or_else(stray)?;
+            (cells.len()..column as usize).for_each(|_| cells.push_field(""));
+            cells.push_field(&text);
+        }
+        if !rows.is_empty() {
+            if sheets.len() > 1 {
+                control.warn(format!(
+                    "{}: of its {} sheets, '{sheet}' is read",
+                    path.display(),
+                    sheets.len()
+                ));
+            }
+            return Ok(rows);
+        }
+    }
+    Ok(Vec::new())
+}
+
+fn cell_text(value: &DataRef<'_>) -> String {
+    match value {
+        DataRef::Empty => String::new(),
+        DataRef::Int(number) => number.to_string(),
+        DataRef::Float(number) if number.fract() == 0.0 => number.to_string(),
+        // The exponent keeps 1.234 from looking like thousands.
+        DataRef::Float(number) => format!("{number:e}"),
+        DataRef::Bool(flag) => flag.to_string(),
+        DataRef::SharedString(text) => (*text).to_owned(),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+            text.clone()
+        }
+        DataRef::Error(error) => error.to_string(),
+        DataRef::DateTime(moment) if !(0.0..2e6).contains(&moment.as_f64()) => {
+            moment.as_f64().to_string()
+        }
+        DataRef::DateTime(moment) if moment.is_duration() || moment.as_f64() < 367.0 => {
+            let minutes = (moment.as_f64() * 1440.0).round() as u64;
+            format!("{}:{:02}", minutes / 60, minutes % 60)
+        }
+        DataRef::DateTime(moment) => {
+            let (year, month, day, hour, minute, second, _) = moment.to_ymd_hms_milli();
+            format!("{year}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}")
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! Finds a case by name or path, and picks its reader.
+
+use std::path::Path;
+
+use super::{foreign, matpower};
+use crate::error::{Error, Result};
+use crate::formats::io::matlab::Fields;
+use crate::formats::io::{mat, matlab, text};
+use crate::formats::{builtin, extension, write_text};
+use crate::grid::Case;
+
+impl Case {
+    /// Reads a MATPOWER `.m` or `.mat`, a PSS/E `.raw`, or a pandapower or PowerModels `.json`
+    /// file, or gives the built-in `case14`, `case24`, `case30`, `case118` or `paper30`.
+    /// See [`Case::warnings`] for what was approximated.
+    pub fn load(path_or_name: impl AsRef<Path>) -> Result<Self> {
+        let path = path_or_name.as_ref();
+        if let Some(case) = builtin::case(path) {
+            return case;
+        } else if !path.exists() {
+            let cause = format!(
+                "no such file, and no built-in case; those are {}",
+                builtin::NAMES.join(", ")
+            );
+            return Err(Error::in_file(path.display(), cause));
+        }
+        Self::from_bytes(path, &text::read_bytes(path)?)
+    }
+
+    /// Reads a case from memory. `path` names it in messages, and its ending picks the format.
+    pub fn from_bytes(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        let ending = extension(path, &["m", "mat", "raw", "json"]).ok();
+        if ending == Some("mat") || (ending.is_none() && bytes.starts_with(b"MATLAB ")) {
+            let variables = mat::read(bytes)
+                .and_then(case_fields)
+                .map_err(|cause| Error::in_file(path.display(), cause))?;
+            return matpower::case_of(path, stem, variables);
+        }
+        let text = text::decode(path, bytes)?;
+        match ending.or(text.trim_start().starts_with('{').then_some("json")) {
+            Some(ending @ ("raw" | "json")) => foreign::read(path, stem, ending, text),
+            _ => {
+                let defined = matlab::run(&text)
+                    .map_err(|(line, cause)| Error::at_line(path.display(), line, cause))?;
+                matpower::case_of(path, defined.name.unwrap_or(stem), defined.fields)
+            }
+        }
+    }
+
+    /// Writes a MATPOWER `.m` file.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let path = path.as_ref();
+        extension(path, &["m"])?;
+        // MATLAB calls a function by its file's name.
+        let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        write_text(path, &Self { name, ..self.clone() }.to_matpower())
+    }
+}
+
+/// The fields of the one structure that has a `bus`, or else the variables themselves.
+fn case_fields(variables: Fields) -> Result<Fields, &'static str> {
+    let mut structures = variables
+        .keys()
+        .filter_map(|name| name.strip_suffix(".bus"))
+        .filter(|name| !name.contains('.'));
+    let Some(prefix) = structures.next().map(|name| format!("{name}.")) else {
+        return Ok(variables);
+    };
+    if structures.next().is_some() {
+        return Err("holds more than one case; save the one that you want on its own");
+    }
+    Ok(variables
+        .into_iter()
+        .filter_map(|(name, value)| Some((name.strip_prefix(&prefix)?.to_owned(), value)))
+        .collect())
+}

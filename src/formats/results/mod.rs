@@ -1,0 +1,7 @@
+//! What the product stores: models, samples and their ranges, constraints and schedules.
+
+mod constraints;
+mod model;
+pub(super) mod ranges;
+pub(super) mod samples;
+mod schedule;
