@@ -41,9 +41,9 @@ pub fn commit(
 
     // Made first and whatever the time, so that there is always a schedule to return.
     control.progress("dispatching with every unit on", 0, 0);
-    let all_on = problem.solve_all_on(Effort::Quick, control);
+    let all_on = problem.relax_all_periods(Effort::Quick, control);
     let rounded = problem
-        .round_up(|row, hour| all_on[hour].as_ref().map_or(0.0, |dispatch| dispatch.p_mw[row]));
+        .round_up(|row, period| all_on[period].as_ref().map_or(0.0, |dispatch| dispatch.p_mw[row]));
     let fallback = problem.score(&rounded, Effort::Quick, control);
 
     let polishes = settings.polish && !settings.as_published;
@@ -147,9 +147,9 @@ fn propose(search: &Search<'_>, all_on: &[Option<Dispatch>]) -> Result<Vec<Propo
 pub(super) fn verified(problem: &Problem<'_>, scored: &Scored, method: &str) -> Result<Schedule> {
     let mut schedule = Schedule::new(problem, scored, method);
     schedule.faults = verify(&schedule, problem.instance)?.faults;
-    let short_hours =
-        schedule.explanations.iter().filter(|hour| hour.reserve_short_mw > 0.0).count();
-    if schedule.faults.len() > short_hours {
+    let short_periods =
+        schedule.explanations.iter().filter(|period| period.reserve_short_mw > 0.0).count();
+    if schedule.faults.len() > short_periods {
         return Err(Error::NoSolution(format!(
             "the schedule failed its own verification: {}",
             schedule.faults.join("; ")
@@ -193,17 +193,18 @@ pub fn compare(
 /// The AC cost of anyone's commitment: `on[hour][generator row]`.
 pub fn score(instance: &Instance, on: &[Vec<bool>], control: &Control) -> Result<Schedule> {
     let problem = Problem::new(instance, control)?;
-    let (hours, units) = (problem.hours, problem.units.len());
+    let (periods, units) = (problem.periods, problem.units.len());
     require!(
-        on.len() == hours,
-        "the commitment has {} hours and the load has {hours}; make them agree, or give --hours",
+        on.len() == periods,
+        "the commitment has {} hours and the load has {periods}; make them agree, or give --hours",
         on.len()
     );
     require!(
-        on.iter().all(|hour| hour.len() == units),
+        on.iter().all(|period| period.len() == units),
         "each hour of the commitment needs {units} entries, one per generator"
     );
-    let on: Commitment = (0..units).map(|row| on.iter().map(|hour| hour[row]).collect()).collect();
+    let on: Commitment =
+        (0..units).map(|row| on.iter().map(|period| period[row]).collect()).collect();
     let broken = |row: usize| {
         Some(format!(
             "{} {}",

@@ -24,5 +24,5 @@ pub use schedule::{Explanation, Schedule, ScheduleHour, Status};
 pub use settings::{CommitSettings, Method};
 pub use verify::{Verification, verify};
 
-/// Whether each unit is on, by unit and then hour.
+/// Whether each unit is on, by unit and then period.
 type Commitment = Vec<Vec<bool>>;

@@ -130,13 +130,13 @@ impl Schedule {
     pub(super) fn new(problem: &Problem<'_>, scored: &Scored, method: &str) -> Self {
         let (startup_cost, shutdown_cost) = problem.switching_costs(&scored.on);
         let fleets = problem.fleets(&scored.on);
-        let (reserve_mw, _) = problem.reserve_and_ramps(&fleets, &scored.hours);
-        let dispatches = || scored.hours.iter().map(|hour| &hour.dispatch);
-        let hours = dispatches().enumerate().map(|(hour, dispatch)| ScheduleHour {
+        let (reserve_mw, _) = problem.reserve_and_ramps(&fleets, &scored.periods);
+        let dispatches = || scored.periods.iter().map(|period| &period.dispatch);
+        let periods = dispatches().enumerate().map(|(period, dispatch)| ScheduleHour {
             cost: dispatch.generation_cost + problem.shed_price * dispatch.total_shed_mw(),
-            load_mw: problem.instance.load_mw(hour),
-            reserve_mw: reserve_mw[hour],
-            on: scored.on.iter().map(|on| on[hour].into()).collect(),
+            load_mw: problem.instance.load_mw(period),
+            reserve_mw: reserve_mw[period],
+            on: scored.on.iter().map(|on| on[period].into()).collect(),
             p_mw: dispatch.p_mw.clone(),
             q_mvar: dispatch.q_mvar.clone(),
             vm_pu: dispatch.vm.clone(),
@@ -147,8 +147,8 @@ impl Schedule {
         let generation_cost: f64 = dispatches().map(|dispatch| dispatch.generation_cost).sum();
         let shed_mwh: f64 = dispatches().map(|dispatch| dispatch.total_shed_mw()).sum();
         let shed_cost = problem.shed_price * shed_mwh;
-        let explain = |hour: usize| {
-            problem.explain(hour, &fleets[hour], &scored.hours[hour], reserve_mw[hour])
+        let explain = |period: usize| {
+            problem.explain(period, &fleets[period], &scored.periods[period], reserve_mw[period])
         };
         Self {
             method: method.to_owned(),
@@ -160,12 +160,12 @@ impl Schedule {
             shed_cost,
             shed_mwh,
             shed_price: Some(problem.shed_price),
-            explanations: (0..problem.hours).filter_map(explain).collect(),
+            explanations: (0..problem.periods).filter_map(explain).collect(),
             generators: (0..problem.units.len())
                 .map(|row| problem.case.generator_label(row))
                 .collect(),
             buses: problem.network.numbers.clone(),
-            hours: hours.collect(),
+            hours: periods.collect(),
             ..Self::default()
         }
     }

@@ -1,4 +1,4 @@
-//! The AC optimal power flow (14), over one hour or several, with optional load shedding.
+//! The AC optimal power flow (14), over one period or several, with optional load shedding.
 
 mod equations;
 mod ipm;
@@ -10,7 +10,7 @@ mod single;
 mod solve;
 
 pub(crate) use equations::Limit;
-pub(crate) use period::{Dispatch, Hour, Offer, Output};
+pub(crate) use period::{Dispatch, Offer, Output, Period};
 pub(crate) use program::{Program, Row};
 pub(crate) use relax::PriceCut;
 pub use single::{OpfSettings, OptimalPowerFlow, PricedBus, optimal_power_flow};

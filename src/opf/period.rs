@@ -1,4 +1,4 @@
-//! One hour of (14) as columns of a program, and its solution in the case's terms.
+//! One period of (14) as columns of a program, and its solution in the case's terms.
 
 use std::ops::Range;
 
@@ -40,7 +40,7 @@ impl Output {
     }
 }
 
-/// A solved hour. Vectors are by bus row, generator row or limit.
+/// A solved period. Vectors are by bus row, generator row or limit.
 #[derive(Clone, Debug)]
 pub(crate) struct Dispatch {
     pub vm: Vec<f64>,
@@ -84,8 +84,8 @@ struct ReactiveGroup<'a> {
     output: Output,
 }
 
-/// The columns of one hour.
-pub(crate) struct Hour<'a> {
+/// The columns of one period.
+pub(crate) struct Period<'a> {
     index: usize,
     case: &'a Case,
     offers: Vec<Offer<'a>>,
@@ -99,9 +99,9 @@ pub(crate) struct Hour<'a> {
     shed_price: Option<f64>,
 }
 
-impl<'a> Hour<'a> {
-    /// Adds the next hour to a program. `loads` is in MW and MVAr, and `warm` is a solution of
-    /// a similar hour.
+impl<'a> Period<'a> {
+    /// Adds the next period to a program. `loads` is in MW and MVAr, and `warm` is a solution of
+    /// a similar period.
     pub fn add(
         program: &mut Program<'a>,
         case: &'a Case,
@@ -112,7 +112,7 @@ impl<'a> Hour<'a> {
     ) -> Self {
         let (network, base) = (program.network, case.base_mva);
         let index = program.guess.vm.len() / network.bus_count();
-        let mut hour = Self {
+        let mut period = Self {
             index,
             case,
             offers,
@@ -122,19 +122,21 @@ impl<'a> Hour<'a> {
             is_dark: vec![false; network.bus_count()],
             shed_price,
         };
-        hour.add_dark_islands(program);
+        period.add_dark_islands(program);
         // Stands in for an infinite limit.
         let far_mw = 100.0 * (base + loads.iter().map(|load| load.l1_norm()).sum::<f64>());
         let first_column = program.columns.len();
-        hour.add_active(program, far_mw, warm);
-        let price = merit_order_price(program, first_column, hour.net_load_mw(loads) / base);
-        hour.add_reactive(program, far_mw, warm);
+        period.add_active(program, far_mw, warm);
+        let price = merit_order_price(program, first_column, period.net_load_mw(loads) / base);
+        period.add_reactive(program, far_mw, warm);
 
         for (bus, load) in loads.iter().enumerate() {
             let (row, demand) =
                 (program.balance_row(index, bus), load / base - network.transfers[bus]);
-            if !hour.is_lit(network, bus) {
-                hour.shed.push((bus, Output { fixed_pu: load.re.max(0.0) / base, columns: 0..0 }));
+            if !period.is_lit(network, bus) {
+                period
+                    .shed
+                    .push((bus, Output { fixed_pu: load.re.max(0.0) / base, columns: 0..0 }));
                 continue;
             }
             program.demands[row] += demand.re;
@@ -152,17 +154,17 @@ impl<'a> Hour<'a> {
                 guess,
             };
             let column = program.push(column, &[(row, 1.0), (row + 1, load.im / load.re)]);
-            hour.shed.push((bus, Output { fixed_pu: 0.0, columns: column..column + 1 }));
+            period.shed.push((bus, Output { fixed_pu: 0.0, columns: column..column + 1 }));
         }
-        hour.add_guess(program, price, warm);
-        hour
+        period.add_guess(program, price, warm);
+        period
     }
 
     fn is_lit(&self, network: &Network, bus: usize) -> bool {
         network.is_live(bus) && !self.is_dark[bus]
     }
 
-    /// All hours of a program share one network, so a dark bus stays in it: with no load, and
+    /// All periods of a program share one network, so a dark bus stays in it: with no load, and
     /// with free power that makes its equations say nothing.
     fn add_dark_islands(&mut self, program: &mut Program<'a>) {
         let network = program.network;

@@ -72,7 +72,7 @@ struct Problem {
 /// A limit with its constraint, value and gradient.
 type LimitRow = (Limit, usize, (f64, [f64; 4]));
 
-/// A branch end in one hour.
+/// A branch end in one period.
 struct Visit<'a> {
     end: &'a End,
     flow: EndFlow,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Effort, Hour, NlpSolver, Offer, Program};
+use super::{Effort, NlpSolver, Offer, Period, Program};
 use crate::control::Control;
 use crate::error::{Error, Result, require, some_of};
 use crate::grid::{Case, Complex, Network};
@@ -90,7 +90,7 @@ pub fn optimal_power_flow(
     let loads: Vec<Complex> = network.loads.iter().map(|load| load * case.base_mva).collect();
 
     let mut program = Program::new(&network, 1);
-    let hour = Hour::add(&mut program, case, &loads, offers.clone(), settings.shed_price, None);
+    let period = Period::add(&mut program, case, &loads, offers.clone(), settings.shed_price, None);
     let Some(point) = program.solve(Effort::Full(settings.nlp_solver), control) else {
         control.check()?;
         let cause = shortfall_cause(&network, &loads, &offers, settings.shed_price.is_some());
@@ -99,7 +99,7 @@ pub fn optimal_power_flow(
             case.name
         )));
     };
-    let dispatch = hour.read(&program, &point);
+    let dispatch = period.read(&program, &point);
     let voltages = dispatch.voltages();
     let bus = |(row, &bus): (usize, &u64)| PricedBus {
         bus,

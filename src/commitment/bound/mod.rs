@@ -21,12 +21,12 @@ use crate::opf::{Dispatch, Effort, PriceCut};
 const MAX_ROUNDS: usize = 10;
 /// A round that raises the bound by less than this share is the last.
 const LEAST_GAIN: f64 = 5e-4;
-/// With more branches times hours than this, only each island's total is balanced.
+/// With more branches times periods than this, only each island's total is balanced.
 const MAX_FLOWS: usize = 12_000;
 /// Up to this size, branching on the binaries is quick.
 const MAX_INTEGER_ROWS: usize = 2_500;
 
-/// A branch in one hour.
+/// A branch in one period.
 struct Flow {
     loss: Variable,
     /// For each end: the power into it, and k in loss >= k P^2.
@@ -78,27 +78,27 @@ impl<'a> Bound<'a> {
         };
         let network = &problem.network;
         let most_flows = if solver == Solver::Microlp { MAX_FLOWS / 10 } else { MAX_FLOWS };
-        bound.milp.name_generation();
-        for (hour, guess) in all_on.iter().enumerate() {
-            network.live_buses().for_each(|bus| bound.milp.allow_shedding(hour, bus));
-            if network.series.len() * problem.hours <= most_flows {
-                bound.add_flows(hour, guess.as_ref());
+        bound.milp.add_generation_variables();
+        for (period, guess) in all_on.iter().enumerate() {
+            network.live_buses().for_each(|bus| bound.milp.allow_shedding(period, bus));
+            if network.series.len() * problem.periods <= most_flows {
+                bound.add_flows(period, guess.as_ref());
                 continue;
             }
             for island in network.islands.iter().filter(|_| network.is_passive()) {
                 let net: Linear =
-                    island.buses.iter().map(|&bus| bound.milp.active(hour, bus)).sum();
+                    island.buses.iter().map(|&bus| bound.milp.active(period, bus)).sum();
                 bound.milp.model.at_most(0.0, net);
             }
         }
-        bound.add_price_cuts(None, |hour| all_on[hour].clone());
+        bound.add_price_cuts(None, |period| all_on[period].clone());
         Some(bound)
     }
 
-    fn add_flows(&mut self, hour: usize, guess: Option<&Dispatch>) {
+    fn add_flows(&mut self, period: usize, guess: Option<&Dispatch>) {
         let (network, voltages) = (&self.milp.problem.network, guess.map(Dispatch::voltages));
         let mut unspent: Vec<Linear> =
-            (0..network.bus_count()).map(|bus| self.milp.active(hour, bus)).collect();
+            (0..network.bus_count()).map(|bus| self.milp.active(period, bus)).collect();
         for (pair, series) in network.ends.chunks(2).zip(&network.series) {
             let (model, resistance, rating_mw) =
                 (&mut self.milp.model, series.impedance.re, pair[0].rating_pu * network.base_mva);
@@ -153,7 +153,7 @@ impl<'a> Bound<'a> {
     /// The bound, after the cuts of the best schedule. Small problems get their binaries back.
     pub fn finish(mut self, best: &Scored, control: &Control) -> Option<f64> {
         control.progress("bounding", 0, 0);
-        self.add_price_cuts(None, |hour| Some(best.hours[hour].dispatch.clone()));
+        self.add_price_cuts(None, |period| Some(best.periods[period].dispatch.clone()));
         self.tighten(control);
         if self.milp.model.row_count() <= MAX_INTEGER_ROWS {
             let start = self.milp.start(&best.on);
@@ -199,10 +199,10 @@ impl<'a> Bound<'a> {
                 .iter()
                 .map(|on| on.iter().map(|on| on.value(values)).collect())
                 .collect();
-            let dispatch = |hour: usize| {
+            let dispatch = |period: usize| {
                 problem.solve_relaxed(
-                    hour,
-                    |row| (shares[row][hour], shares[row][hour]),
+                    period,
+                    |row| (shares[row][period], shares[row][period]),
                     Effort::Quick,
                     request.control,
                 )
@@ -211,7 +211,7 @@ impl<'a> Bound<'a> {
         }
     }
 
-    /// Adds each hour's cut, if it cuts off `values`.
+    /// Adds each period's cut, if it cuts off `values`.
     fn add_price_cuts(
         &mut self,
         values: Option<&[f64]>,
@@ -219,17 +219,17 @@ impl<'a> Bound<'a> {
     ) {
         let (problem, milp) = (self.milp.problem, &mut self.milp);
         let generators = problem.network.generators_by_bus();
-        let cut_of = |hour: usize| {
-            let mut dispatch = dispatch(hour)?;
+        let cut_of = |period: usize| {
+            let mut dispatch = dispatch(period)?;
             // A cut is valid at any prices.
             let largest = problem.trim_prices(&mut dispatch.prices, 1e-7);
             Some((PriceCut::new(&problem.network, dispatch)?, largest))
         };
-        let cuts: Vec<_> = (0..problem.hours).into_par_iter().map(cut_of).collect();
-        for (hour, (cut, scale)) in
-            cuts.into_iter().enumerate().filter_map(|(hour, cut)| Some((hour, cut?)))
+        let cuts: Vec<_> = (0..problem.periods).into_par_iter().map(cut_of).collect();
+        for (period, (cut, scale)) in
+            cuts.into_iter().enumerate().filter_map(|(period, cut)| Some((period, cut?)))
         {
-            let total = &milp.priced_injections(hour, &cut.prices, &generators) * scale.recip();
+            let total = &milp.priced_injections(period, &cut.prices, &generators) * scale.recip();
             let reached = values.map_or(milp.model.span(&total).0, |values| total.value(values));
             if reached < cut.floor / scale - 1e-3 {
                 milp.model.at_most(cut.floor / scale, total);

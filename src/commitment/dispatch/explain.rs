@@ -1,6 +1,6 @@
-//! The buses that shed load in an hour, and the limits that make them.
+//! The buses that shed load in a period, and the limits that make them.
 
-use super::{Fleet, SolvedHour};
+use super::{Fleet, SolvedPeriod};
 use crate::commitment::Explanation;
 use crate::commitment::problem::Problem;
 use crate::error::some_of;
@@ -10,16 +10,16 @@ const MOST_LIMITS: usize = 6;
 const NOTICED_MW: f64 = 1e-3;
 
 impl Problem<'_> {
-    /// `None` if the hour serves all its load and holds its reserve.
+    /// `None` if the period serves all its load and holds its reserve.
     pub fn explain(
         &self,
-        hour: usize,
+        period: usize,
         fleet: &Fleet,
-        solved: &SolvedHour,
+        solved: &SolvedPeriod,
         reserve_mw: f64,
     ) -> Option<Explanation> {
         let (network, dispatch) = (&self.network, &solved.dispatch);
-        let short_mw = Some(self.instance.reserve_mw[hour] - reserve_mw)
+        let short_mw = Some(self.instance.reserve_mw[period] - reserve_mw)
             .filter(|&mw| mw > NOTICED_MW)
             .unwrap_or(0.0);
         let mut shedding: Vec<usize> =
@@ -46,7 +46,7 @@ impl Problem<'_> {
             limits.iter().map(|limit| limit.0).find(|price| price.is_finite()).unwrap_or(0.0);
         limits.retain(|limit| limit.0 > 0.01 * costliest.max(self.shed_price));
         Some(Explanation {
-            hour: hour + 1,
+            hour: period + 1,
             shed_mw: dispatch.total_shed_mw(),
             reserve_short_mw: short_mw,
             buses: shedding.into_iter().map(|bus| network.numbers[bus]).collect(),
@@ -55,7 +55,7 @@ impl Problem<'_> {
     }
 
     /// Each limit with what easing it would save: by 1 MW, 1 MVA, 0.001 p.u. or 0.1 degree.
-    fn priced_limits(&self, fleet: &Fleet, solved: &SolvedHour) -> Vec<(f64, String)> {
+    fn priced_limits(&self, fleet: &Fleet, solved: &SolvedPeriod) -> Vec<(f64, String)> {
         let (network, dispatch) = (&self.network, &solved.dispatch);
         let mut limits = vec![(solved.reserve_price, "the reserve requirement".to_owned())];
         for bus in network.live_buses() {

@@ -1,4 +1,4 @@
-//! The AC dispatch of a commitment: hours on their own, and together where ramps couple them.
+//! The AC dispatch of a commitment: periods on their own, and together where ramps couple them.
 
 mod explain;
 mod relaxed;
@@ -12,16 +12,18 @@ use crate::commitment::instance::unit::Window;
 use crate::commitment::problem::Problem;
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::opf::{Dispatch, Effort, Hour, NlpSolver, Offer, Output, Program, Row, shortfall_cause};
+use crate::opf::{
+    Dispatch, Effort, NlpSolver, Offer, Output, Period, Program, Row, shortfall_cause,
+};
 
 /// A ramp or the reserve counts as met to within this.
 const TOLERANCE_MW: f64 = 1e-5;
 
-/// Each unit's window in one hour, or `None` if it is off.
+/// Each unit's window in one period, or `None` if it is off.
 pub(super) type Fleet = Vec<Option<Window>>;
 
 #[derive(Clone, Debug)]
-pub(crate) struct SolvedHour {
+pub(crate) struct SolvedPeriod {
     pub dispatch: Dispatch,
     /// $/MWh.
     pub reserve_price: f64,
@@ -33,24 +35,24 @@ pub(crate) struct SolvedHour {
 #[derive(Clone, Debug)]
 pub(crate) struct Scored {
     pub on: Commitment,
-    pub hours: Vec<Arc<SolvedHour>>,
-    /// The hours' objectives, and the costs of starts and stops.
+    pub periods: Vec<Arc<SolvedPeriod>>,
+    /// The periods' objectives, and the costs of starts and stops.
     pub objective: f64,
 }
 
 /// Why a commitment has no dispatch.
 #[derive(Clone, Debug)]
 pub(super) enum Unscored {
-    /// These hours have no AC solution on their own.
-    Hours(Vec<usize>),
+    /// These periods have no AC solution on their own.
+    Periods(Vec<usize>),
     /// They all have, but not within the ramps.
     Ramps,
     Stopped,
 }
 
-/// An hour within a program, with its reserve row and shortfall.
+/// A period within a program, with its reserve row and shortfall.
 struct Part<'a> {
-    hour: Hour<'a>,
+    period: Period<'a>,
     /// The output of each unit that is on.
     outputs: Vec<Option<Output>>,
     reserve: Option<(Row, Option<usize>)>,
@@ -60,7 +62,9 @@ impl Problem<'_> {
     pub fn fleets(&self, on: &Commitment) -> Vec<Fleet> {
         let by_unit: Vec<_> =
             self.units.iter().zip(on).map(|(unit, on)| unit.windows(on)).collect();
-        (0..self.hours).map(|hour| by_unit.iter().map(|windows| windows[hour]).collect()).collect()
+        (0..self.periods)
+            .map(|period| by_unit.iter().map(|windows| windows[period]).collect())
+            .collect()
     }
 
     pub fn switching_costs(&self, on: &Commitment) -> (f64, f64) {
@@ -82,15 +86,15 @@ impl Problem<'_> {
         fleet.iter().enumerate().filter_map(offer).collect()
     }
 
-    /// One hour, with only those ramp limits that the windows imply.
-    pub fn solve_hour(
+    /// One period, with only those ramp limits that the windows imply.
+    pub fn solve_period(
         &self,
-        hour: usize,
+        period: usize,
         fleet: &Fleet,
-        warm: Option<&SolvedHour>,
+        warm: Option<&SolvedPeriod>,
         effort: Effort,
         control: &Control,
-    ) -> Option<SolvedHour> {
+    ) -> Option<SolvedPeriod> {
         // An island that needs a source and has none has no solution, and solvers are slow to
         // find that out.
         let sources = || {
@@ -101,24 +105,24 @@ impl Problem<'_> {
         if unfed.any(|island| !self.network.is_minor(island)) {
             return None;
         }
-        self.solve_span(hour, std::slice::from_ref(fleet), &[warm], effort, control)?.pop()
+        self.solve_span(period, std::slice::from_ref(fleet), &[warm], effort, control)?.pop()
     }
 
-    /// Consecutive hours as one problem, with the ramps between them.
+    /// Consecutive periods as one problem, with the ramps between them.
     fn solve_span(
         &self,
         first: usize,
         fleets: &[Fleet],
-        warm: &[Option<&SolvedHour>],
+        warm: &[Option<&SolvedPeriod>],
         effort: Effort,
         control: &Control,
-    ) -> Option<Vec<SolvedHour>> {
+    ) -> Option<Vec<SolvedPeriod>> {
         let (mut program, base) = (Program::new(&self.network, fleets.len()), self.case.base_mva);
         let mut parts: Vec<Part<'_>> = Vec::new();
         for (k, fleet) in fleets.iter().enumerate() {
             let (loads, guess) =
                 (&self.instance.loads[first + k], warm[k].map(|warm| &warm.dispatch));
-            let hour = Hour::add(
+            let period = Period::add(
                 &mut program,
                 self.case,
                 loads,
@@ -126,9 +130,9 @@ impl Problem<'_> {
                 Some(self.shed_price),
                 guess,
             );
-            let mut own = hour.outputs.iter().cloned();
+            let mut own = period.outputs.iter().cloned();
             let outputs = fleet.iter().map(|window| window.and_then(|_| own.next())).collect();
-            let mut part = Part { hour, outputs, reserve: None };
+            let mut part = Part { period, outputs, reserve: None };
             let before = parts.last().map(|part| (&fleets[k - 1], part));
             part.reserve =
                 self.add_coupling(&mut program, first + k, (fleet, &part), before, warm[k]);
@@ -136,7 +140,7 @@ impl Problem<'_> {
         }
         let point = program.solve(effort, control)?;
         let read = |part: &Part<'_>| {
-            let dispatch = part.hour.read(&program, &point);
+            let dispatch = part.period.read(&program, &point);
             let short_mw = part
                 .reserve
                 .and_then(|(_, short)| short)
@@ -148,22 +152,26 @@ impl Problem<'_> {
                     0.0
                 };
             let reserve_price = part.reserve.map_or(0.0, |(row, _)| point.price(row) / base);
-            SolvedHour { objective: dispatch.generation_cost + penalties, dispatch, reserve_price }
+            SolvedPeriod {
+                objective: dispatch.generation_cost + penalties,
+                dispatch,
+                reserve_price,
+            }
         };
         Some(parts.iter().map(read).collect())
     }
 
-    /// Adds the ramps from the hour before, and the reserve, with r <= ceiling - p and
+    /// Adds the ramps from the period before, and the reserve, with r <= ceiling - p and
     /// p + r - p_before <= ramp up. Rows that the windows imply are left out.
     fn add_coupling(
         &self,
         program: &mut Program<'_>,
-        hour: usize,
+        period: usize,
         (fleet, part): (&Fleet, &Part<'_>),
         before: Option<(&Fleet, &Part<'_>)>,
-        warm: Option<&SolvedHour>,
+        warm: Option<&SolvedPeriod>,
     ) -> Option<(Row, Option<usize>)> {
-        let (base, wanted_mw) = (self.case.base_mva, self.instance.reserve_mw[hour]);
+        let (base, wanted_mw) = (self.case.base_mva, self.instance.reserve_mw[period]);
         let (mut reserve, mut floor) = (Vec::new(), wanted_mw / base);
         for (row, unit) in self.units.iter().enumerate() {
             let (Some(window), Some(output)) = (fleet[row], &part.outputs[row]) else { continue };
@@ -217,33 +225,33 @@ impl Problem<'_> {
         })
     }
 
-    /// The reserve that each hour holds, and whether all ramps are met.
+    /// The reserve that each period holds, and whether all ramps are met.
     pub fn reserve_and_ramps(
         &self,
         fleets: &[Fleet],
-        hours: &[Arc<SolvedHour>],
+        periods: &[Arc<SolvedPeriod>],
     ) -> (Vec<f64>, bool) {
-        let (mut reserve_mw, mut ramps_met) = (vec![0.0; hours.len()], true);
-        for (hour, fleet) in fleets.iter().enumerate() {
+        let (mut reserve_mw, mut ramps_met) = (vec![0.0; periods.len()], true);
+        for (period, fleet) in fleets.iter().enumerate() {
             for (row, unit) in self.units.iter().enumerate() {
                 let Some(ceiling_mw) = fleet[row].and_then(|window| window.ceiling_mw) else {
                     continue;
                 };
-                let p_mw = hours[hour].dispatch.p_mw[row];
+                let p_mw = periods[period].dispatch.p_mw[row];
                 let mut spare_mw = ceiling_mw - p_mw;
-                if hour > 0 && fleets[hour - 1][row].is_some() {
-                    let rise_mw = p_mw - hours[hour - 1].dispatch.p_mw[row];
+                if period > 0 && fleets[period - 1][row].is_some() {
+                    let rise_mw = p_mw - periods[period - 1].dispatch.p_mw[row];
                     ramps_met &= (rise_mw - unit.ramp_up_mw).max(-rise_mw - unit.ramp_down_mw)
                         <= TOLERANCE_MW;
                     spare_mw = spare_mw.min(unit.ramp_up_mw - rise_mw);
                 }
-                reserve_mw[hour] += spare_mw.max(0.0);
+                reserve_mw[period] += spare_mw.max(0.0);
             }
         }
         (reserve_mw, ramps_met)
     }
 
-    /// Solves each hour on its own, in parallel, and joins them.
+    /// Solves each period on its own, in parallel, and joins them.
     pub fn score(
         &self,
         on: &Commitment,
@@ -251,45 +259,47 @@ impl Problem<'_> {
         control: &Control,
     ) -> Result<Scored, Unscored> {
         let fleets = self.fleets(on);
-        let solve =
-            |hour: usize| self.solve_hour(hour, &fleets[hour], None, effort, control).map(Arc::new);
-        let apart = (0..self.hours).into_par_iter().with_max_len(1).map(solve).collect();
-        self.join_hours(on, apart, effort, control)
+        let solve = |period: usize| {
+            self.solve_period(period, &fleets[period], None, effort, control).map(Arc::new)
+        };
+        let apart = (0..self.periods).into_par_iter().with_max_len(1).map(solve).collect();
+        self.join_periods(on, apart, effort, control)
     }
 
-    /// Keeps hours that were solved apart if they meet the ramps; else solves them together.
-    pub fn join_hours(
+    /// Keeps periods that were solved apart if they meet the ramps; else solves them together.
+    pub fn join_periods(
         &self,
         on: &Commitment,
-        apart: Vec<Option<Arc<SolvedHour>>>,
+        apart: Vec<Option<Arc<SolvedPeriod>>>,
         effort: Effort,
         control: &Control,
     ) -> Result<Scored, Unscored> {
         let failure = |cause| if control.should_stop() { Unscored::Stopped } else { cause };
-        let unsolved: Vec<usize> = (0..self.hours).filter(|&hour| apart[hour].is_none()).collect();
-        let mut hours: Vec<_> = apart
+        let unsolved: Vec<usize> =
+            (0..self.periods).filter(|&period| apart[period].is_none()).collect();
+        let mut periods: Vec<_> = apart
             .into_iter()
             .collect::<Option<_>>()
-            .ok_or_else(|| failure(Unscored::Hours(unsolved)))?;
+            .ok_or_else(|| failure(Unscored::Periods(unsolved)))?;
         let fleets = self.fleets(on);
-        let (reserve_mw, ramps_met) = self.reserve_and_ramps(&fleets, &hours);
+        let (reserve_mw, ramps_met) = self.reserve_and_ramps(&fleets, &periods);
         let reserve_met = reserve_mw
             .iter()
             .zip(&self.instance.reserve_mw)
             .all(|(held, wanted)| held + TOLERANCE_MW >= *wanted);
         if !ramps_met || !reserve_met {
-            let warm: Vec<_> = hours.iter().map(|hour| Some(&**hour)).collect();
+            let warm: Vec<_> = periods.iter().map(|period| Some(&**period)).collect();
             let together = self
                 .solve_span(0, &fleets, &warm, effort, control)
                 .ok_or_else(|| failure(Unscored::Ramps))?;
-            hours = together.into_iter().map(Arc::new).collect();
+            periods = together.into_iter().map(Arc::new).collect();
         }
         let (starts, stops) = self.switching_costs(on);
-        let objective = starts + stops + hours.iter().map(|hour| hour.objective).sum::<f64>();
-        Ok(Scored { on: on.clone(), hours, objective })
+        let objective = starts + stops + periods.iter().map(|period| period.objective).sum::<f64>();
+        Ok(Scored { on: on.clone(), periods, objective })
     }
 
-    /// Names the hours at fault, with their likely causes.
+    /// Names the periods at fault, with their likely causes.
     pub fn explain_unscored(
         &self,
         on: &Commitment,
@@ -297,20 +307,22 @@ impl Problem<'_> {
         control: &Control,
     ) -> Error {
         let fleets = self.fleets(on);
-        let describe = |&hour: &usize| {
+        let describe = |&period: &usize| {
             let cause = shortfall_cause(
                 &self.network,
-                &self.instance.loads[hour],
-                &self.offers(&fleets[hour]),
+                &self.instance.loads[period],
+                &self.offers(&fleets[period]),
                 true,
             );
-            format!("hour {} has no AC solution: {cause}", hour + 1)
+            format!("hour {} has no AC solution: {cause}", period + 1)
         };
         Error::NoSolution(match unscored {
-            Unscored::Hours(hours) => hours.iter().map(describe).collect::<Vec<_>>().join("\n"),
+            Unscored::Periods(periods) => {
+                periods.iter().map(describe).collect::<Vec<_>>().join("\n")
+            }
             Unscored::Ramps => {
-                let (cold, effort) = (vec![None; self.hours], Effort::Full(NlpSolver::Auto));
-                let lengths: Vec<usize> = (1..self.hours).collect();
+                let (cold, effort) = (vec![None; self.periods], Effort::Full(NlpSolver::Auto));
+                let lengths: Vec<usize> = (1..self.periods).collect();
                 let solved = lengths.partition_point(|&n| {
                     self.solve_span(0, &fleets[..n], &cold, effort, control).is_some()
                 });

@@ -8,21 +8,21 @@ use crate::commitment::problem::paths::Paths;
 use crate::commitment::{Commitment, Duty};
 use crate::control::Control;
 use crate::grid::{Complex, Curve, lower_hull};
-use crate::opf::{Dispatch, Effort, Hour, Offer, Program};
+use crate::opf::{Dispatch, Effort, Offer, Period, Program};
 
 impl Problem<'_> {
-    /// The cheapest dispatch of an hour if each unit may be on by any share within the given
+    /// The cheapest dispatch of a period if each unit may be on by any share within the given
     /// bounds. Its output then costs the convex hull of running at each of those shares.
     pub fn solve_relaxed(
         &self,
-        hour: usize,
+        period: usize,
         shares: impl Fn(usize) -> (f64, f64),
         effort: Effort,
         control: &Control,
     ) -> Option<Dispatch> {
         let mut curves = Vec::new();
         for (row, unit) in self.units.iter().enumerate().filter(|&(row, _)| shares(row).1 > 1e-6) {
-            let ((low_mw, high_mw), (least, most)) = (unit.limits_mw(hour), shares(row));
+            let ((low_mw, high_mw), (least, most)) = (unit.limits_mw(period), shares(row));
             let points = unit.cost.convex_points(low_mw, high_mw, Curve::TANGENTS);
             let scaled =
                 |share: f64| points.iter().map(move |&(mw, cost)| (share * mw, share * cost));
@@ -39,8 +39,8 @@ impl Problem<'_> {
             reactive_share: *share,
         });
         let mut program = Program::new(&self.network, 1);
-        let loads = &self.instance.loads[hour];
-        let columns = Hour::add(
+        let loads = &self.instance.loads[period];
+        let columns = Period::add(
             &mut program,
             self.case,
             loads,
@@ -51,15 +51,15 @@ impl Problem<'_> {
         program.solve(effort, control).map(|point| columns.read(&program, &point))
     }
 
-    /// Each hour with every available unit on, free of its minimum output.
-    pub fn solve_all_on(&self, effort: Effort, control: &Control) -> Vec<Option<Dispatch>> {
-        let solve = |hour: usize| {
+    /// Each period with every available unit on, free of its minimum output.
+    pub fn relax_all_periods(&self, effort: Effort, control: &Control) -> Vec<Option<Dispatch>> {
+        let solve = |period: usize| {
             let shares = |row: usize| {
-                self.units[row].forced(hour).map_or((0.0, 1.0), |on| (on.into(), on.into()))
+                self.units[row].forced(period).map_or((0.0, 1.0), |on| (on.into(), on.into()))
             };
-            self.solve_relaxed(hour, shares, effort, control)
+            self.solve_relaxed(period, shares, effort, control)
         };
-        (0..self.hours).into_par_iter().map(solve).collect()
+        (0..self.periods).into_par_iter().map(solve).collect()
     }
 
     /// Zeroes the prices under a share of the largest, and those at which a unit with no reactive
@@ -81,13 +81,14 @@ impl Problem<'_> {
     pub fn round_up(&self, output_mw: impl Fn(usize, usize) -> f64) -> Commitment {
         let pattern = |row: usize| {
             let unit = &self.units[row];
-            let forced = || (0..self.hours).map(|hour| unit.forced(hour).unwrap_or(true)).collect();
+            let forced =
+                || (0..self.periods).map(|period| unit.forced(period).unwrap_or(true)).collect();
             if unit.duty != Duty::Scheduled {
                 return forced();
             }
-            let paths = Paths::new(unit, self.hours);
-            let cost = |&(hour, window): &(usize, Option<Window>)| {
-                let used_mw = output_mw(row, hour);
+            let paths = Paths::new(unit, self.periods);
+            let cost = |&(period, window): &(usize, Option<Window>)| {
+                let used_mw = output_mw(row, period);
                 let (low_mw, high_mw) =
                     window.map_or((0.0, 0.0), |window| (window.low_mw, window.high_mw));
                 self.shed_price * ((used_mw - high_mw).max(0.0) + 0.2 * (low_mw - used_mw).max(0.0))

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::grid::{Curve, Generator};
 
-/// Hours off that exceed any minimum time or start-up lag.
+/// Periods off that exceed any minimum time or start-up lag.
 const LONG_AGO_H: usize = 1_000_000;
 const TOLERANCE_MW: f64 = 1e-6;
 
@@ -21,28 +21,28 @@ pub(crate) struct Unit {
     pub duty: Duty,
     pub min_mw: f64,
     pub max_mw: f64,
-    /// A renewable's limits in each hour. Where given, they replace all other limits.
+    /// A renewable's limits in each period. Where given, they replace all other limits.
     pub hourly_mw: Vec<(f64, f64)>,
     pub cost: Curve,
-    /// (hours off, cost) from hottest to coldest. The first also covers any shorter time.
+    /// (periods off, cost) from hottest to coldest. The first also covers any shorter time.
     pub startup_costs: Vec<(usize, f64)>,
     pub shutdown_cost: f64,
     pub min_up_h: usize,
     pub min_down_h: usize,
     pub ramp_up_mw: f64,
     pub ramp_down_mw: f64,
-    /// The most that it gives, with reserve, in the first hour of a run.
+    /// The most that it gives, with reserve, in the first period of a run.
     pub startup_limit_mw: f64,
-    /// The same in the last hour of a run.
+    /// The same in the last period of a run.
     pub shutdown_limit_mw: f64,
     pub initially_on: bool,
     /// How long it has been in its initial state.
     pub initial_h: usize,
-    /// If it is on and this is unknown, the first hour has no ramp limit.
+    /// If it is on and this is unknown, the first period has no ramp limit.
     pub initial_mw: Option<f64>,
 }
 
-/// What a running unit can do in one hour, given where its run starts and ends.
+/// What a running unit can do in one period, given where its run starts and ends.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Window {
     pub low_mw: f64,
@@ -85,80 +85,84 @@ impl Unit {
         self.hourly_mw.is_empty()
     }
 
-    pub fn limits_mw(&self, hour: usize) -> (f64, f64) {
-        self.hourly_mw.get(hour).copied().unwrap_or((self.min_mw, self.max_mw))
+    pub fn limits_mw(&self, period: usize) -> (f64, f64) {
+        self.hourly_mw.get(period).copied().unwrap_or((self.min_mw, self.max_mw))
     }
 
-    pub(crate) fn startup_cost(&self, hours_off: usize) -> f64 {
-        let reached = self.startup_costs.iter().rev().find(|&&(lag_h, _)| lag_h <= hours_off);
+    pub(crate) fn startup_cost(&self, periods_off: usize) -> f64 {
+        let reached = self.startup_costs.iter().rev().find(|&&(lag_h, _)| lag_h <= periods_off);
         reached.or(self.startup_costs.first()).map_or(0.0, |category| category.1)
     }
 
-    /// The most that it can give in the first hour of a run.
-    pub(crate) fn first_hour_mw(&self) -> f64 {
+    /// The most that it can give in the first period of a run.
+    pub(crate) fn first_period_mw(&self) -> f64 {
         self.max_mw.min(self.startup_limit_mw).min(self.min_mw + self.ramp_up_mw)
     }
 
-    /// The most that it can give in the last hour of a run.
-    pub(crate) fn last_hour_mw(&self) -> f64 {
+    /// The most that it can give in the last period of a run.
+    pub(crate) fn last_period_mw(&self) -> f64 {
         self.max_mw.min(self.shutdown_limit_mw).min(self.min_mw + self.ramp_down_mw)
     }
 
-    /// Whether ramps can bind between two hours in which it runs.
+    /// Whether ramps can bind between two periods in which it runs.
     pub(crate) fn has_ramps(&self) -> bool {
         self.ramp_up_mw.min(self.ramp_down_mw) < self.max_mw - self.min_mw
     }
 
-    /// The first hours, in which it must stay as it is.
-    pub(crate) fn locked_hours(&self) -> usize {
+    /// The first periods, in which it must stay as it is.
+    pub(crate) fn locked_periods(&self) -> usize {
         if !self.initially_on {
-            let can_start = self.first_hour_mw() >= self.min_mw - TOLERANCE_MW;
+            let can_start = self.first_period_mw() >= self.min_mw - TOLERANCE_MW;
             return if can_start {
                 self.min_down_h.saturating_sub(self.initial_h)
             } else {
                 LONG_AGO_H
             };
         }
-        let excess_mw = self.initial_mw.map_or(0.0, |mw| mw - self.last_hour_mw() - TOLERANCE_MW);
+        let excess_mw = self.initial_mw.map_or(0.0, |mw| mw - self.last_period_mw() - TOLERANCE_MW);
         let to_ramp_down =
             if excess_mw > 0.0 { (excess_mw / self.ramp_down_mw).ceil().max(1.0) } else { 0.0 };
         self.min_up_h.saturating_sub(self.initial_h).max(to_ramp_down as usize).min(LONG_AGO_H)
     }
 
-    /// Its state in an hour, if it has no choice.
-    pub(crate) fn forced(&self, hour: usize) -> Option<bool> {
+    /// Its state in a period, if it has no choice.
+    pub(crate) fn forced(&self, period: usize) -> Option<bool> {
         match self.duty {
-            Duty::Scheduled => (hour < self.locked_hours()).then_some(self.initially_on),
+            Duty::Scheduled => (period < self.locked_periods()).then_some(self.initially_on),
             duty => Some(duty == Duty::MustRun),
         }
     }
 
     /// `since_start` is `None` in a run that began before the horizon, and `until_stop` in one
-    /// that outlasts it. Both are 0 in a run of one hour.
+    /// that outlasts it. Both are 0 in a run of one period.
     pub(crate) fn window(
         &self,
-        hour: usize,
+        period: usize,
         since_start: Option<usize>,
         until_stop: Option<usize>,
     ) -> Window {
-        if let Some(&(low_mw, high_mw)) = self.hourly_mw.get(hour) {
+        if let Some(&(low_mw, high_mw)) = self.hourly_mw.get(period) {
             return Window { low_mw, high_mw, ceiling_mw: None };
         }
-        let ramped = |from_mw: f64, hours: usize, rate_mw: f64| {
-            if hours == 0 { from_mw } else { from_mw + hours as f64 * rate_mw }
+        let ramped = |from_mw: f64, periods: usize, rate_mw: f64| {
+            if periods == 0 { from_mw } else { from_mw + periods as f64 * rate_mw }
         };
         let (low_mw, reach_mw) = match (since_start, self.initial_mw) {
-            (Some(hours), _) => (self.min_mw, ramped(self.first_hour_mw(), hours, self.ramp_up_mw)),
-            (None, Some(mw)) => {
-                (ramped(mw, hour + 1, -self.ramp_down_mw), ramped(mw, hour + 1, self.ramp_up_mw))
+            (Some(periods), _) => {
+                (self.min_mw, ramped(self.first_period_mw(), periods, self.ramp_up_mw))
             }
+            (None, Some(mw)) => (
+                ramped(mw, period + 1, -self.ramp_down_mw),
+                ramped(mw, period + 1, self.ramp_up_mw),
+            ),
             (None, None) => (self.min_mw, self.max_mw),
         };
         let stopping_mw =
             if until_stop == Some(0) { self.shutdown_limit_mw } else { f64::INFINITY };
         let ceiling_mw = self.max_mw.min(reach_mw).min(stopping_mw);
-        let descent_mw = until_stop
-            .map_or(f64::INFINITY, |hours| ramped(self.last_hour_mw(), hours, self.ramp_down_mw));
+        let descent_mw = until_stop.map_or(f64::INFINITY, |periods| {
+            ramped(self.last_period_mw(), periods, self.ramp_down_mw)
+        });
         Window {
             low_mw: low_mw.max(self.min_mw),
             high_mw: ceiling_mw.min(descent_mw),
@@ -166,26 +170,26 @@ impl Unit {
         }
     }
 
-    /// Its window in each hour of a pattern.
+    /// Its window in each period of a pattern.
     pub(crate) fn windows(&self, on: &[bool]) -> Vec<Option<Window>> {
         let mut windows = vec![None; on.len()];
         for run in runs(on) {
-            for hour in run.clone() {
-                let since_start = (run.start > 0 || !self.initially_on).then(|| hour - run.start);
-                let until_stop = (run.end < on.len()).then(|| run.end - 1 - hour);
-                windows[hour] = Some(self.window(hour, since_start, until_stop));
+            for period in run.clone() {
+                let since_start = (run.start > 0 || !self.initially_on).then(|| period - run.start);
+                let until_stop = (run.end < on.len()).then(|| run.end - 1 - period);
+                windows[period] = Some(self.window(period, since_start, until_stop));
             }
         }
         windows
     }
 
-    /// Each change of state: its hour, the new state, and how long the old one had lasted.
+    /// Each change of state: its period, the new state, and how long the old one had lasted.
     fn switches(&self, on: &[bool]) -> Vec<(usize, bool, usize)> {
         let (mut state, mut lasted_h, mut switches) =
             (self.initially_on, self.initial_h, Vec::new());
-        for (hour, &next) in on.iter().enumerate() {
+        for (period, &next) in on.iter().enumerate() {
             if next != state {
-                switches.push((hour, next, lasted_h));
+                switches.push((period, next, lasted_h));
                 (state, lasted_h) = (next, 0);
             }
             lasted_h += 1;
@@ -203,44 +207,45 @@ impl Unit {
         })
     }
 
-    /// The first rule that a pattern breaks, with its hour from 1.
+    /// The first rule that a pattern breaks, with its period from 1.
     pub(crate) fn broken_rule(&self, on: &[bool]) -> Option<String> {
-        for (hour, started, lasted_h) in self.switches(on) {
+        for (period, started, lasted_h) in self.switches(on) {
             let (verb, rule, least_h) = if started {
                 ("starts", "down", self.min_down_h)
             } else {
                 ("stops", "up", self.min_up_h)
             };
             if lasted_h < least_h {
-                let hour = hour + 1;
+                let period = period + 1;
                 return Some(format!(
-                    "{verb} in hour {hour} after {lasted_h} h, but its minimum {rule} time is {least_h} h"
+                    "{verb} in hour {period} after {lasted_h} h, but its minimum {rule} time is {least_h} h"
                 ));
             }
         }
-        if let Some(hour) = (0..on.len()).find(|&hour| self.forced(hour) == Some(!on[hour])) {
+        if let Some(period) = (0..on.len()).find(|&period| self.forced(period) == Some(!on[period]))
+        {
             let (state, reason) = match self.duty {
                 Duty::Unavailable => ("on", "it is out of service"),
                 Duty::MustRun => ("off", "it must run"),
-                Duty::Scheduled if on[hour] => {
+                Duty::Scheduled if on[period] => {
                     ("on", "its start-up limit is under its minimum output")
                 }
                 Duty::Scheduled => ("off", "it cannot come down from its initial output so soon"),
             };
-            return Some(format!("is {state} in hour {}, but {reason}", hour + 1));
+            return Some(format!("is {state} in hour {}, but {reason}", period + 1));
         }
-        let hour = self
+        let period = self
             .windows(on)
             .iter()
             .position(|window| window.is_some_and(|window| window.is_empty()))?;
         Some(format!(
             "has no output in hour {} that meets its ramp, start-up and shutdown limits",
-            hour + 1
+            period + 1
         ))
     }
 }
 
-/// The stretches of hours that are on.
+/// The stretches of periods that are on.
 pub(crate) fn runs(on: &[bool]) -> impl Iterator<Item = Range<usize>> {
     let mut end = 0;
     on.chunk_by(|a, b| a == b).filter_map(move |same| {

@@ -9,14 +9,14 @@ use crate::milp::{Linear, Model, Variable};
 pub(crate) struct Formulation<'a> {
     pub problem: &'a Problem<'a>,
     pub model: Model,
-    /// u, by unit and then hour.
+    /// u, by unit and then period.
     pub on: Vec<Vec<Linear>>,
-    /// Generation, by hour and then bus row.
+    /// Generation, by period and then bus row.
     generation: Vec<Vec<Linear>>,
-    /// Shed load, by hour and then bus row.
+    /// Shed load, by period and then bus row.
     shed: Vec<Vec<Linear>>,
-    /// The part of the objective that belongs to each hour: all but starts and stops.
-    hourly_costs: Vec<Linear>,
+    /// The part of the objective that belongs to each period: all but starts and stops.
+    period_costs: Vec<Linear>,
 }
 
 impl<'a> Formulation<'a> {
@@ -30,17 +30,17 @@ impl<'a> Formulation<'a> {
         let units: Vec<_> = problem
             .units
             .iter()
-            .map(|unit| UnitRows::new(&mut model, unit, problem.hours))
+            .map(|unit| UnitRows::new(&mut model, unit, problem.periods))
             .collect();
         for rows in &units {
             rows.add_minimum_times(&mut model);
             rows.add_switching_costs(&mut model);
         }
-        let (by_hour, on) = (
-            vec![Linear::default(); problem.hours],
+        let (by_period, on) = (
+            vec![Linear::default(); problem.periods],
             units.iter().map(|rows| rows.on.clone()).collect(),
         );
-        let by_bus = vec![vec![Linear::default(); problem.network.bus_count()]; problem.hours];
+        let by_bus = vec![vec![Linear::default(); problem.network.bus_count()]; problem.periods];
         (
             Self {
                 problem,
@@ -48,7 +48,7 @@ impl<'a> Formulation<'a> {
                 on,
                 generation: by_bus.clone(),
                 shed: by_bus,
-                hourly_costs: by_hour,
+                period_costs: by_period,
             },
             units,
         )
@@ -57,7 +57,7 @@ impl<'a> Formulation<'a> {
     /// The whole unit model.
     pub fn new(problem: &'a Problem<'a>, detail: Detail) -> Self {
         let (mut milp, units) = Self::with_states(problem);
-        let mut reserves = vec![Linear::default(); problem.hours];
+        let mut reserves = vec![Linear::default(); problem.periods];
         for (rows, bus) in units.iter().zip(&problem.network.generator_buses) {
             let (unit, Some(bus)) =
                 (rows.unit, bus.filter(|_| rows.unit.duty != Duty::Unavailable))
@@ -65,30 +65,31 @@ impl<'a> Formulation<'a> {
                 continue;
             };
             let mut above_before = unit.initial_mw.map(|mw| Linear::from(mw - unit.min_mw));
-            for (hour, reserve) in reserves.iter_mut().enumerate() {
-                let (above, cost) = rows.add_output(&mut milp.model, hour, detail);
+            for (period, reserve) in reserves.iter_mut().enumerate() {
+                let (above, cost) = rows.add_output(&mut milp.model, period, detail);
                 if unit.holds_reserve() {
-                    let is_wanted = problem.instance.reserve_mw[hour] > 0.0;
+                    let is_wanted = problem.instance.reserve_mw[period] > 0.0;
                     *reserve += rows.add_reserve_and_ramps(
                         &mut milp.model,
-                        hour,
+                        period,
                         &above,
                         above_before.as_ref(),
                         is_wanted,
                     );
                 }
-                milp.pay(hour, cost);
-                milp.generation[hour][bus] += &rows.on[hour] * unit.limits_mw(hour).0 + &above;
+                milp.pay(period, cost);
+                milp.generation[period][bus] +=
+                    &rows.on[period] * unit.limits_mw(period).0 + &above;
                 above_before = Some(above);
             }
         }
-        for (hour, reserve) in reserves
+        for (period, reserve) in reserves
             .into_iter()
             .enumerate()
-            .filter(|&(hour, _)| problem.instance.reserve_mw[hour] > 0.0)
+            .filter(|&(period, _)| problem.instance.reserve_mw[period] > 0.0)
         {
-            let short = milp.slack(hour, problem.reserve_shortfall_price);
-            milp.model.at_most(problem.instance.reserve_mw[hour], reserve + short);
+            let short = milp.slack(period, problem.reserve_shortfall_price);
+            milp.model.at_most(problem.instance.reserve_mw[period], reserve + short);
         }
         let dead = (0..problem.network.bus_count()).filter(|&bus| !problem.network.is_live(bus));
         let stranded_mwh: f64 = dead
@@ -98,24 +99,24 @@ impl<'a> Formulation<'a> {
         milp
     }
 
-    fn pay(&mut self, hour: usize, cost: Linear) {
-        self.hourly_costs[hour] += &cost;
+    fn pay(&mut self, period: usize, cost: Linear) {
+        self.period_costs[period] += &cost;
         self.model.pay(cost);
     }
 
-    /// A non-negative variable at a price, for breaking a soft row of an hour.
-    pub fn slack(&mut self, hour: usize, price: f64) -> Variable {
+    /// A non-negative variable at a price, for breaking a soft row of a period.
+    pub fn slack(&mut self, period: usize, price: f64) -> Variable {
         let slack = self.model.continuous(0.0, f64::INFINITY, 0.0);
-        self.pay(hour, slack * price);
+        self.pay(period, slack * price);
         slack
     }
 
-    pub fn hour_costs(&self, values: &[f64]) -> Vec<f64> {
-        self.hourly_costs.iter().map(|cost| cost.value(values)).collect()
+    pub fn period_costs(&self, values: &[f64]) -> Vec<f64> {
+        self.period_costs.iter().map(|cost| cost.value(values)).collect()
     }
 
     /// Gives each bus's generation a variable, which keeps rows over many buses short.
-    pub fn name_generation(&mut self) {
+    pub fn add_generation_variables(&mut self) {
         for generation in
             self.generation.iter_mut().flatten().filter(|sum| sum.variables().count() > 2)
         {
@@ -125,42 +126,47 @@ impl<'a> Formulation<'a> {
         }
     }
 
-    pub fn allow_shedding(&mut self, hour: usize, bus: usize) {
-        let load_mw = self.problem.instance.loads[hour][bus].re;
+    pub fn allow_shedding(&mut self, period: usize, bus: usize) {
+        let load_mw = self.problem.instance.loads[period][bus].re;
         if load_mw > 0.0 {
             let shed = self.model.continuous(0.0, load_mw, 0.0);
-            self.pay(hour, shed * self.problem.shed_price);
-            self.shed[hour][bus] = shed.into();
+            self.pay(period, shed * self.problem.shed_price);
+            self.shed[period][bus] = shed.into();
         }
     }
 
     /// The injection that no decision changes: DC lines less the load.
-    fn fixed_injection(&self, hour: usize, bus: usize) -> Complex {
+    fn fixed_injection(&self, period: usize, bus: usize) -> Complex {
         self.problem.network.transfers[bus] * self.problem.case.base_mva
-            - self.problem.instance.loads[hour][bus]
+            - self.problem.instance.loads[period][bus]
     }
 
     /// A bus's net active injection.
-    pub fn active(&self, hour: usize, bus: usize) -> Linear {
-        self.generation[hour][bus].clone()
-            + &self.shed[hour][bus]
-            + self.fixed_injection(hour, bus).re
+    pub fn active(&self, period: usize, bus: usize) -> Linear {
+        self.generation[period][bus].clone()
+            + &self.shed[period][bus]
+            + self.fixed_injection(period, bus).re
     }
 
     /// A bus's net reactive injection, apart from its generators.
-    pub fn reactive_of_load(&self, hour: usize, bus: usize) -> Linear {
-        let load = self.problem.instance.loads[hour][bus];
+    pub fn reactive_of_load(&self, period: usize, bus: usize) -> Linear {
+        let load = self.problem.instance.loads[period][bus];
         let mvar_per_mw = if load.re > 0.0 { load.im / load.re } else { 0.0 };
-        &self.shed[hour][bus] * mvar_per_mw + self.fixed_injection(hour, bus).im
+        &self.shed[period][bus] * mvar_per_mw + self.fixed_injection(period, bus).im
     }
 
     /// The sums of Qmin u and of Qmax u over some generators, with `far_mvar` for no limit.
-    pub fn reactive_range(&self, hour: usize, generators: &[usize], far_mvar: f64) -> [Linear; 2] {
+    pub fn reactive_range(
+        &self,
+        period: usize,
+        generators: &[usize],
+        far_mvar: f64,
+    ) -> [Linear; 2] {
         [0, 1].map(|side| {
             let term = |&row: &usize| {
                 let generator = &self.problem.case.generators[row];
                 let limit = [generator.q_min_mvar, generator.q_max_mvar][side];
-                &self.on[row][hour]
+                &self.on[row][period]
                     * if limit.is_finite() { limit } else { far_mvar.copysign(limit) }
             };
             generators.iter().map(term).sum()
@@ -171,65 +177,65 @@ impl<'a> Formulation<'a> {
     /// earns most. `generators` is by bus row.
     pub fn priced_injections(
         &self,
-        hour: usize,
+        period: usize,
         prices: &[Complex],
         generators: &[Vec<usize>],
     ) -> Linear {
         let priced = |bus: usize| {
-            let [low, high] = self.reactive_range(hour, &generators[bus], 0.0);
+            let [low, high] = self.reactive_range(period, &generators[bus], 0.0);
             let generated = if prices[bus].im > 0.0 { high } else { low };
-            &self.active(hour, bus) * prices[bus].re
-                + &(self.reactive_of_load(hour, bus) + generated) * prices[bus].im
+            &self.active(period, bus) * prices[bus].re
+                + &(self.reactive_of_load(period, bus) + generated) * prices[bus].im
         };
         self.problem.network.live_buses().map(priced).sum()
     }
 
     /// The lossless balance (10b) of each island. With a price, it may be missed either way.
-    pub fn add_balance(&mut self, hour: usize, price: Option<f64>) {
+    pub fn add_balance(&mut self, period: usize, price: Option<f64>) {
         for island in &self.problem.network.islands {
-            let mut net: Linear = island.buses.iter().map(|&bus| self.active(hour, bus)).sum();
+            let mut net: Linear = island.buses.iter().map(|&bus| self.active(period, bus)).sum();
             if let Some(price) = price {
-                net = net + self.slack(hour, price) - self.slack(hour, 2.0 * price);
+                net = net + self.slack(period, price) - self.slack(period, 2.0 * price);
             }
             self.model.equal(net, 0.0);
         }
     }
 
-    /// Forbids this very commitment in the given hours taken together.
-    pub fn forbid(&mut self, on: &Commitment, hours: std::ops::Range<usize>) {
-        let differs = |row: usize, hour: usize| match on[row][hour] {
-            true => Linear::from(1.0) - &self.on[row][hour],
-            false => self.on[row][hour].clone(),
+    /// Forbids this very commitment in the given periods taken together.
+    pub fn forbid(&mut self, on: &Commitment, periods: std::ops::Range<usize>) {
+        let differs = |row: usize, period: usize| match on[row][period] {
+            true => Linear::from(1.0) - &self.on[row][period],
+            false => self.on[row][period].clone(),
         };
         let changes: Linear =
-            hours.flat_map(|hour| (0..on.len()).map(move |row| differs(row, hour))).sum();
+            periods.flat_map(|period| (0..on.len()).map(move |row| differs(row, period))).sum();
         self.model.at_most(1.0, changes);
     }
 
     pub fn commitment(&self, values: &[f64]) -> Commitment {
         self.on
             .iter()
-            .map(|hours| hours.iter().map(|on| on.value(values) > 0.5).collect())
+            .map(|periods| periods.iter().map(|on| on.value(values) > 0.5).collect())
             .collect()
     }
 
-    /// An hour's generation at each bus.
-    pub fn generation_mw(&self, hour: usize, values: &[f64]) -> Vec<f64> {
-        self.generation[hour].iter().map(|generation| generation.value(values)).collect()
+    /// A period's generation at each bus.
+    pub fn generation_mw(&self, period: usize, values: &[f64]) -> Vec<f64> {
+        self.generation[period].iter().map(|generation| generation.value(values)).collect()
     }
 
-    /// Each binary variable, with its unit and hour.
+    /// Each binary variable, with its unit and period.
     pub fn binaries(&self) -> impl Iterator<Item = (Variable, usize, usize)> {
-        let hours = self
+        let periods = self
             .on
             .iter()
             .enumerate()
-            .flat_map(|(row, hours)| hours.iter().enumerate().map(move |on| (row, on)));
-        hours.filter_map(|(row, (hour, on))| Some((on.as_variable()?, row, hour)))
+            .flat_map(|(row, periods)| periods.iter().enumerate().map(move |on| (row, on)));
+        periods.filter_map(|(row, (period, on))| Some((on.as_variable()?, row, period)))
     }
 
     /// A commitment as a start for the solver.
     pub fn start(&self, on: &Commitment) -> Vec<(Variable, f64)> {
-        self.binaries().map(|(variable, row, hour)| (variable, on[row][hour].into())).collect()
+        self.binaries().map(|(variable, row, period)| (variable, on[row][period].into())).collect()
     }
 }

@@ -1,7 +1,7 @@
 //! One unit in the MILP: the model of pglib-uc in a tight form, a method per family of rows.
 //!
 //! Minimum times are sums of starts and stops over a window. Each cost piece has its own limit,
-//! which shrinks in the hours of a start and before a stop.
+//! which shrinks in the periods of a start and before a stop.
 
 use crate::commitment::Unit;
 use crate::grid::Curve;
@@ -11,9 +11,9 @@ use crate::milp::{Linear, Model};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Detail {
     Full,
-    /// Few tangents, since each is a row for every unit and hour.
+    /// Few tangents, since each is a row for every unit and period.
     Estimate,
-    /// One row for all pieces: as exact when the states are fixed and hours are independent.
+    /// One row for all pieces: as exact when the states are fixed and periods are independent.
     FixedStates,
 }
 
@@ -23,23 +23,24 @@ impl Detail {
     }
 }
 
-/// One unit's variables, by hour.
+/// One unit's variables, by period.
 pub(crate) struct UnitRows<'a> {
     pub unit: &'a Unit,
     pub on: Vec<Linear>,
     starts: Vec<Linear>,
-    /// With a further entry of zero for the hour after the horizon.
+    /// With a further entry of zero for the period after the horizon.
     stops: Vec<Linear>,
 }
 
 impl<'a> UnitRows<'a> {
     /// (10d): u_t - u_{t-1} = v_t - w_t.
-    pub fn new(model: &mut Model, unit: &'a Unit, hours: usize) -> Self {
+    pub fn new(model: &mut Model, unit: &'a Unit, periods: usize) -> Self {
         let mut rows = Self { unit, on: Vec::new(), starts: Vec::new(), stops: Vec::new() };
         let mut before = Linear::from(f64::from(unit.initially_on));
-        for hour in 0..hours {
-            let on: Linear =
-                unit.forced(hour).map_or_else(|| model.binary().into(), |on| f64::from(on).into());
+        for period in 0..periods {
+            let on: Linear = unit
+                .forced(period)
+                .map_or_else(|| model.binary().into(), |on| f64::from(on).into());
             let change = on.clone() - &before;
             let [start, stop]: [Linear; 2] = if change.variables().count() == 0 {
                 [1.0, -1.0].map(|sign| (sign * change.value(&[])).max(0.0).into())
@@ -59,9 +60,10 @@ impl<'a> UnitRows<'a> {
 
     /// (10e) and (10f), with the windows cut at the horizon.
     pub fn add_minimum_times(&self, model: &mut Model) {
-        for (hour, on) in self.on.iter().enumerate().filter(|(_, on)| on.as_variable().is_some()) {
-            let within = |events: &[Linear], hours: usize| -> Linear {
-                events[(hour + 1).saturating_sub(hours.max(1))..=hour].iter().sum()
+        for (period, on) in self.on.iter().enumerate().filter(|(_, on)| on.as_variable().is_some())
+        {
+            let within = |events: &[Linear], periods: usize| -> Linear {
+                events[(period + 1).saturating_sub(periods.max(1))..=period].iter().sum()
             };
             model.at_most(within(&self.starts, self.unit.min_up_h), on);
             model.at_most(within(&self.stops, self.unit.min_down_h) + on, 1.0);
@@ -72,17 +74,17 @@ impl<'a> UnitRows<'a> {
     pub fn add_switching_costs(&self, model: &mut Model) {
         let (unit, categories) = (self.unit, &self.unit.startup_costs);
         let coldest = categories.last().map_or(0.0, |category| category.1);
-        for (hour, start) in self.starts.iter().enumerate() {
-            model.pay(start * coldest + &self.stops[hour] * unit.shutdown_cost);
+        for (period, start) in self.starts.iter().enumerate() {
+            model.pay(start * coldest + &self.stops[period] * unit.shutdown_cost);
             let mut discounts = Linear::default();
             for (index, pair) in categories.windows(2).enumerate() {
                 let lags =
                     if index == 0 { unit.min_down_h.min(pair[0].0) } else { pair[0].0 }..pair[1].0;
-                let stops: Linear = (lags.start.max(1)..lags.end.min(hour + 1))
-                    .map(|lag| &self.stops[hour - lag])
+                let stops: Linear = (lags.start.max(1)..lags.end.min(period + 1))
+                    .map(|lag| &self.stops[period - lag])
                     .sum();
                 let stops = stops
-                    + f64::from(!unit.initially_on && lags.contains(&(unit.initial_h + hour)));
+                    + f64::from(!unit.initially_on && lags.contains(&(unit.initial_h + period)));
                 if model.span(&stops).1 > 0.0 && model.span(start).1 > 0.0 {
                     let discount = model.continuous(0.0, 1.0, pair[0].1 - coldest);
                     model.at_most(discount, stops);
@@ -95,11 +97,13 @@ impl<'a> UnitRows<'a> {
         }
     }
 
-    /// The limits on something of size `full` that is `first` in the hour of a start and `last`
-    /// in the hour before a stop. A run of one hour needs two of them.
-    fn limits(&self, hour: usize, full: f64, first: f64, last: f64) -> Vec<Linear> {
+    /// The limits on something of size `full` that is `first` in the period of a start and `last`
+    /// in the period before a stop. A run of one period needs two of them.
+    fn limits(&self, period: usize, full: f64, first: f64, last: f64) -> Vec<Linear> {
         let limit = |at_start: f64, at_stop: f64| {
-            &self.on[hour] * full - &self.starts[hour] * at_start - &self.stops[hour + 1] * at_stop
+            &self.on[period] * full
+                - &self.starts[period] * at_start
+                - &self.stops[period + 1] * at_stop
         };
         let (at_start, at_stop) = (full - first.min(full), full - last.min(full));
         if self.unit.min_up_h > 1 || at_start == 0.0 || at_stop == 0.0 {
@@ -113,10 +117,10 @@ impl<'a> UnitRows<'a> {
 
     /// (10c) by cost pieces, with quadratic costs as tangents. Returns the output above minimum,
     /// and the running cost.
-    pub fn add_output(&self, model: &mut Model, hour: usize, detail: Detail) -> (Linear, Linear) {
-        let (unit, (low_mw, high_mw)) = (self.unit, self.unit.limits_mw(hour));
+    pub fn add_output(&self, model: &mut Model, period: usize, detail: Detail) -> (Linear, Linear) {
+        let (unit, (low_mw, high_mw)) = (self.unit, self.unit.limits_mw(period));
         let (cost_at_minimum, pieces) = unit.cost.pieces(low_mw, high_mw, detail.tangents());
-        let mut cost = &self.on[hour] * cost_at_minimum;
+        let mut cost = &self.on[period] * cost_at_minimum;
         let (mut above, mut from_mw) = (Linear::default(), low_mw);
         for piece in pieces {
             let output = model.continuous(0.0, piece.width_mw, 0.0);
@@ -124,10 +128,10 @@ impl<'a> UnitRows<'a> {
                 if limit_mw >= high_mw { piece.width_mw } else { (limit_mw - from_mw).max(0.0) }
             };
             for limit in self.limits(
-                hour,
+                period,
                 piece.width_mw,
-                part(unit.first_hour_mw()),
-                part(unit.last_hour_mw()),
+                part(unit.first_period_mw()),
+                part(unit.last_period_mw()),
             ) {
                 if detail != Detail::FixedStates
                     && unit.holds_reserve()
@@ -140,13 +144,13 @@ impl<'a> UnitRows<'a> {
             cost += output * piece.price;
             from_mw += piece.width_mw;
         }
-        if detail == Detail::FixedStates && model.span(&self.on[hour]).0 < 1.0 {
-            model.at_most(&above, &self.on[hour] * (high_mw - low_mw));
+        if detail == Detail::FixedStates && model.span(&self.on[period]).0 < 1.0 {
+            model.at_most(&above, &self.on[period] * (high_mw - low_mw));
         }
         // A limit under the minimum output rules the start or stop out.
         for (limit_mw, event) in [
-            (unit.first_hour_mw(), &self.starts[hour]),
-            (unit.last_hour_mw(), &self.stops[hour + 1]),
+            (unit.first_period_mw(), &self.starts[period]),
+            (unit.last_period_mw(), &self.stops[period + 1]),
         ] {
             if unit.holds_reserve() && limit_mw < low_mw - 1e-6 {
                 model.at_most(event, 0.0);
@@ -155,11 +159,11 @@ impl<'a> UnitRows<'a> {
         (above, cost)
     }
 
-    /// Returns the unit's reserve. `before` is the last hour's output above minimum, if known.
+    /// Returns the unit's reserve. `before` is the last period's output above minimum, if known.
     pub fn add_reserve_and_ramps(
         &self,
         model: &mut Model,
-        hour: usize,
+        period: usize,
         above: &Linear,
         before: Option<&Linear>,
         is_wanted: bool,
@@ -167,19 +171,19 @@ impl<'a> UnitRows<'a> {
         let unit = self.unit;
         let (range, first, last) = (
             unit.max_mw - unit.min_mw,
-            unit.first_hour_mw() - unit.min_mw,
-            unit.last_hour_mw() - unit.min_mw,
+            unit.first_period_mw() - unit.min_mw,
+            unit.last_period_mw() - unit.min_mw,
         );
-        let mut ceilings = self.limits(hour, range, first, unit.shutdown_limit_mw - unit.min_mw);
+        let mut ceilings = self.limits(period, range, first, unit.shutdown_limit_mw - unit.min_mw);
         if !unit.has_ramps() && (ceilings.len() == 1 || !is_wanted) {
             return ceilings.swap_remove(0) - above;
         }
         let reserve =
             if is_wanted { model.continuous(0.0, range, 0.0).into() } else { Linear::default() };
-        // A unit that started k hours ago is still climbing.
-        for k in (1..unit.min_up_h.saturating_sub(1)).take(hour) {
+        // A unit that started k periods ago is still climbing.
+        for k in (1..unit.min_up_h.saturating_sub(1)).take(period) {
             ceilings[0] +=
-                &self.starts[hour - k] * -(range - first - k as f64 * unit.ramp_up_mw).max(0.0);
+                &self.starts[period - k] * -(range - first - k as f64 * unit.ramp_up_mw).max(0.0);
         }
         ceilings.into_iter().for_each(|ceiling| model.at_most(reserve.clone() + above, ceiling));
         let Some(before) = before else { return reserve };
@@ -187,12 +191,12 @@ impl<'a> UnitRows<'a> {
         if up < range {
             model.at_most(
                 reserve.clone() + above - before,
-                &self.on[hour] * up - &self.starts[hour] * (up - first),
+                &self.on[period] * up - &self.starts[period] * (up - first),
             );
         }
         if down < range {
-            let stays_on = self.on[hour].clone() - &self.starts[hour];
-            model.at_most(before.clone() - above, &stays_on * down + &self.stops[hour] * last);
+            let stays_on = self.on[period].clone() - &self.starts[period];
+            model.at_most(before.clone() - above, &stays_on * down + &self.stops[period] * last);
         }
         reserve
     }

@@ -1,14 +1,14 @@
-//! Local search on AC costs.
+//! Iterated local search on AC costs.
 //!
-//! A descent reschedules one unit at a time. A kick then forces one unit into a worse pattern
+//! A descent reschedules one unit at a time. A perturbation then forces one unit into a worse pattern
 //! and lets the others answer, which finds swaps of two or more units.
 //!
-//! The search prices hours on their own, and a result counts only if it is cheaper with the ramps
-//! between hours. Where ramps bind, it takes turns between two views of an hour: free of them,
+//! The search prices periods on their own, and a result counts only if it is cheaper with the ramps
+//! between periods. Where ramps bind, it takes turns between two views of a period: free of them,
 //! and held within reach of its neighbours' present dispatch.
 
-mod kicks;
 mod moves;
+mod perturb;
 mod state;
 
 use std::collections::HashSet;
@@ -23,16 +23,16 @@ use crate::opf::{Effort, NlpSolver};
 use moves::Mover;
 use state::{Costs, Landscape, State};
 
-/// Kicks tried side by side from one schedule. It is fixed, so threads cannot change the result.
-const KICKS_AT_A_TIME: usize = 8;
-/// Most gains come from the mildest kicks, so these many are exhausted before all are tried.
-const MILD_KICKS: usize = 128;
-/// The cheapest start need not end cheapest, so this many get a pass of mild kicks.
+/// Perturbations tried side by side from one schedule. It is fixed, so threads cannot change the result.
+const PERTURBATIONS_AT_A_TIME: usize = 8;
+/// Most gains come from the mildest perturbations, so these many are exhausted before all are tried.
+const MILD_PERTURBATIONS: usize = 128;
+/// The cheapest start need not end cheapest, so this many get a pass of mild perturbations.
 const RIVALS: usize = 4;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Depth {
-    /// One pass over the mild kicks.
+    /// One pass over the mild perturbations.
     Short,
     Full,
 }
@@ -43,7 +43,7 @@ struct Polish<'a> {
     state: State,
     /// The dispatch of `state` with its ramps, if it has one.
     best: Option<Scored>,
-    /// The keys of states that were cheaper hour by hour, but not with their ramps.
+    /// The keys of states that were cheaper period by period, but not with their ramps.
     rejected: HashSet<u64>,
 }
 
@@ -65,12 +65,12 @@ pub(super) fn polish(
     rivals.dedup_by_key(|rival| rival.state.key());
     rivals.truncate(RIVALS);
     if rivals.len() > 1 {
-        rivals.iter_mut().for_each(|rival| _ = rival.kick(MILD_KICKS));
+        rivals.iter_mut().for_each(|rival| _ = rival.perturb(MILD_PERTURBATIONS));
     }
     let mut free = rivals.into_iter().min_by(cheaper)?;
-    let mut most_kicks = MILD_KICKS;
+    let mut most_perturbations = MILD_PERTURBATIONS;
     while !control.should_stop() {
-        let mut improved = free.kick(most_kicks);
+        let mut improved = free.perturb(most_perturbations);
         if depth == Depth::Short {
             break;
         }
@@ -84,15 +84,15 @@ pub(super) fn polish(
                 &best.on,
                 Some(best.clone()),
             );
-            if held.descend() || held.kick(most_kicks) {
+            if held.descend() || held.perturb(most_perturbations) {
                 free.state = free.landscape.state(&held.state.on, Effort::Quick);
                 (free.best, improved) = (held.best, true);
             }
         }
-        if !improved && most_kicks == usize::MAX {
+        if !improved && most_perturbations == usize::MAX {
             break;
         }
-        most_kicks = if improved { MILD_KICKS } else { usize::MAX };
+        most_perturbations = if improved { MILD_PERTURBATIONS } else { usize::MAX };
     }
     free.best
 }
@@ -134,7 +134,7 @@ impl<'a> Polish<'a> {
         improved
     }
 
-    /// Runs a job for each item in parallel, and keeps the hours that they solved.
+    /// Runs a job for each item in parallel, and keeps the periods that they solved.
     fn in_parallel<T: Sync, R: Send>(
         &mut self,
         items: &[T],
@@ -181,17 +181,20 @@ impl<'a> Polish<'a> {
         self.accept(moved)
     }
 
-    /// One pass over the mildest kicks. Returns whether any paid off.
-    fn kick(&mut self, most: usize) -> bool {
-        let (mut kicks, mut improved) = (kicks::list(&self.landscape, &self.state), false);
-        kicks.truncate(most);
+    /// One pass over the mildest perturbations. Returns whether any paid off.
+    fn perturb(&mut self, most: usize) -> bool {
+        let (mut perturbations, mut improved) =
+            (perturb::list(&self.landscape, &self.state), false);
+        perturbations.truncate(most);
         let control = self.landscape.control;
-        for (done, batch) in
-            kicks.chunks(KICKS_AT_A_TIME).enumerate().take_while(|_| !control.should_stop())
+        for (done, batch) in perturbations
+            .chunks(PERTURBATIONS_AT_A_TIME)
+            .enumerate()
+            .take_while(|_| !control.should_stop())
         {
-            control.progress("polishing", done * KICKS_AT_A_TIME, kicks.len());
-            let answered = self.in_parallel(batch, kicks::answer);
-            improved |= self.accept(answered);
+            control.progress("polishing", done * PERTURBATIONS_AT_A_TIME, perturbations.len());
+            let repaired = self.in_parallel(batch, perturb::repair);
+            improved |= self.accept(repaired);
         }
         if improved {
             self.descend();

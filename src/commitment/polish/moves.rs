@@ -1,12 +1,12 @@
 //! The best new pattern for one unit, with as few AC solves as the prices allow.
 //!
-//! Each of a unit's choices starts with an optimistic cost from the hour's prices. Only choices
+//! Each of a unit's choices starts with an optimistic cost from the period's prices. Only choices
 //! on the best path are solved, until that path is made of solved choices alone.
 
 use std::sync::Arc;
 
 use super::state::{Costs, Landscape, State};
-use crate::commitment::dispatch::{Fleet, SolvedHour};
+use crate::commitment::dispatch::{Fleet, SolvedPeriod};
 use crate::commitment::instance::unit::Window;
 use crate::opf::Effort;
 
@@ -17,7 +17,7 @@ pub(super) struct Move {
     pub change: f64,
 }
 
-/// What is known of one unit's choices, as changes in each hour's objective.
+/// What is known of one unit's choices, as changes in each period's objective.
 pub(super) struct Options {
     row: usize,
     pub changes: Vec<f64>,
@@ -41,10 +41,11 @@ impl<'a> Mover<'a> {
         self.own
     }
 
-    fn key(&self, state: &State, hour: usize, row: usize, window: Option<Window>) -> u64 {
-        let (landscape, hour) = (self.landscape, &state.hours[hour]);
-        hour.key
-            .wrapping_sub(landscape.key(row, hour.fleet[row]))
+    fn key(&self, state: &State, period: usize, row: usize, window: Option<Window>) -> u64 {
+        let (landscape, period) = (self.landscape, &state.periods[period]);
+        period
+            .key
+            .wrapping_sub(landscape.key(row, period.fleet[row]))
             .wrapping_add(landscape.key(row, window))
     }
 
@@ -55,29 +56,29 @@ impl<'a> Mover<'a> {
     fn solve(
         &self,
         state: &State,
-        hour: usize,
+        period: usize,
         row: usize,
         window: Option<Window>,
-    ) -> (Fleet, Option<SolvedHour>) {
-        let (landscape, current) = (self.landscape, &state.hours[hour]);
+    ) -> (Fleet, Option<SolvedPeriod>) {
+        let (landscape, current) = (self.landscape, &state.periods[period]);
         let mut fleet = current.fleet.clone();
         fleet[row] = window;
-        let solved = landscape.solve(hour, &fleet, current.solved.as_deref(), Effort::Quick);
+        let solved = landscape.solve(period, &fleet, current.solved.as_deref(), Effort::Quick);
         (fleet, solved)
     }
 
     pub fn options(&self, state: &State, row: usize) -> Options {
         let landscape = self.landscape;
-        let estimate = |&(hour, window): &(usize, Option<Window>)| {
-            let current = &state.hours[hour];
+        let estimate = |&(period, window): &(usize, Option<Window>)| {
+            let current = &state.periods[period];
             if window == current.fleet[row] {
                 return (0.0, true);
             }
-            match (self.known(self.key(state, hour, row, window)), &current.solved) {
+            match (self.known(self.key(state, period, row, window)), &current.solved) {
                 (Some(objective), _) => (objective - current.objective, true),
                 (None, Some(solved)) => {
-                    let change = landscape.net_cost(solved, hour, row, window)
-                        - landscape.net_cost(solved, hour, row, current.fleet[row]);
+                    let change = landscape.net_cost(solved, period, row, window)
+                        - landscape.net_cost(solved, period, row, current.fleet[row]);
                     (change, false)
                 }
                 (None, None) => (-current.objective, false),
@@ -133,32 +134,32 @@ impl<'a> Mover<'a> {
 
     fn make_exact(&mut self, state: &State, options: &mut Options, choice: usize) {
         let (landscape, row) = (self.landscape, options.row);
-        let (hour, window) = landscape.paths[row].choices[choice];
-        let key = self.key(state, hour, row, window);
+        let (period, window) = landscape.paths[row].choices[choice];
+        let key = self.key(state, period, row, window);
         let objective =
-            self.known(key).unwrap_or_else(|| match self.solve(state, hour, row, window) {
+            self.known(key).unwrap_or_else(|| match self.solve(state, period, row, window) {
                 (_, Some(solved)) => solved.objective,
-                (fleet, None) => landscape.penalty(hour, &fleet),
+                (fleet, None) => landscape.penalty(period, &fleet),
             });
         self.own.0.insert(key, objective);
         (options.changes[choice], options.is_exact[choice]) =
-            (objective - state.hours[hour].objective, true);
+            (objective - state.periods[period].objective, true);
     }
 
     /// The state with one unit's pattern replaced.
     pub fn apply(&mut self, state: &State, row: usize, pattern: Vec<bool>) -> State {
-        let (mut on, mut hours) = (state.on.clone(), state.hours.clone());
-        for (hour, window) in
+        let (mut on, mut periods) = (state.on.clone(), state.periods.clone());
+        for (period, window) in
             self.landscape.problem.units[row].windows(&pattern).into_iter().enumerate()
         {
-            if window != hours[hour].fleet[row] {
-                let (fleet, solved) = self.solve(state, hour, row, window);
-                hours[hour] = self.landscape.hour_state(hour, fleet, solved.map(Arc::new));
-                self.own.0.insert(state.hours[hour].key, state.hours[hour].objective);
-                self.own.0.insert(hours[hour].key, hours[hour].objective);
+            if window != periods[period].fleet[row] {
+                let (fleet, solved) = self.solve(state, period, row, window);
+                periods[period] = self.landscape.period_state(period, fleet, solved.map(Arc::new));
+                self.own.0.insert(state.periods[period].key, state.periods[period].objective);
+                self.own.0.insert(periods[period].key, periods[period].objective);
             }
         }
         on[row] = pattern;
-        self.landscape.assemble(on, hours)
+        self.landscape.assemble(on, periods)
     }
 }

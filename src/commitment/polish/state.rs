@@ -1,4 +1,4 @@
-//! A commitment with its hours solved apart, and what their prices say about changing it.
+//! A commitment with its periods solved apart, and what their prices say about changing it.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rayon::prelude::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
 
 use crate::commitment::Commitment;
-use crate::commitment::dispatch::{Fleet, Scored, SolvedHour};
+use crate::commitment::dispatch::{Fleet, Scored, SolvedPeriod};
 use crate::commitment::instance::unit::Window;
 use crate::commitment::problem::Problem;
 use crate::commitment::problem::paths::Paths;
@@ -17,7 +17,7 @@ use crate::random::Stream;
 
 /// A gain under this share of the cost is within the solver's tolerance.
 const LEAST_GAIN: f64 = 1e-6;
-/// The cache is emptied at this many hours, which is some tens of megabytes.
+/// The cache is emptied at this many periods, which is some tens of megabytes.
 const MAX_CACHED: usize = 2_000_000;
 
 /// What does not change during a search.
@@ -29,25 +29,25 @@ pub(super) struct Landscape<'a> {
     corners: Vec<Vec<(f64, f64)>>,
     /// The first unit that is the same in every way, its bus included.
     pub twins: Vec<usize>,
-    /// By hour and unit, what ramps allow between the neighbouring hours' dispatch; or empty.
+    /// By period and unit, what ramps allow between the neighbouring periods' dispatch; or empty.
     reach: Vec<Vec<Window>>,
 }
 
-pub(super) struct HourState {
+pub(super) struct PeriodState {
     pub fleet: Fleet,
     pub key: u64,
-    pub solved: Option<Arc<SolvedHour>>,
+    pub solved: Option<Arc<SolvedPeriod>>,
     pub objective: f64,
 }
 
 #[derive(Clone)]
 pub(super) struct State {
     pub on: Commitment,
-    pub hours: Vec<Arc<HourState>>,
+    pub periods: Vec<Arc<PeriodState>>,
     pub objective: f64,
 }
 
-/// The objectives of hours solved so far, by key.
+/// The objectives of periods solved so far, by key.
 #[derive(Default)]
 pub(super) struct Costs(pub HashMap<u64, f64>);
 
@@ -72,12 +72,12 @@ impl State {
 
     /// The same for states that differ only in which twin does what.
     pub fn key(&self) -> u64 {
-        self.hours.iter().fold(0, |key, hour| Stream::new(key).bits(hour.key))
+        self.periods.iter().fold(0, |key, period| Stream::new(key).bits(period.key))
     }
 }
 
 impl<'a> Landscape<'a> {
-    /// With `held_by`, each hour stays within ramping reach of that dispatch's other hours.
+    /// With `held_by`, each period stays within ramping reach of that dispatch's other periods.
     pub fn new(problem: &'a Problem<'a>, held_by: Option<&Scored>, control: &'a Control) -> Self {
         let (units, generators) = (&problem.units, &problem.case.generators);
         let reactive = |row: usize| {
@@ -89,20 +89,22 @@ impl<'a> Landscape<'a> {
             )
         };
         let reach: Vec<Vec<Window>> = held_by.map_or(Vec::new(), |scored| {
-            (0..problem.hours)
-                .map(|hour| (0..units.len()).map(|row| reach(problem, scored, hour, row)).collect())
+            (0..problem.periods)
+                .map(|period| {
+                    (0..units.len()).map(|row| reach(problem, scored, period, row)).collect()
+                })
                 .collect()
         });
         let are_twins = |a: usize, b: usize| {
             reactive(a) == reactive(b)
                 && units[a] == units[b]
-                && reach.iter().all(|hour| hour[a] == hour[b])
+                && reach.iter().all(|period| period[a] == period[b])
         };
         let twin = |row: usize| (0..row).find(|&other| are_twins(row, other)).unwrap_or(row);
         Self {
             problem,
             control,
-            paths: units.iter().map(|unit| Paths::new(unit, problem.hours)).collect(),
+            paths: units.iter().map(|unit| Paths::new(unit, problem.periods)).collect(),
             corners: units
                 .iter()
                 .map(|unit| {
@@ -118,8 +120,8 @@ impl<'a> Landscape<'a> {
         }
     }
 
-    fn held(&self, hour: usize, row: usize, window: Option<Window>) -> Option<Window> {
-        let (window, Some(reach)) = (window?, self.reach.get(hour)) else { return window };
+    fn held(&self, period: usize, row: usize, window: Option<Window>) -> Option<Window> {
+        let (window, Some(reach)) = (window?, self.reach.get(period)) else { return window };
         let narrowed = Window {
             low_mw: window.low_mw.max(reach[row].low_mw),
             high_mw: window.high_mw.min(reach[row].high_mw),
@@ -133,29 +135,29 @@ impl<'a> Landscape<'a> {
 
     pub fn solve(
         &self,
-        hour: usize,
+        period: usize,
         fleet: &Fleet,
-        warm: Option<&SolvedHour>,
+        warm: Option<&SolvedPeriod>,
         effort: Effort,
-    ) -> Option<SolvedHour> {
+    ) -> Option<SolvedPeriod> {
         let fleet =
-            fleet.iter().enumerate().map(|(row, &window)| self.held(hour, row, window)).collect();
-        self.problem.solve_hour(hour, &fleet, warm, effort, self.control)
+            fleet.iter().enumerate().map(|(row, &window)| self.held(period, row, window)).collect();
+        self.problem.solve_period(period, &fleet, warm, effort, self.control)
     }
 
     /// A state's true dispatch, ramps included.
     pub fn score(&self, state: &State) -> Option<Scored> {
-        let apart = state.hours.iter().map(|hour| hour.solved.clone()).collect();
+        let apart = state.periods.iter().map(|period| period.solved.clone()).collect();
         match self.reach.is_empty() {
-            true => self.problem.join_hours(&state.on, apart, Effort::Quick, self.control).ok(),
+            true => self.problem.join_periods(&state.on, apart, Effort::Quick, self.control).ok(),
             false => self.problem.score(&state.on, Effort::Quick, self.control).ok(),
         }
     }
 
     pub fn state(&self, on: &Commitment, effort: Effort) -> State {
-        let solve = |(hour, fleet): (usize, Fleet)| {
-            let solved = self.solve(hour, &fleet, None, effort);
-            self.hour_state(hour, fleet, solved.map(Arc::new))
+        let solve = |(period, fleet): (usize, Fleet)| {
+            let solved = self.solve(period, &fleet, None, effort);
+            self.period_state(period, fleet, solved.map(Arc::new))
         };
         self.assemble(
             on.clone(),
@@ -163,29 +165,29 @@ impl<'a> Landscape<'a> {
         )
     }
 
-    pub fn assemble(&self, on: Commitment, hours: Vec<Arc<HourState>>) -> State {
+    pub fn assemble(&self, on: Commitment, periods: Vec<Arc<PeriodState>>) -> State {
         let (starts, stops) = self.problem.switching_costs(&on);
         State {
-            objective: starts + stops + hours.iter().map(|hour| hour.objective).sum::<f64>(),
+            objective: starts + stops + periods.iter().map(|period| period.objective).sum::<f64>(),
             on,
-            hours,
+            periods,
         }
     }
 
-    pub fn hour_state(
+    pub fn period_state(
         &self,
-        hour: usize,
+        period: usize,
         fleet: Fleet,
-        solved: Option<Arc<SolvedHour>>,
-    ) -> Arc<HourState> {
+        solved: Option<Arc<SolvedPeriod>>,
+    ) -> Arc<PeriodState> {
         let keys = fleet.iter().enumerate().map(|(row, &window)| self.key(row, window));
-        let key = keys.fold(Stream::new(hour as u64).bits(0), u64::wrapping_add);
+        let key = keys.fold(Stream::new(period as u64).bits(0), u64::wrapping_add);
         let objective =
-            solved.as_ref().map_or_else(|| self.penalty(hour, &fleet), |solved| solved.objective);
-        Arc::new(HourState { fleet, key, solved, objective })
+            solved.as_ref().map_or_else(|| self.penalty(period, &fleet), |solved| solved.objective);
+        Arc::new(PeriodState { fleet, key, solved, objective })
     }
 
-    /// A unit's part of an hour's key. Keys add up, so twins in each other's place share one.
+    /// A unit's part of a period's key. Keys add up, so twins in each other's place share one.
     pub fn key(&self, row: usize, window: Option<Window>) -> u64 {
         window.map_or(0, |window| {
             let limits = [window.low_mw, window.high_mw, window.ceiling_mw.unwrap_or(0.0)];
@@ -196,29 +198,29 @@ impl<'a> Landscape<'a> {
         })
     }
 
-    /// The cost of an hour with no solution: far above shedding everything, and falling with
+    /// The cost of a period with no solution: far above shedding everything, and falling with
     /// the surplus of minimum output, so that the search has a slope to follow.
-    pub fn penalty(&self, hour: usize, fleet: &Fleet) -> f64 {
+    pub fn penalty(&self, period: usize, fleet: &Fleet) -> f64 {
         let (load_mw, least_mw) = (
-            self.problem.instance.load_mw(hour),
+            self.problem.instance.load_mw(period),
             fleet.iter().flatten().map(|window| window.low_mw).sum::<f64>(),
         );
         let size_mw =
-            load_mw.abs() + self.problem.instance.reserve_mw[hour] + self.problem.case.base_mva;
+            load_mw.abs() + self.problem.instance.reserve_mw[period] + self.problem.case.base_mva;
         10.0 * self.problem.shed_price * (size_mw + (least_mw - load_mw).max(0.0))
     }
 
-    /// A unit's cost less its earnings for power and reserve, if it plays its best at an hour's
-    /// prices. By weak duality, the hour's cost changes by no less than this does.
+    /// A unit's cost less its earnings for power and reserve, if it plays its best at a period's
+    /// prices. By weak duality, the period's cost changes by no less than this does.
     pub fn net_cost(
         &self,
-        solved: &SolvedHour,
-        hour: usize,
+        solved: &SolvedPeriod,
+        period: usize,
         row: usize,
         window: Option<Window>,
     ) -> f64 {
         let (Some(window), Some(bus)) =
-            (self.held(hour, row, window), self.problem.network.generator_buses[row])
+            (self.held(period, row, window), self.problem.network.generator_buses[row])
         else {
             return 0.0;
         };
@@ -244,22 +246,25 @@ impl<'a> Landscape<'a> {
     }
 }
 
-/// What a unit can do in an hour if the hours around it keep their output and scarce reserve.
-fn reach(problem: &Problem<'_>, scored: &Scored, hour: usize, row: usize) -> Window {
+/// What a unit can do in a period if the periods around it keep their output and scarce reserve.
+fn reach(problem: &Problem<'_>, scored: &Scored, period: usize, row: usize) -> Window {
     let (unit, on) = (&problem.units[row], &scored.on[row]);
-    let p_mw = |hour: usize| scored.hours[hour].dispatch.p_mw[row];
+    let p_mw = |period: usize| scored.periods[period].dispatch.p_mw[row];
     let (mut low_mw, mut high_mw, mut ceiling_mw) =
         (f64::NEG_INFINITY, f64::INFINITY, f64::INFINITY);
-    if unit.has_ramps() && on[hour] && hour > 0 && on[hour - 1] {
+    if unit.has_ramps() && on[period] && period > 0 && on[period - 1] {
         (low_mw, ceiling_mw) =
-            (p_mw(hour - 1) - unit.ramp_down_mw, p_mw(hour - 1) + unit.ramp_up_mw);
+            (p_mw(period - 1) - unit.ramp_down_mw, p_mw(period - 1) + unit.ramp_up_mw);
     }
-    if unit.has_ramps() && on[hour] && on.get(hour + 1) == Some(&true) {
-        let is_scarce = scored.hours[hour + 1].reserve_price > 0.01;
-        let needed_mw =
-            if is_scarce { unit.max_mw.min(p_mw(hour) + unit.ramp_up_mw) } else { p_mw(hour + 1) };
+    if unit.has_ramps() && on[period] && on.get(period + 1) == Some(&true) {
+        let is_scarce = scored.periods[period + 1].reserve_price > 0.01;
+        let needed_mw = if is_scarce {
+            unit.max_mw.min(p_mw(period) + unit.ramp_up_mw)
+        } else {
+            p_mw(period + 1)
+        };
         (low_mw, high_mw) =
-            (low_mw.max(needed_mw - unit.ramp_up_mw), p_mw(hour + 1) + unit.ramp_down_mw);
+            (low_mw.max(needed_mw - unit.ramp_up_mw), p_mw(period + 1) + unit.ramp_down_mw);
     }
     Window { low_mw, high_mw: high_mw.min(ceiling_mw), ceiling_mw: Some(ceiling_mw) }
 }

@@ -13,7 +13,7 @@ pub(crate) struct Problem<'a> {
     pub network: Network,
     /// The instance's units, with finite limits, and unavailable where their bus is dead.
     pub units: Vec<Unit>,
-    pub hours: usize,
+    pub periods: usize,
     pub shed_price: f64,
     /// Above the shed price, since shedding frees reserve: it falls short only as a last resort.
     pub reserve_shortfall_price: f64,
@@ -21,7 +21,7 @@ pub(crate) struct Problem<'a> {
 
 impl<'a> Problem<'a> {
     pub fn new(instance: &'a Instance, control: &Control) -> Result<Self> {
-        let (case, hours) = (&instance.case, instance.hours());
+        let (case, periods) = (&instance.case, instance.hours());
         let network = Network::new(case)?;
         let sizes = instance.loads.iter().map(|loads| loads.iter().map(|load| load.re.abs()).sum());
         let far_mw = 10.0 * sizes.fold(case.base_mva, f64::max);
@@ -41,7 +41,7 @@ impl<'a> Problem<'a> {
             case,
             network,
             units,
-            hours,
+            periods,
             shed_price,
             reserve_shortfall_price: 2.0 * shed_price,
         })
@@ -59,42 +59,42 @@ impl<'a> Problem<'a> {
             if unit.duty == Duty::Scheduled
                 && can_idle
                 && is_free
-                && (unit.initially_on || unit.locked_hours() == 0)
+                && (unit.initially_on || unit.locked_periods() == 0)
             {
                 unit.duty = Duty::MustRun;
             }
         }
     }
 
-    /// Names a unit or an hour that no commitment can satisfy.
+    /// Names a unit or a period that no commitment can satisfy.
     pub fn require_possible(&self) -> Result<()> {
         let impossible =
             |cause: String| Err(Error::NoSolution(format!("no schedule is possible: {cause}")));
-        let mut least: Vec<Vec<(usize, f64)>> = vec![Vec::new(); self.hours];
-        let mut most_reserve_mw = vec![0.0; self.hours];
+        let mut least: Vec<Vec<(usize, f64)>> = vec![Vec::new(); self.periods];
+        let mut most_reserve_mw = vec![0.0; self.periods];
         for (row, unit) in
             self.units.iter().enumerate().filter(|(_, unit)| unit.duty != Duty::Unavailable)
         {
             let soonest: Vec<bool> =
-                (0..self.hours).map(|hour| unit.forced(hour).unwrap_or(true)).collect();
+                (0..self.periods).map(|period| unit.forced(period).unwrap_or(true)).collect();
             if let Some(rule) = unit.broken_rule(&soonest) {
                 let name = self.case.generator_label(row);
                 return impossible(format!(
                     "{name} has to run, and so {rule}; correct its rules or initial state"
                 ));
             }
-            for (hour, window) in unit.windows(&soonest).into_iter().enumerate() {
+            for (period, window) in unit.windows(&soonest).into_iter().enumerate() {
                 let Some(window) = window else { continue };
-                if unit.forced(hour) == Some(true) || window.low_mw < 0.0 {
-                    least[hour].push((row, window.low_mw));
+                if unit.forced(period) == Some(true) || window.low_mw < 0.0 {
+                    least[period].push((row, window.low_mw));
                 }
-                most_reserve_mw[hour] +=
+                most_reserve_mw[period] +=
                     window.ceiling_mw.map_or(0.0, |ceiling| ceiling - unit.min_mw);
             }
         }
-        for (hour, least) in least.iter().enumerate() {
+        for (period, least) in least.iter().enumerate() {
             let (least_mw, load_mw) =
-                (least.iter().map(|unit| unit.1).sum::<f64>(), self.instance.load_mw(hour));
+                (least.iter().map(|unit| unit.1).sum::<f64>(), self.instance.load_mw(period));
             let shunts_mw: f64 = self.case.buses.iter().map(|bus| bus.shunt_mw.max(0.0)).sum();
             // No network loses a quarter of its load.
             if least_mw > 1.25 * (load_mw + shunts_mw) + 1e-6 {
@@ -107,14 +107,14 @@ impl<'a> Problem<'a> {
                 return impossible(format!(
                     "in hour {} the minimum output of the units that must run ({names}), {least_mw:.1} MW, \
                      is above the load, {load_mw:.1} MW",
-                    hour + 1
+                    period + 1
                 ));
             }
-            let (wanted_mw, most_mw) = (self.instance.reserve_mw[hour], most_reserve_mw[hour]);
+            let (wanted_mw, most_mw) = (self.instance.reserve_mw[period], most_reserve_mw[period]);
             if wanted_mw > most_mw + 1e-6 {
                 return impossible(format!(
                     "hour {} asks for {wanted_mw:.1} MW of reserve, and all units together can hold {most_mw:.1} MW",
-                    hour + 1
+                    period + 1
                 ));
             }
         }
@@ -122,10 +122,10 @@ impl<'a> Problem<'a> {
     }
 
     /// Whether no ramp, start-up or shutdown limit can bind.
-    pub fn hours_are_independent(&self) -> bool {
+    pub fn periods_are_independent(&self) -> bool {
         self.units.iter().all(|unit| {
             unit.duty == Duty::Unavailable
-                || unit.first_hour_mw().min(unit.last_hour_mw()) >= unit.max_mw
+                || unit.first_period_mw().min(unit.last_period_mw()) >= unit.max_mw
         })
     }
 

@@ -4,62 +4,63 @@ use crate::commitment::Unit;
 use crate::commitment::instance::unit::Window;
 
 /// Longer ramps are treated as complete here. The patterns found are checked afresh.
-const MAX_RAMP_HOURS: usize = 8;
+const MAX_RAMP_PERIODS: usize = 8;
 
-/// A unit's choices in each hour: off, or on with one of a few windows.
+/// A unit's choices in each period: off, or on with one of a few windows.
 pub(crate) struct Paths<'a> {
     unit: &'a Unit,
-    hours: usize,
-    /// Hours after a start, and before a stop, in which the window is narrowed.
+    periods: usize,
+    /// Periods after a start, and before a stop, in which the window is narrowed.
     rise_h: usize,
     fall_h: usize,
-    /// (hour, window). The first `hours` entries are the off states.
+    /// (period, window). The first `periods` entries are the off states.
     pub choices: Vec<(usize, Option<Window>)>,
-    /// The choice for each hour, hours since the start and hours until the stop.
+    /// The choice for each period, periods since the start and periods until the stop.
     table: Vec<usize>,
 }
 
 impl<'a> Paths<'a> {
-    pub fn new(unit: &'a Unit, hours: usize) -> Self {
-        let free = unit.window(0, Some(hours + MAX_RAMP_HOURS), None);
+    pub fn new(unit: &'a Unit, periods: usize) -> Self {
+        let free = unit.window(0, Some(periods + MAX_RAMP_PERIODS), None);
         let narrowed = |window: &dyn Fn(usize) -> Window| {
-            (0..MAX_RAMP_HOURS).take_while(|&k| window(k) != free).count()
+            (0..MAX_RAMP_PERIODS).take_while(|&k| window(k) != free).count()
         };
         let rise_h = narrowed(&|k| unit.window(0, Some(k), None));
-        let fall_h = narrowed(&|k| unit.window(0, Some(hours + MAX_RAMP_HOURS), Some(k)));
-        let mut choices: Vec<_> = (0..hours).map(|hour| (hour, None)).collect();
+        let fall_h = narrowed(&|k| unit.window(0, Some(periods + MAX_RAMP_PERIODS), Some(k)));
+        let mut choices: Vec<_> = (0..periods).map(|period| (period, None)).collect();
         let mut table = Vec::new();
-        for hour in 0..hours {
+        for period in 0..periods {
             let first = choices.len();
-            let starts = (0..rise_h).map(Some).chain([Some(hours + MAX_RAMP_HOURS), None]);
+            let starts = (0..rise_h).map(Some).chain([Some(periods + MAX_RAMP_PERIODS), None]);
             for (since_start, until_stop) in
                 starts.flat_map(|s| (0..fall_h).map(Some).chain([None]).map(move |u| (s, u)))
             {
-                let choice = (hour, Some(unit.window(hour, since_start, until_stop)));
+                let choice = (period, Some(unit.window(period, since_start, until_stop)));
                 let known = choices[first..].iter().position(|known| *known == choice);
                 table.push(known.map_or(choices.len(), |offset| first + offset));
                 choices.extend(known.is_none().then_some(choice));
             }
         }
-        Self { unit, hours, rise_h, fall_h, choices, table }
+        Self { unit, periods, rise_h, fall_h, choices, table }
     }
 
-    /// The choice in an hour of the run `start..end`.
-    fn choice(&self, hour: usize, start: usize, end: usize) -> usize {
+    /// The choice in a period of the run `start..end`.
+    fn choice(&self, period: usize, start: usize, end: usize) -> usize {
         let rise = if start == 0 && self.unit.initially_on {
             self.rise_h + 1
         } else {
-            self.rise_h.min(hour - start)
+            self.rise_h.min(period - start)
         };
-        let fall = if end == self.hours { self.fall_h } else { self.fall_h.min(end - 1 - hour) };
-        self.table[(hour * (self.rise_h + 2) + rise) * (self.fall_h + 1) + fall]
+        let fall =
+            if end == self.periods { self.fall_h } else { self.fall_h.min(end - 1 - period) };
+        self.table[(period * (self.rise_h + 2) + rise) * (self.fall_h + 1) + fall]
     }
 
-    /// The choice in each hour of a pattern.
+    /// The choice in each period of a pattern.
     pub fn choices_of(&self, on: &[bool]) -> Vec<usize> {
-        let mut chosen: Vec<usize> = (0..self.hours).collect();
+        let mut chosen: Vec<usize> = (0..self.periods).collect();
         for run in crate::commitment::instance::unit::runs(on) {
-            run.clone().for_each(|hour| chosen[hour] = self.choice(hour, run.start, run.end));
+            run.clone().for_each(|period| chosen[period] = self.choice(period, run.start, run.end));
         }
         chosen
     }
@@ -67,17 +68,17 @@ impl<'a> Paths<'a> {
     /// The allowed pattern with the least sum of `costs`, one per choice, plus switching costs.
     /// The costs of empty windows are not read.
     pub fn best(&self, costs: &[f64]) -> Option<(f64, Vec<bool>)> {
-        let (unit, hours) = (self.unit, self.hours);
+        let (unit, periods) = (self.unit, self.periods);
         // Costs are counted against being off throughout.
         let extra = |choice: usize| match self.choices[choice] {
             (_, Some(window)) if window.is_empty() => f64::INFINITY,
-            (hour, _) => costs[choice] - costs[hour],
+            (period, _) => costs[choice] - costs[period],
         };
         let mut free_sums = vec![0.0];
-        for hour in 0..hours {
+        for period in 0..periods {
             let free = self.table
-                [(hour * (self.rise_h + 2) + self.rise_h) * (self.fall_h + 1) + self.fall_h];
-            free_sums.push(free_sums[hour] + extra(free));
+                [(period * (self.rise_h + 2) + self.rise_h) * (self.fall_h + 1) + self.fall_h];
+            free_sums.push(free_sums[period] + extra(free));
         }
         let run_cost = |start: usize, end: usize| {
             let rising_end =
@@ -85,17 +86,18 @@ impl<'a> Paths<'a> {
             let falling_start = end.saturating_sub(self.fall_h).max(rising_end);
             let edges = (start..rising_end)
                 .chain(falling_start..end)
-                .map(|hour| extra(self.choice(hour, start, end)));
-            let stop = if end < hours { unit.shutdown_cost } else { 0.0 };
+                .map(|period| extra(self.choice(period, start, end)));
+            let stop = if end < periods { unit.shutdown_cost } else { 0.0 };
             edges.sum::<f64>() + free_sums[falling_start] - free_sums[rising_end] + stop
         };
 
         // `stops[end]` is the best way to finish a run there, as (cost, the run's start);
         // `previous[start]` is the end of the run before the one that starts there.
-        let (mut stops, mut previous) = (vec![(f64::INFINITY, 0); hours + 1], vec![None; hours]);
-        let locked = unit.locked_hours().min(hours);
+        let (mut stops, mut previous) =
+            (vec![(f64::INFINITY, 0); periods + 1], vec![None; periods]);
+        let locked = unit.locked_periods().min(periods);
         if unit.initially_on {
-            (locked..=hours).for_each(|end| stops[end] = (run_cost(0, end), 0));
+            (locked..=periods).for_each(|end| stops[end] = (run_cost(0, end), 0));
         }
         for (start, earlier_end) in previous.iter_mut().enumerate() {
             let is_first = !unit.initially_on && start >= locked;
@@ -109,7 +111,7 @@ impl<'a> Paths<'a> {
                 }
             }
             for end in
-                (hours.min(start + unit.min_up_h.max(1))..=hours).filter(|_| entry.is_finite())
+                (periods.min(start + unit.min_up_h.max(1))..=periods).filter(|_| entry.is_finite())
             {
                 let cost = entry + run_cost(start, end);
                 stops[end] = if cost < stops[end].0 { (cost, start) } else { stops[end] };
@@ -120,13 +122,13 @@ impl<'a> Paths<'a> {
         let never_on = (!unit.initially_on).then_some((0.0, None));
         let (cost, mut end) =
             never_on.into_iter().chain(last_stops).min_by(|a, b| a.0.total_cmp(&b.0))?;
-        let mut on = vec![false; hours];
+        let mut on = vec![false; periods];
         while let Some(last) = end {
             let start = stops[last].1;
             on[start..last].fill(true);
             end = previous[start];
         }
-        cost.is_finite().then(|| (cost + costs[..hours].iter().sum::<f64>(), on))
+        cost.is_finite().then(|| (cost + costs[..periods].iter().sum::<f64>(), on))
     }
 }
 
@@ -138,7 +140,7 @@ mod tests {
 
     #[test]
     fn the_best_pattern_is_that_of_enumeration() {
-        const HOURS: usize = 7;
+        const PERIODS: usize = 7;
         for seed in 0..300 {
             let pick = |draw: u64, count: u64| (Stream::new(seed).bits(draw) % count) as usize;
             let generator = Generator {
@@ -162,7 +164,7 @@ mod tests {
                 initial_mw: [Some(10.0), Some(50.0), None][pick(8, 3)].filter(|_| initially_on),
                 ..Unit::of(&generator)
             };
-            let paths = Paths::new(&unit, HOURS);
+            let paths = Paths::new(&unit, PERIODS);
             let costs: Vec<f64> = (0..paths.choices.len())
                 .map(|k| Stream::new(seed).symmetric(99 + k as u64))
                 .collect();
@@ -174,8 +176,8 @@ mod tests {
                 );
                 chosen.iter().map(|&k| costs[k]).sum::<f64>() + starts + stops
             };
-            let patterns = (0..1 << HOURS)
-                .map(|bits| (0..HOURS).map(|hour| bits >> hour & 1 == 1).collect::<Vec<_>>());
+            let patterns = (0..1 << PERIODS)
+                .map(|bits| (0..PERIODS).map(|period| bits >> period & 1 == 1).collect::<Vec<_>>());
             let least = patterns
                 .filter(|on| unit.broken_rule(on).is_none())
                 .map(|on| total(&on))

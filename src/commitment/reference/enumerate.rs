@@ -9,40 +9,40 @@ use crate::control::Control;
 use crate::error::{Error, Result, require};
 use crate::opf::{Effort, NlpSolver};
 
-/// A unit's valid pattern as one bit per hour, with the cost of its starts and stops.
+/// A unit's valid pattern as one bit per period, with the cost of its starts and stops.
 type Pattern = (usize, f64);
 
-/// Only for units with no ramp, start-up or shutdown limits, whose hours are independent.
+/// Only for units with no ramp, start-up or shutdown limits, whose periods are independent.
 pub(crate) fn enumerate_optimum(instance: &Instance, control: &Control) -> Result<Schedule> {
     let problem = Problem::new(instance, control)?;
-    let (units, hours, effort) =
-        (problem.units.len(), problem.hours, Effort::Full(NlpSolver::Auto));
+    let (units, periods, effort) =
+        (problem.units.len(), problem.periods, Effort::Full(NlpSolver::Auto));
     require!(
-        problem.hours_are_independent() && units <= 10 && units * hours <= 36,
+        problem.periods_are_independent() && units <= 10 && units * periods <= 36,
         "this instance is too large or too coupled to enumerate"
     );
 
-    let hour_costs = |hour: usize| -> Vec<f64> {
+    let period_costs = |period: usize| -> Vec<f64> {
         let cost = |set: usize| {
             let fleet = (0..units)
                 .map(|row| {
-                    (set >> row & 1 == 1).then(|| problem.units[row].window(hour, Some(1), None))
+                    (set >> row & 1 == 1).then(|| problem.units[row].window(period, Some(1), None))
                 })
                 .collect();
             problem
-                .solve_hour(hour, &fleet, None, effort, control)
+                .solve_period(period, &fleet, None, effort, control)
                 .map_or(f64::INFINITY, |solved| solved.objective)
         };
-        control.progress("enumerating", hour, hours);
+        control.progress("enumerating", period, periods);
         (0..1 << units).into_par_iter().map(cost).collect()
     };
-    let hour_costs: Vec<Vec<f64>> = (0..hours).map(hour_costs).collect();
+    let period_costs: Vec<Vec<f64>> = (0..periods).map(period_costs).collect();
     control.check()?;
     let unpack =
-        |bits: usize| -> Vec<bool> { (0..hours).map(|hour| bits >> hour & 1 == 1).collect() };
+        |bits: usize| -> Vec<bool> { (0..periods).map(|period| bits >> period & 1 == 1).collect() };
     let patterns: Vec<Vec<Pattern>> = (problem.units.iter())
         .map(|unit| {
-            let valid = (0..1 << hours).filter(|&bits| unit.broken_rule(&unpack(bits)).is_none());
+            let valid = (0..1 << periods).filter(|&bits| unit.broken_rule(&unpack(bits)).is_none());
             valid
                 .map(|bits| {
                     (bits, <[f64; 2]>::from(unit.switching_costs(&unpack(bits))).iter().sum())
@@ -62,13 +62,13 @@ pub(crate) fn enumerate_optimum(instance: &Instance, control: &Control) -> Resul
     let total = |number: usize| {
         let (mut sets, mut cost) = ([0; 36], 0.0);
         for (row, (bits, switching)) in chosen(number).enumerate() {
-            sets[..hours]
+            sets[..periods]
                 .iter_mut()
                 .enumerate()
-                .for_each(|(hour, set)| *set |= (bits >> hour & 1) << row);
+                .for_each(|(period, set)| *set |= (bits >> period & 1) << row);
             cost += switching;
         }
-        (cost + hour_costs.iter().zip(sets).map(|(costs, set)| costs[set]).sum::<f64>(), number)
+        (cost + period_costs.iter().zip(sets).map(|(costs, set)| costs[set]).sum::<f64>(), number)
     };
     let all = 0..patterns.iter().map(Vec::len).product();
     let best =

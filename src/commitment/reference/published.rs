@@ -32,8 +32,8 @@ struct SoftRow {
     is_voltage: bool,
 }
 
-/// One hour's rows, around one dispatch.
-struct HourRows {
+/// One period's rows, around one dispatch.
+struct PeriodRows {
     /// MW by bus row.
     generation_mw: Vec<f64>,
     channels: Vec<Channel>,
@@ -42,7 +42,7 @@ struct HourRows {
 
 struct Published<'a> {
     search: &'a Search<'a>,
-    hours: Vec<HourRows>,
+    periods: Vec<PeriodRows>,
 }
 
 /// The last schedule of the method, and its MILP objective.
@@ -59,20 +59,20 @@ pub(crate) fn commit(search: &Search<'_>) -> Result<(Commitment, f64)> {
         let (milp, solution) = outcome.map_err(explain)?;
         return Ok((milp.commitment(&solution.values), solution.objective));
     }
-    // The nominal point of an hour is the case's own dispatch, scaled with the load.
-    let nominal = |hour: usize| {
+    // The nominal point of a period is the case's own dispatch, scaled with the load.
+    let nominal = |period: usize| {
         let scale_mw =
-            problem.case.base_mva * problem.instance.load_mw(hour) / problem.case.load_mw();
-        hour_rows(
+            problem.case.base_mva * problem.instance.load_mw(period) / problem.case.load_mw();
+        period_rows(
             search,
-            hour,
+            period,
             0,
             problem.network.generation.iter().map(|output| output.re * scale_mw).collect(),
         )
     };
     let mut model = Published {
         search,
-        hours: (0..problem.hours).into_par_iter().map(nominal).collect::<Result<_>>()?,
+        periods: (0..problem.periods).into_par_iter().map(nominal).collect::<Result<_>>()?,
     };
     let (mut history, mut cycling): (Vec<Commitment>, Vec<Commitment>) = Default::default();
     let mut last: Option<(Commitment, f64, Vec<Vec<f64>>)> = None;
@@ -87,8 +87,9 @@ pub(crate) fn commit(search: &Search<'_>) -> Result<(Commitment, f64)> {
             outcome => outcome.map_err(explain)?,
         };
         let on = milp.commitment(&solution.values);
-        let generation_mw: Vec<Vec<f64>> =
-            (0..problem.hours).map(|hour| milp.generation_mw(hour, &solution.values)).collect();
+        let generation_mw: Vec<Vec<f64>> = (0..problem.periods)
+            .map(|period| milp.generation_mw(period, &solution.values))
+            .collect();
         let is_same = |other: &[Vec<f64>]| {
             other
                 .iter()
@@ -97,8 +98,8 @@ pub(crate) fn commit(search: &Search<'_>) -> Result<(Commitment, f64)> {
                 .all(|(a, b)| (a - b).abs() <= SAME_MW)
         };
         let repeats = last.as_ref().is_some_and(|last| last.0 == on && is_same(&last.2));
-        let outside: Vec<usize> = (0..problem.hours)
-            .filter(|&hour| !model.hours[hour].covers(&generation_mw[hour]))
+        let outside: Vec<usize> = (0..problem.periods)
+            .filter(|&period| !model.periods[period].covers(&generation_mw[period]))
             .collect();
         last = Some((on.clone(), solution.objective, generation_mw.clone()));
         if search.settings.method == Method::Taylor || (repeats && outside.is_empty()) {
@@ -111,13 +112,13 @@ pub(crate) fn commit(search: &Search<'_>) -> Result<(Commitment, f64)> {
             cycling.push(on.clone());
         }
         history.push(on);
-        let resample = |hour: usize| {
-            (hour, hour_rows(search, hour, round as u64, generation_mw[hour].clone()))
+        let resample = |period: usize| {
+            (period, period_rows(search, period, round as u64, generation_mw[period].clone()))
         };
-        for (hour, rows) in outside.into_par_iter().map(resample).collect::<Vec<_>>() {
-            // A dispatch with no power flow cannot be sampled around; its hour keeps its rows.
+        for (period, rows) in outside.into_par_iter().map(resample).collect::<Vec<_>>() {
+            // A dispatch with no power flow cannot be sampled around; its period keeps its rows.
             if let Ok(rows) = rows {
-                model.hours[hour] = rows;
+                model.periods[period] = rows;
             }
         }
     }
@@ -131,7 +132,7 @@ fn solve<'a>(
 ) -> Result<Result<(Formulation<'a>, Solution), Failure>> {
     let mut milp = Formulation::new(search.problem, Detail::Full);
     network.add_rows(&mut milp)?;
-    forbidden.iter().for_each(|on| milp.forbid(on, 0..search.problem.hours));
+    forbidden.iter().for_each(|on| milp.forbid(on, 0..search.problem.periods));
     Ok(search.solve(&mut milp, network, None)?.map(|solution| (milp, solution)))
 }
 
@@ -143,18 +144,19 @@ fn explain(failure: Failure) -> Error {
     }
 }
 
-fn hour_rows(
+fn period_rows(
     search: &Search<'_>,
-    hour: usize,
+    period: usize,
     round: u64,
     generation_mw: Vec<f64>,
-) -> Result<HourRows> {
+) -> Result<PeriodRows> {
     let (problem, network) = (search.problem, &search.problem.network);
     let (base, is_taylor) = (network.base_mva, search.settings.method == Method::Taylor);
     let (newton, mut setup, mut swings) =
         (Newton::new(network), Setup::of_case(network), Vec::new());
     for bus in network.live_buses() {
-        let (load, output) = (problem.instance.loads[hour][bus] / base, generation_mw[bus] / base);
+        let (load, output) =
+            (problem.instance.loads[period][bus] / base, generation_mw[bus] / base);
         setup.injections[bus] = network.transfers[bus] + output - load;
         // An expansion has a slope at every bus, but a fit only where the samples vary.
         // Varying a solver's rounding noise would give slopes without bound.
@@ -168,13 +170,13 @@ fn hour_rows(
         return Err(Error::NoSolution(format!(
             "hour {} has no power flow at the case's dispatch scaled to its load, which the \
              published formulations start from",
-            hour + 1
+            period + 1
         )));
     }
     let sampler = Sampler::new(newton, setup, Draws::new(swings, false, Vec::new()))?;
-    let stream = Stream::new(search.settings.seed).branch(round).branch(hour as u64);
+    let stream = Stream::new(search.settings.seed).branch(round).branch(period as u64);
     let rows = if is_taylor { taylor_rows(&sampler) } else { cbla_rows(search, &sampler, stream)? };
-    Ok(HourRows { generation_mw, channels: sampler.features, rows })
+    Ok(PeriodRows { generation_mw, channels: sampler.features, rows })
 }
 
 impl SoftRow {
@@ -263,7 +265,7 @@ fn cbla_rows(search: &Search<'_>, sampler: &Sampler<'_>, stream: Stream) -> Resu
     Ok(rows.collect())
 }
 
-impl HourRows {
+impl PeriodRows {
     fn covers(&self, generation_mw: &[f64]) -> bool {
         let mut pairs = self.generation_mw.iter().zip(generation_mw);
         pairs.all(|(centre, mw)| (mw - centre).abs() <= SPREAD * centre.abs() + SAME_MW)
@@ -273,12 +275,14 @@ impl HourRows {
 impl NetworkModel for Published<'_> {
     fn add_rows(&mut self, milp: &mut Formulation<'_>) -> Result<()> {
         let (settings, base) = (self.search.settings, milp.problem.case.base_mva);
-        milp.name_generation();
-        for (hour, own) in self.hours.iter().enumerate() {
-            milp.add_balance(hour, None);
+        milp.add_generation_variables();
+        for (period, own) in self.periods.iter().enumerate() {
+            milp.add_balance(period, None);
             let channel = |channel: &Channel| match *channel {
-                Channel::Active(bus) => milp.active(hour, bus),
-                Channel::Reactive(bus) | Channel::SetPoint(bus) => milp.reactive_of_load(hour, bus),
+                Channel::Active(bus) => milp.active(period, bus),
+                Channel::Reactive(bus) | Channel::SetPoint(bus) => {
+                    milp.reactive_of_load(period, bus)
+                }
             };
             let channels: Vec<Linear> = own.channels.iter().map(channel).collect();
             for row in &own.rows {
@@ -293,7 +297,7 @@ impl NetworkModel for Published<'_> {
                         settings.current_penalty
                     };
                     let slack = milp.slack(
-                        hour,
+                        period,
                         weight.map_or(milp.problem.shed_price, |weight| weight / base),
                     );
                     milp.model.at_most(value - slack, row.limit * base);

@@ -1,8 +1,8 @@
-//! Solves the MILP exactly by hours, where there are few units and no ramps.
+//! Solves the MILP exactly by periods, where there are few units and no ramps.
 //!
-//! With a handful of large units, each hour's relaxation is weak, and branch and bound multiplies
-//! that over the hours. But with the commitment fixed the hours are independent, so each set of
-//! units can be priced in each hour by a linear program. A small MILP then picks a set per hour.
+//! With a handful of large units, each period's relaxation is weak, and branch and bound multiplies
+//! that over the periods. But with the commitment fixed the periods are independent, so each set of
+//! units can be priced in each period by a linear program. A small MILP then picks a set per period.
 
 use rayon::prelude::{IntoParallelIterator, ParallelIterator};
 
@@ -19,7 +19,9 @@ const MAX_PASSES: usize = 200;
 
 pub(crate) fn applies(problem: &Problem<'_>) -> bool {
     let count = problem.scheduled_units().count();
-    count <= MAX_UNITS && problem.hours << count <= MAX_CHOICES && problem.hours_are_independent()
+    count <= MAX_UNITS
+        && problem.periods << count <= MAX_CHOICES
+        && problem.periods_are_independent()
 }
 
 pub(crate) fn solve(
@@ -33,14 +35,14 @@ pub(crate) fn solve(
     if let Err(failure) = search.solve_relaxed(milp, network, &[], None)? {
         return Ok(Err(failure));
     }
-    // One program prices a set, as bits by unit, in all hours at once.
+    // One program prices a set, as bits by unit, in all periods at once.
     let price = |set: usize| {
         let is_on = |row: usize| units.binary_search(&row).is_ok_and(|bit| set >> bit & 1 == 1);
         let fixed: Vec<_> =
             milp.binaries().map(|(variable, row, _)| (variable, f64::from(is_on(row)))).collect();
         milp.model
             .solve(Request { relaxed: true, fixed: &fixed, ..request })
-            .map(|solution| milp.hour_costs(&solution.values))
+            .map(|solution| milp.period_costs(&solution.values))
     };
     let mut costs: Vec<Vec<f64>> = match (0..1 << units.len()).into_par_iter().map(price).collect()
     {
@@ -63,10 +65,13 @@ pub(crate) fn solve(
             failure => return Ok(best.or(failure)),
         };
         let mut rise = 0.0;
-        for (hour, cost) in milp.hour_costs(&solution.values).into_iter().enumerate() {
-            let set: usize =
-                units.iter().enumerate().map(|(bit, &row)| usize::from(on[row][hour]) << bit).sum();
-            rise += cost - std::mem::replace(&mut costs[set][hour], cost);
+        for (period, cost) in milp.period_costs(&solution.values).into_iter().enumerate() {
+            let set: usize = units
+                .iter()
+                .enumerate()
+                .map(|(bit, &row)| usize::from(on[row][period]) << bit)
+                .sum();
+            rise += cost - std::mem::replace(&mut costs[set][period], cost);
         }
         let objective = solution.objective;
         if best.as_ref().map_or(true, |best| objective < best.objective) {
@@ -79,7 +84,7 @@ pub(crate) fn solve(
     Ok(best)
 }
 
-/// The units' switching rules, and a choice of one set in each hour.
+/// The units' switching rules, and a choice of one set in each period.
 fn master<'a>(
     problem: &'a Problem<'a>,
     units: &[usize],
@@ -87,17 +92,17 @@ fn master<'a>(
     forbidden: &[Forbidden],
 ) -> Formulation<'a> {
     let mut master = Formulation::of_switching(problem);
-    for hour in 0..problem.hours {
+    for period in 0..problem.periods {
         let shares: Vec<_> =
-            costs.iter().map(|costs| master.model.continuous(0.0, 1.0, costs[hour])).collect();
+            costs.iter().map(|costs| master.model.continuous(0.0, 1.0, costs[period])).collect();
         master.model.equal(shares.iter().copied().sum::<Linear>(), 1.0);
         for (bit, &row) in units.iter().enumerate() {
             let with_unit = shares.iter().enumerate().filter(|(set, _)| set >> bit & 1 == 1);
             master
                 .model
-                .equal(with_unit.map(|(_, &share)| share).sum::<Linear>(), &master.on[row][hour]);
+                .equal(with_unit.map(|(_, &share)| share).sum::<Linear>(), &master.on[row][period]);
         }
     }
-    forbidden.iter().for_each(|(on, hours)| master.forbid(on, hours.clone()));
+    forbidden.iter().for_each(|(on, periods)| master.forbid(on, periods.clone()));
     master
 }

@@ -12,19 +12,20 @@ use crate::milp::{Linear, Request, Solution, Variable};
 const WHOLE: f64 = 1e-4;
 /// Shares above this are rounded up without trying the other way.
 const NEARLY_ON: f64 = 0.8;
-/// The unit with the largest share is rounded in every hour where it has this much of that share.
+/// The unit with the largest share is rounded in every period where it has this much of that share.
 const LEADING: f64 = 0.7;
 
-/// States on which the relaxed `solution` and the `guide` agree are fixed from the start.
+/// States on which the relaxed `solution` and the `incumbent` agree are fixed from the start:
+/// relaxation induced neighbourhood search (RINS; Danna, Rothberg and Le Pape, 2005).
 pub(crate) fn dive(
     search: &Search<'_>,
     milp: &mut Formulation<'_>,
     network: &mut dyn NetworkModel,
     mut solution: Solution,
-    guide: &[(Variable, f64)],
+    incumbent: &[(Variable, f64)],
 ) -> Result<Outcome> {
     let binaries: Vec<_> = milp.binaries().collect();
-    let mut fixed = guide.to_vec();
+    let mut fixed = incumbent.to_vec();
     fixed.retain(|&(variable, state)| {
         (Linear::from(variable).value(&solution.values) - state).abs() < WHOLE
     });

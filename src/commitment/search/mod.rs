@@ -29,7 +29,7 @@ const EXACT_GAP: f64 = 1e-3;
 const ESTIMATE_GAP: f64 = 3e-3;
 
 pub(super) type Outcome = std::result::Result<Solution, Failure>;
-/// A commitment that has no AC solution in these hours.
+/// A commitment that has no AC solution in these periods.
 pub(super) type Forbidden = (Commitment, Range<usize>);
 
 /// A schedule that a MILP proposed.
@@ -62,8 +62,8 @@ impl Search<'_> {
     pub fn run(&self, network: &mut dyn NetworkModel) -> Result<Vec<Proposal>> {
         let mut proposals: Vec<Proposal> = Vec::new();
         let mut forbidden: Vec<Forbidden> = Vec::new();
-        let (by_hour, mut fruitless) = (by_period::applies(self.problem), 0);
-        let detail = match (by_hour, network.adapts()) {
+        let (by_period, mut fruitless) = (by_period::applies(self.problem), 0);
+        let detail = match (by_period, network.adapts()) {
             (true, _) => Detail::FixedStates,
             (false, true) => Detail::Estimate,
             (false, false) => Detail::Full,
@@ -73,10 +73,10 @@ impl Search<'_> {
             let mut milp = Formulation::new(self.problem, detail);
             network.add_rows(&mut milp)?;
             let is_large = milp.binaries().count() > MANY_BINARIES;
-            let outcome = if by_hour {
+            let outcome = if by_period {
                 by_period::solve(self, &mut milp, network, &forbidden)?
             } else {
-                forbidden.iter().for_each(|(on, hours)| milp.forbid(on, hours.clone()));
+                forbidden.iter().for_each(|(on, periods)| milp.forbid(on, periods.clone()));
                 self.solve(&mut milp, network, proposals.first().map(|best| &best.on))?
             };
             let solution = match outcome {
@@ -95,10 +95,10 @@ impl Search<'_> {
             let scored = self.problem.score(&on, Effort::Full(NlpSolver::Auto), self.control);
             match &scored {
                 Ok(scored) => network.recentre(scored)?,
-                Err(Unscored::Hours(hours)) => {
-                    forbidden.extend(hours.iter().map(|&hour| (on.clone(), hour..hour + 1)))
+                Err(Unscored::Periods(periods)) => {
+                    forbidden.extend(periods.iter().map(|&period| (on.clone(), period..period + 1)))
                 }
-                Err(Unscored::Ramps) => forbidden.push((on.clone(), 0..self.problem.hours)),
+                Err(Unscored::Ramps) => forbidden.push((on.clone(), 0..self.problem.periods)),
                 Err(Unscored::Stopped) => break,
             }
             let proposal = Proposal { on, milp_objective: solution.objective, scored };
@@ -164,8 +164,8 @@ impl Search<'_> {
         network: &mut dyn NetworkModel,
         relaxed: &Solution,
     ) -> Result<Outcome> {
-        let on = self.problem.round_up(|row, hour| {
-            milp.on[row][hour].value(&relaxed.values) * self.problem.units[row].max_mw
+        let on = self.problem.round_up(|row, period| {
+            milp.on[row][period].value(&relaxed.values) * self.problem.units[row].max_mw
         });
         self.solve_relaxed(milp, network, &milp.start(&on), None)
     }

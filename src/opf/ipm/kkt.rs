@@ -40,7 +40,7 @@ pub(super) struct Kkt<'a> {
     ldl: Ldl,
     /// The index of each row among the scalar unknowns.
     row_unknowns: Vec<usize>,
-    /// Per hour and branch, the block from its from bus to its to bus.
+    /// Per period and branch, the block from its from bus to its to bus.
     branch_places: Vec<Place>,
     /// Column, scalar index into the matrix, and the product of the column's two coefficients.
     products: Vec<(usize, usize, f64)>,
@@ -48,10 +48,10 @@ pub(super) struct Kkt<'a> {
     angle_gradient: Vec<f64>,
     gradient: Vec<f64>,
     row_residuals: Vec<f64>,
-    /// h and its gradient, per hour and limit.
+    /// h and its gradient, per period and limit.
     excesses: Vec<(f64, [f64; 4])>,
     /// One over each column's diagonal.
-    compliances: Vec<f64>,
+    schur_weights: Vec<f64>,
     inverse_slacks: Vec<f64>,
     unknowns: Vec<[f64; 4]>,
     last_shift: f64,
@@ -92,8 +92,8 @@ impl<'a> Kkt<'a> {
             angle_gradient: vec![0.0; nodes],
             gradient: vec![0.0; nodes + program.columns.len()],
             row_residuals: program.demands.clone(),
-            excesses: vec![(0.0, [0.0; 4]); program.hours * program.limits.len()],
-            compliances: vec![0.0; program.columns.len()],
+            excesses: vec![(0.0, [0.0; 4]); program.periods * program.limits.len()],
+            schur_weights: vec![0.0; program.columns.len()],
             inverse_slacks: Vec::new(),
             unknowns: vec![[0.0; 4]; size],
             last_shift: 0.0,
@@ -114,7 +114,7 @@ impl<'a> Kkt<'a> {
             let [cost, slope, curvature] =
                 column.cost(at.bounded[own], program.network.base_mva).map(|x| x * per_scale);
             let barrier = [own, bounded + own].map(|k| at.duals[k] * self.inverse_slacks[k]);
-            self.compliances[index] =
+            self.schur_weights[index] =
                 1.0 / (barrier[0] + barrier[1] + curvature.max(0.0) + 1e4 * REGULARISATION);
             self.gradient[own] = slope;
             total += cost.abs();
@@ -125,7 +125,7 @@ impl<'a> Kkt<'a> {
         }
         let matrix = self.ldl.matrix.as_flattened_mut().as_flattened_mut();
         for &(column, index, product) in &self.products {
-            matrix[index] -= product * self.compliances[column];
+            matrix[index] -= product * self.schur_weights[column];
         }
         total
     }
@@ -168,9 +168,9 @@ impl<'a> Kkt<'a> {
     }
 
     #[inline(always)]
-    fn add_branches(&mut self, at: &Iterate, hour: usize) {
+    fn add_branches(&mut self, at: &Iterate, period: usize) {
         let (network, limits) = (self.program.network, &self.program.limits);
-        let (first, first_limit) = (hour * network.bus_count(), hour * limits.len());
+        let (first, first_limit) = (period * network.bus_count(), period * limits.len());
         let (vm, va_rad) = (&at.bounded[first..], &at.va_rad[first..][..network.bus_count()]);
         let turns: Vec<Complex> = va_rad.iter().map(|&angle| Complex::cis(angle)).collect();
         let mut limits = (first_limit..).zip(limits).peekable();
@@ -216,7 +216,7 @@ impl<'a> Kkt<'a> {
                 places[far],
                 [[h(2, 2), h(2, 3), 0.0, 0.0], [h(3, 2), h(3, 3), 0.0, 0.0], none, none],
             );
-            let place = self.branch_places[(hour * network.ends.len() + index) / 2];
+            let place = self.branch_places[(period * network.ends.len() + index) / 2];
             if place.transposed == (index % 2 == 0) {
                 add(
                     place.index,
@@ -233,9 +233,9 @@ impl<'a> Kkt<'a> {
     #[inline(always)]
     fn for_each_limit(program: &Program<'_>, mut visit: impl FnMut(usize, usize, usize)) {
         let network = program.network;
-        for hour in 0..program.hours {
-            let first = hour * network.bus_count();
-            for (k, limit) in (hour * program.limits.len()..).zip(&program.limits) {
+        for period in 0..program.periods {
+            let first = period * network.bus_count();
+            for (k, limit) in (period * program.limits.len()..).zip(&program.limits) {
                 let end = &network.ends[limit.end()];
                 visit(k, first + end.bus, first + end.other_bus);
             }
@@ -348,8 +348,8 @@ fn evaluate(kkt: &mut Kkt<'_>, at: &Iterate) -> Residuals {
         .for_each(|(inverse, slack)| *inverse = 1.0 / slack);
     let cost = kkt.add_columns(at);
     kkt.add_buses(at);
-    for hour in 0..kkt.program.hours {
-        kkt.add_branches(at, hour);
+    for period in 0..kkt.program.periods {
+        kkt.add_branches(at, period);
     }
     kkt.residuals(at, cost)
 }
@@ -384,7 +384,7 @@ fn newton_step(kkt: &mut Kkt<'_>, at: &Iterate, targets: &[f64], step: &mut Iter
         .for_each(|(&index, residual)| unknowns[index] = -residual);
     for &(column, row, weight) in &program.entries {
         unknowns[kkt.row_unknowns[row]] +=
-            weight * kkt.compliances[column] * step.bounded[nodes + column];
+            weight * kkt.schur_weights[column] * step.bounded[nodes + column];
     }
 
     kkt.ldl.solve(&mut kkt.unknowns);
@@ -402,8 +402,8 @@ fn newton_step(kkt: &mut Kkt<'_>, at: &Iterate, targets: &[f64], step: &mut Iter
     }
     step.bounded[nodes..]
         .iter_mut()
-        .zip(&kkt.compliances)
-        .for_each(|(side, compliance)| *side *= compliance);
+        .zip(&kkt.schur_weights)
+        .for_each(|(side, weight)| *side *= weight);
     let (above, rest) = step.slacks.split_at_mut(bounded);
     let (below, under) = rest.split_at_mut(bounded);
     above.copy_from_slice(&step.bounded);

@@ -8,7 +8,7 @@ use crate::opf::equations::EndFlow;
 use crate::opf::program::Point;
 use crate::opf::{Limit, Program};
 
-/// A limit stays if some hour of the guess uses this share of it.
+/// A limit stays if some period of the guess uses this share of it.
 const NEAR: f64 = 0.65;
 /// With more of the limits near than this share, one that is left out is likely to bind.
 const MOST_NEAR: f64 = 0.1;
@@ -33,14 +33,14 @@ pub(super) fn solve_screened(
     if reaches(program, &point, 1.0).iter().zip(&near).any(|(&binds, &near)| binds && !near) {
         return None;
     }
-    let mut prices = vec![0.0; program.hours * count];
+    let mut prices = vec![0.0; program.periods * count];
     let priced = prices.iter_mut().zip(near.iter().cycle()).filter(|(_, near)| **near);
     priced.zip(&point.limit_prices).for_each(|((price, _), found)| *price = *found);
     point.limit_prices = prices;
     Some(point)
 }
 
-/// `values` is by hour and then limit.
+/// `values` is by period and then limit.
 fn kept<T: Copy>(values: &[T], near: &[bool]) -> Vec<T> {
     values
         .iter()
@@ -50,11 +50,12 @@ fn kept<T: Copy>(values: &[T], near: &[bool]) -> Vec<T> {
         .collect()
 }
 
-/// For each limit, whether some hour of the point uses at least this share of it.
+/// For each limit, whether some period of the point uses at least this share of it.
 fn reaches(program: &Program<'_>, point: &Point, share: f64) -> Vec<bool> {
     let (network, mut reached) = (program.network, vec![false; program.limits.len()]);
-    let hours = point.vm.chunks(network.bus_count()).zip(point.va_rad.chunks(network.bus_count()));
-    for (vm, va_rad) in hours {
+    let periods =
+        point.vm.chunks(network.bus_count()).zip(point.va_rad.chunks(network.bus_count()));
+    for (vm, va_rad) in periods {
         let turns: Vec<Complex> = va_rad.iter().map(|&angle| Complex::cis(angle)).collect();
         for (reached, limit) in reached.iter_mut().zip(&program.limits) {
             let end = &network.ends[limit.end()];

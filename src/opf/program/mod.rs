@@ -1,7 +1,7 @@
 //! The form that both nonlinear solvers take: copies of the AC network, and bounded columns.
 //!
 //! Each row reads `network injection + demand = sum of coefficient * column`. The first rows are
-//! the P and Q balances of every bus in every hour. Later rows have no network part, and couple
+//! the P and Q balances of every bus in every period. Later rows have no network part, and couple
 //! columns: ramps and reserve. Costs are separable in the columns.
 
 use super::Limit;
@@ -31,7 +31,7 @@ impl Column<'_> {
     }
 }
 
-/// Voltages and multipliers by hour and then bus, row or limit. Prices are in $/h per unit.
+/// Voltages and multipliers by period and then bus, row or limit. Prices are in $/h per unit.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Point {
     pub(super) va_rad: Vec<f64>,
@@ -56,7 +56,7 @@ impl Point {
 
 pub(crate) struct Program<'a> {
     pub(super) network: &'a Network,
-    pub(super) hours: usize,
+    pub(super) periods: usize,
     pub(super) limits: Vec<Limit>,
     pub(super) columns: Vec<Column<'a>>,
     /// (column, row, coefficient).
@@ -77,11 +77,11 @@ pub(crate) struct Program<'a> {
 pub(super) const FIXED_WIDTH: f64 = 1e-8;
 
 impl<'a> Program<'a> {
-    pub fn new(network: &'a Network, hours: usize) -> Self {
-        let rows = 2 * hours * network.bus_count();
+    pub fn new(network: &'a Network, periods: usize) -> Self {
+        let rows = 2 * periods * network.bus_count();
         Self {
             network,
-            hours,
+            periods,
             limits: Limit::all(network),
             columns: Vec::new(),
             entries: Vec::new(),
@@ -95,12 +95,12 @@ impl<'a> Program<'a> {
     }
 
     pub(super) fn nodes(&self) -> usize {
-        self.hours * self.network.bus_count()
+        self.periods * self.network.bus_count()
     }
 
     /// The active balance of a bus; the reactive one follows it.
-    pub(super) fn balance_row(&self, hour: usize, bus: usize) -> usize {
-        2 * (hour * self.network.bus_count() + bus)
+    pub(super) fn balance_row(&self, period: usize, bus: usize) -> usize {
+        2 * (period * self.network.bus_count() + bus)
     }
 
     pub(super) fn push(&mut self, column: Column<'a>, entries: &[(usize, f64)]) -> usize {

@@ -1,4 +1,4 @@
-//! Linear models of one hour around one AC dispatch: Taylor expansions, or fits to samples.
+//! Linear models of one period around one AC dispatch: Taylor expansions, or fits to samples.
 
 use crate::approximation::{Direction, Target, fit_planes, has_enough_samples};
 use crate::commitment::Duty;
@@ -43,7 +43,7 @@ impl<'a> Centre<'a> {
     /// off. The MILP ties that bus's Q to its units.
     pub fn new(
         problem: &'a Problem<'_>,
-        hour: usize,
+        period: usize,
         dispatch: &Dispatch,
         sampled: Option<Sampled>,
     ) -> Result<Self> {
@@ -55,7 +55,7 @@ impl<'a> Centre<'a> {
             .collect();
         let loads = network.live_buses().map(|bus| Swing {
             bus,
-            half_width: problem.instance.loads[hour][bus] * SPREAD / base,
+            half_width: problem.instance.loads[period][bus] * SPREAD / base,
         });
         let mut swings: Vec<Swing> =
             loads.filter(|swing| swing.half_width != Complex::ZERO).collect();
@@ -64,10 +64,10 @@ impl<'a> Centre<'a> {
         {
             let Some(bus) = network.generator_buses[row] else { continue };
             let (generator, (low_mw, high_mw)) =
-                (&problem.case.generators[row], unit.limits_mw(hour));
+                (&problem.case.generators[row], unit.limits_mw(period));
             // An oversized slack unit must not swamp the samples.
             let size_mw =
-                high_mw.max(-low_mw).min(problem.instance.load_mw(hour).abs().max(1e-3 * base));
+                high_mw.max(-low_mw).min(problem.instance.load_mw(period).abs().max(1e-3 * base));
             swings.push(Swing { bus, half_width: (SPREAD * size_mw / base).into() });
             if roles[bus] == Role::Pq
                 && (generator.q_min_mvar != 0.0 || generator.q_max_mvar != 0.0)

@@ -7,8 +7,8 @@ pub(crate) struct Copper;
 
 impl NetworkModel for Copper {
     fn add_rows(&mut self, milp: &mut Formulation<'_>) -> Result<()> {
-        (0..milp.problem.hours)
-            .for_each(|hour| milp.add_balance(hour, Some(milp.problem.shed_price)));
+        (0..milp.problem.periods)
+            .for_each(|period| milp.add_balance(period, Some(milp.problem.shed_price)));
         Ok(())
     }
 }

@@ -12,7 +12,7 @@ pub(crate) struct Dc<'a> {
     flow: DcFlow<'a>,
     /// $/MW for an overload or an imbalance; with `None`, both are forbidden, as in the paper.
     price: Option<f64>,
-    /// (hour, branch end) of the limits that have been violated.
+    /// (period, branch end) of the limits that have been violated.
     rows: BTreeSet<(usize, usize)>,
 }
 
@@ -21,15 +21,16 @@ impl<'a> Dc<'a> {
         Ok(Self { flow: DcFlow::new(&problem.network)?, price, rows: BTreeSet::new() })
     }
 
-    fn add_limit(&self, milp: &mut Formulation<'_>, hour: usize, end: usize) {
+    fn add_limit(&self, milp: &mut Formulation<'_>, period: usize, end: usize) {
         let network = &milp.problem.network;
         let at_rest = self.flow.flow(end, &self.flow.angles(&vec![0.0; network.bus_count()]));
         let factors = self.flow.distribution_factors(end).into_iter().enumerate();
         let moved: Linear = factors
             .filter(|factor| factor.1.abs() > 1e-7)
-            .map(|(bus, factor)| &milp.active(hour, bus) * factor)
+            .map(|(bus, factor)| &milp.active(period, bus) * factor)
             .sum();
-        let overload = self.price.map_or(Linear::default(), |price| milp.slack(hour, price).into());
+        let overload =
+            self.price.map_or(Linear::default(), |price| milp.slack(period, price).into());
         milp.model
             .at_most(moved - overload, (network.ends[end].rating_pu - at_rest) * network.base_mva);
     }
@@ -37,23 +38,23 @@ impl<'a> Dc<'a> {
 
 impl NetworkModel for Dc<'_> {
     fn add_rows(&mut self, milp: &mut Formulation<'_>) -> Result<()> {
-        milp.name_generation();
-        (0..milp.problem.hours).for_each(|hour| milp.add_balance(hour, self.price));
-        self.rows.iter().for_each(|&(hour, end)| self.add_limit(milp, hour, end));
+        milp.add_generation_variables();
+        (0..milp.problem.periods).for_each(|period| milp.add_balance(period, self.price));
+        self.rows.iter().for_each(|&(period, end)| self.add_limit(milp, period, end));
         Ok(())
     }
 
     fn add_violated_rows(&mut self, milp: &mut Formulation<'_>, values: &[f64]) -> Result<bool> {
         let (network, known) = (&milp.problem.network, self.rows.len());
-        for hour in 0..milp.problem.hours {
-            let injection = |bus: usize| milp.active(hour, bus).value(values) / network.base_mva;
+        for period in 0..milp.problem.periods {
+            let injection = |bus: usize| milp.active(period, bus).value(values) / network.base_mva;
             let angles =
                 self.flow.angles(&(0..network.bus_count()).map(injection).collect::<Vec<_>>());
             for (index, end) in network.ends.iter().enumerate() {
                 if self.flow.flow(index, &angles) > end.rating_pu * (1.0 + 1e-6)
-                    && self.rows.insert((hour, index))
+                    && self.rows.insert((period, index))
                 {
-                    self.add_limit(milp, hour, index);
+                    self.add_limit(milp, period, index);
                 }
             }
         }

@@ -68,7 +68,7 @@ impl Bound {
     }
 }
 
-struct HourModel<'a> {
+struct PeriodModel<'a> {
     centre: Centre<'a>,
     /// Which units were on at the centre; empty for the all-on centre.
     on: Vec<bool>,
@@ -79,9 +79,9 @@ struct HourModel<'a> {
 }
 
 #[derive(Default)]
-struct HourRows<'a> {
-    /// `None` while the hour has had no AC solution to centre on.
-    model: Option<HourModel<'a>>,
+struct PeriodRows<'a> {
+    /// `None` while the period has had no AC solution to centre on.
+    model: Option<PeriodModel<'a>>,
     /// The limit rows of all centres so far.
     rows: Vec<(Bound, Expansion)>,
     cuts: Vec<ShedCut>,
@@ -95,7 +95,7 @@ pub(crate) struct Linearised<'a> {
     settings: &'a CommitSettings,
     control: &'a Control,
     loss: Loss,
-    hours: Vec<HourRows<'a>>,
+    periods: Vec<PeriodRows<'a>>,
     round: u64,
 }
 
@@ -106,20 +106,20 @@ impl<'a> Linearised<'a> {
         all_on: &[Option<Dispatch>],
         control: &'a Control,
     ) -> Result<Self> {
-        let hours = (0..problem.hours).map(|_| HourRows::default()).collect();
+        let periods = (0..problem.periods).map(|_| PeriodRows::default()).collect();
         let mut model = Self {
             problem,
             settings,
             control,
             loss: Loss::Quadratic { alpha: settings.alpha },
-            hours,
+            periods,
             round: 0,
         };
-        model.move_centres(|hour| Some((all_on[hour].as_ref()?, Vec::new())))?;
+        model.move_centres(|period| Some((all_on[period].as_ref()?, Vec::new())))?;
         Ok(model)
     }
 
-    /// Gives a new centre to each hour whose units differ from those at its old one.
+    /// Gives a new centre to each period whose units differ from those at its old one.
     fn move_centres<'d>(
         &mut self,
         centre_of: impl Fn(usize) -> Option<(&'d Dispatch, Vec<bool>)> + Sync,
@@ -127,21 +127,21 @@ impl<'a> Linearised<'a> {
         let (problem, network) = (self.problem, &self.problem.network);
         let stream = Stream::new(self.settings.seed).branch(self.round);
         self.round += 1;
-        self.hours.par_iter_mut().enumerate().try_for_each(|(hour, rows)| {
+        self.periods.par_iter_mut().enumerate().try_for_each(|(period, rows)| {
             let is_new =
                 |(_, on): &(_, Vec<bool>)| rows.model.as_ref().is_none_or(|model| model.on != *on);
-            let Some((dispatch, on)) = centre_of(hour).filter(is_new) else { return Ok(()) };
+            let Some((dispatch, on)) = centre_of(period).filter(is_new) else { return Ok(()) };
             rows.may_shed.resize(network.bus_count(), false);
             for (may_shed, price) in rows.may_shed.iter_mut().zip(&dispatch.prices) {
                 *may_shed |= price.l1_norm() >= SHED_PRICE_SHARE * problem.shed_price;
             }
             rows.cuts.extend(ShedCut::new(problem, dispatch));
             let sampled =
-                Sampled { stream: stream.branch(hour as u64), samples: self.settings.samples };
+                Sampled { stream: stream.branch(period as u64), samples: self.settings.samples };
             // A dispatch at the edge of voltage collapse is no centre; the old one stays.
             let Ok(mut centre) = Centre::new(
                 problem,
-                hour,
+                period,
                 dispatch,
                 (self.settings.method == Method::Cbla).then_some(sampled),
             ) else {
@@ -162,8 +162,12 @@ impl<'a> Linearised<'a> {
             .unzip();
             let equalities: Vec<_> =
                 channels.into_iter().zip(centre.expand(&wanted, self.control)?).collect();
-            let model =
-                rows.model.insert(HourModel { centre, on, equalities, examined: BTreeMap::new() });
+            let model = rows.model.insert(PeriodModel {
+                centre,
+                on,
+                equalities,
+                examined: BTreeMap::new(),
+            });
             let at_centre: Vec<f64> = model
                 .centre
                 .sampler
@@ -183,7 +187,7 @@ impl<'a> Linearised<'a> {
     }
 }
 
-impl HourModel<'_> {
+impl PeriodModel<'_> {
     fn bound(&self, network: &Network, side: Side) -> Bound {
         let voltage = |bus: usize, direction: Direction| Bound {
             quantity: Quantity::Voltage(bus),
@@ -285,12 +289,12 @@ impl HourModel<'_> {
     }
 }
 
-impl HourRows<'_> {
+impl PeriodRows<'_> {
     /// A channel in the MILP, in p.u. times the base.
-    fn channel(&self, milp: &Formulation<'_>, hour: usize, channel: Channel) -> Linear {
+    fn channel(&self, milp: &Formulation<'_>, period: usize, channel: Channel) -> Linear {
         match channel {
-            Channel::Active(bus) => milp.active(hour, bus),
-            Channel::Reactive(bus) => milp.reactive_of_load(hour, bus),
+            Channel::Active(bus) => milp.active(period, bus),
+            Channel::Reactive(bus) => milp.reactive_of_load(period, bus),
             Channel::SetPoint(bus) => self.set_points[bus].map_or(Linear::default(), |offset| {
                 Linear::from(offset) + milp.problem.case.base_mva
             }),
@@ -301,14 +305,14 @@ impl HourRows<'_> {
     fn linear(
         &self,
         milp: &Formulation<'_>,
-        hour: usize,
+        period: usize,
         expansion: &Expansion,
         negligible: f64,
     ) -> Linear {
         let base = milp.problem.case.base_mva;
         let mut linear = Linear::from(expansion.at_centre * base);
         for &(channel, slope, at_centre) in &expansion.terms {
-            let change = self.channel(milp, hour, channel) - at_centre * base;
+            let change = self.channel(milp, period, channel) - at_centre * base;
             let (low, high) = milp.model.span(&change);
             if slope.abs() * (high - low) > negligible * base || low == high {
                 linear += &change * slope;
@@ -320,12 +324,12 @@ impl HourRows<'_> {
     fn add_limit(
         &self,
         milp: &mut Formulation<'_>,
-        hour: usize,
+        period: usize,
         (bound, expansion): &(Bound, Expansion),
     ) {
-        let value = self.linear(milp, hour, expansion, NEGLIGIBLE * bound.scale);
+        let value = self.linear(milp, period, expansion, NEGLIGIBLE * bound.scale);
         // Priced near the shed price, the network would vanish from the model.
-        let excess = milp.slack(hour, (10.0 * milp.problem.shed_price).max(5e4));
+        let excess = milp.slack(period, (10.0 * milp.problem.shed_price).max(5e4));
         milp.model.at_most(
             &(value - bound.limit * milp.problem.case.base_mva) * bound.direction.sign(),
             excess,
@@ -335,16 +339,16 @@ impl HourRows<'_> {
     fn add_equalities(
         &self,
         milp: &mut Formulation<'_>,
-        hour: usize,
-        model: &HourModel<'_>,
+        period: usize,
+        model: &PeriodModel<'_>,
         generators: &[Vec<usize>],
     ) {
         let (base, price) = (milp.problem.case.base_mva, milp.problem.shed_price);
         for (channel, expansion) in &model.equalities {
-            let mut given = self.channel(milp, hour, *channel);
+            let mut given = self.channel(milp, period, *channel);
             let (mut negligible, mut price) = (0.0, price);
             if let Channel::Reactive(bus) = *channel {
-                let [low, high] = milp.reactive_range(hour, &generators[bus], 100.0 * base);
+                let [low, high] = milp.reactive_range(period, &generators[bus], 100.0 * base);
                 let span = (milp.model.span(&low).0, milp.model.span(&high).1);
                 let generated = milp.model.continuous(span.0, span.1, 0.0);
                 if low.variables().count() > 0 {
@@ -356,8 +360,8 @@ impl HourRows<'_> {
             } else {
                 price *= 2.0;
             }
-            let (short, over) = (milp.slack(hour, price), milp.slack(hour, price));
-            let needed = self.linear(milp, hour, expansion, negligible);
+            let (short, over) = (milp.slack(period, price), milp.slack(period, price));
+            let needed = self.linear(milp, period, expansion, negligible);
             milp.model.equal(given + short - over, needed);
         }
     }
@@ -367,16 +371,16 @@ impl NetworkModel for Linearised<'_> {
     fn add_rows(&mut self, milp: &mut Formulation<'_>) -> Result<()> {
         let (network, base) = (&self.problem.network, self.problem.case.base_mva);
         let generators = network.generators_by_bus();
-        milp.name_generation();
-        for (hour, rows) in self.hours.iter_mut().enumerate() {
+        milp.add_generation_variables();
+        for (period, rows) in self.periods.iter_mut().enumerate() {
             let Some(model) = &rows.model else {
-                milp.add_balance(hour, Some(self.problem.shed_price));
+                milp.add_balance(period, Some(self.problem.shed_price));
                 continue;
             };
             network
                 .live_buses()
                 .filter(|&bus| rows.may_shed[bus])
-                .for_each(|bus| milp.allow_shedding(hour, bus));
+                .for_each(|bus| milp.allow_shedding(period, bus));
             let roles = model.centre.sampler.centre.roles.iter();
             let offset = |(role, &(low, high)): (&Role, &(f64, f64))| {
                 let (low, high) = (low.max(0.5_f64.min(high)), high.min(1.5_f64.max(low)));
@@ -384,23 +388,23 @@ impl NetworkModel for Linearised<'_> {
                     .then(|| milp.model.continuous((low - 1.0) * base, (high - 1.0) * base, 0.0))
             };
             rows.set_points = roles.zip(&network.vm_limits).map(offset).collect();
-            rows.add_equalities(milp, hour, model, &generators);
-            rows.rows.iter().for_each(|row| rows.add_limit(milp, hour, row));
-            rows.cuts.iter().for_each(|cut| cut.add_to(milp, hour, &generators));
+            rows.add_equalities(milp, period, model, &generators);
+            rows.rows.iter().for_each(|row| rows.add_limit(milp, period, row));
+            rows.cuts.iter().for_each(|cut| cut.add_to(milp, period, &generators));
         }
         Ok(())
     }
 
     fn add_violated_rows(&mut self, milp: &mut Formulation<'_>, values: &[f64]) -> Result<bool> {
         let (network, base) = (&self.problem.network, self.problem.case.base_mva);
-        let features_of = |(hour, rows): (usize, &HourRows<'_>)| -> Vec<f64> {
+        let features_of = |(period, rows): (usize, &PeriodRows<'_>)| -> Vec<f64> {
             let channels = rows.model.iter().flat_map(|model| &model.centre.sampler.features);
             channels
-                .map(|&channel| rows.channel(milp, hour, channel).value(values) / base)
+                .map(|&channel| rows.channel(milp, period, channel).value(values) / base)
                 .collect()
         };
-        let features: Vec<Vec<f64>> = self.hours.iter().enumerate().map(features_of).collect();
-        let found = self.hours.par_iter_mut().zip(features.par_iter()).map(|(rows, features)| {
+        let features: Vec<Vec<f64>> = self.periods.iter().enumerate().map(features_of).collect();
+        let found = self.periods.par_iter_mut().zip(features.par_iter()).map(|(rows, features)| {
             match &mut rows.model {
                 Some(model) => {
                     model.violated(network, features, VIOLATED, &self.loss, self.control)
@@ -409,9 +413,9 @@ impl NetworkModel for Linearised<'_> {
             }
         });
         let known = milp.model.row_count();
-        for (hour, found) in found.collect::<Result<Vec<_>>>()?.into_iter().enumerate() {
-            found.iter().for_each(|row| self.hours[hour].add_limit(milp, hour, row));
-            self.hours[hour].rows.extend(found);
+        for (period, found) in found.collect::<Result<Vec<_>>>()?.into_iter().enumerate() {
+            found.iter().for_each(|row| self.periods[period].add_limit(milp, period, row));
+            self.periods[period].rows.extend(found);
         }
         Ok(milp.model.row_count() > known)
     }
@@ -421,8 +425,11 @@ impl NetworkModel for Linearised<'_> {
     }
 
     fn recentre(&mut self, scored: &Scored) -> Result<()> {
-        self.move_centres(|hour| {
-            Some((&scored.hours[hour].dispatch, scored.on.iter().map(|on| on[hour]).collect()))
+        self.move_centres(|period| {
+            Some((
+                &scored.periods[period].dispatch,
+                scored.on.iter().map(|on| on[period]).collect(),
+            ))
         })
     }
 }

@@ -37,9 +37,9 @@ impl ShedCut {
     }
 
     /// `generators` is by bus row.
-    pub fn add_to(&self, milp: &mut Formulation<'_>, hour: usize, generators: &[Vec<usize>]) {
-        let missed = milp.slack(hour, milp.problem.shed_price);
-        let earned = milp.priced_injections(hour, &self.prices, generators);
+    pub fn add_to(&self, milp: &mut Formulation<'_>, period: usize, generators: &[Vec<usize>]) {
+        let missed = milp.slack(period, milp.problem.shed_price);
+        let earned = milp.priced_injections(period, &self.prices, generators);
         milp.model.at_most(self.floor_mw, earned + missed);
     }
 }

@@ -4,19 +4,19 @@ use super::moves::Mover;
 use super::state::{Costs, Landscape, State};
 use crate::commitment::instance::unit::runs;
 
-/// The most units that may answer one kick.
-const MAX_ANSWERS: usize = 8;
+/// The most units that may answer one perturbation.
+const MAX_REPAIRS: usize = 8;
 
-pub(super) struct Kick {
+pub(super) struct Perturbation {
     row: usize,
     on: Vec<bool>,
 }
 
-/// For each unit: the cheapest-looking pattern that flips each hour, and the patterns that drop
+/// For each unit: the cheapest-looking pattern that flips each period, and the patterns that drop
 /// a run or fill a pause. Twins in the same pattern count once. The mildest come first.
-pub(super) fn list(landscape: &Landscape<'_>, state: &State) -> Vec<Kick> {
+pub(super) fn list(landscape: &Landscape<'_>, state: &State) -> Vec<Perturbation> {
     let nothing_known = Costs::default();
-    let (mover, mut kicks) = (Mover::new(landscape, &nothing_known), Vec::new());
+    let (mover, mut perturbations) = (Mover::new(landscape, &nothing_known), Vec::new());
     for row in distinct_units(landscape, state, None) {
         let (unit, paths, on) =
             (&landscape.problem.units[row], &landscape.paths[row], &state.on[row]);
@@ -29,10 +29,12 @@ pub(super) fn list(landscape: &Landscape<'_>, state: &State) -> Vec<Kick> {
             .for_each(|change| *change = change.max(tie_break));
         let off: Vec<bool> = on.iter().map(|on| !on).collect();
         let mut patterns: Vec<Vec<bool>> = Vec::new();
-        for flipped in (0..on.len()).map(|hour| hour..hour + 1).chain(runs(on)).chain(runs(&off)) {
+        for flipped in
+            (0..on.len()).map(|period| period..period + 1).chain(runs(on)).chain(runs(&off))
+        {
             let stays = |choice: usize| {
-                let (hour, window) = paths.choices[choice];
-                flipped.contains(&hour) && window.is_some() == on[hour]
+                let (period, window) = paths.choices[choice];
+                flipped.contains(&period) && window.is_some() == on[period]
             };
             let forced: Vec<f64> = (0..changes.len())
                 .map(|k| if stays(k) { 1e3 * state.objective.abs() } else { changes[k] })
@@ -44,14 +46,14 @@ pub(super) fn list(landscape: &Landscape<'_>, state: &State) -> Vec<Kick> {
         }
         let switching =
             |on: &[bool]| <[f64; 2]>::from(unit.switching_costs(on)).iter().sum::<f64>();
-        kicks.extend(patterns.into_iter().map(|pattern| {
-            let hourly: f64 =
+        perturbations.extend(patterns.into_iter().map(|pattern| {
+            let by_period: f64 =
                 paths.choices_of(&pattern).iter().map(|&choice| changes[choice]).sum();
-            (hourly + switching(&pattern) - switching(on), Kick { row, on: pattern })
+            (by_period + switching(&pattern) - switching(on), Perturbation { row, on: pattern })
         }));
     }
-    kicks.sort_by(|a, b| a.0.total_cmp(&b.0));
-    kicks.into_iter().map(|(_, kick)| kick).collect()
+    perturbations.sort_by(|a, b| a.0.total_cmp(&b.0));
+    perturbations.into_iter().map(|(_, perturbation)| perturbation).collect()
 }
 
 /// The scheduled units but one, with twins in the same pattern counted once.
@@ -68,15 +70,20 @@ fn distinct_units(landscape: &Landscape<'_>, state: &State, except: Option<usize
     rows
 }
 
-/// Applies a kick and lets the other units answer. `None` unless that ends cheaper.
-pub(super) fn answer(mover: &mut Mover<'_>, before: &State, kick: &Kick) -> Option<State> {
+/// Applies a perturbation and lets the other units answer. `None` unless that ends cheaper.
+pub(super) fn repair(
+    mover: &mut Mover<'_>,
+    before: &State,
+    perturbation: &Perturbation,
+) -> Option<State> {
     let landscape = mover.landscape;
-    let mut state = mover.apply(before, kick.row, kick.on.clone());
-    for _ in 0..MAX_ANSWERS {
-        // A twin could only undo the kick.
-        let mut rows = distinct_units(landscape, &state, Some(kick.row));
+    let mut state = mover.apply(before, perturbation.row, perturbation.on.clone());
+    for _ in 0..MAX_REPAIRS {
+        // A twin could only undo the perturbation.
+        let mut rows = distinct_units(landscape, &state, Some(perturbation.row));
         rows.retain(|&row| {
-            landscape.twins[row] != landscape.twins[kick.row] || state.on[row] != kick.on
+            landscape.twins[row] != landscape.twins[perturbation.row]
+                || state.on[row] != perturbation.on
         });
         let Some(found) =
             mover.best_move(&state, &rows, (state.objective - before.objective).max(0.0))
