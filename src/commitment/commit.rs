@@ -7,7 +7,7 @@ use super::polish::{Depth, polish};
 use super::problem::Problem;
 use super::reference::published;
 use super::search::{Proposal, Search};
-use super::{CommitSettings, Commitment, Instance, Method, Schedule, Status, verify};
+use super::{CommitSettings, Commitment, Instance, Method, Schedule, Status};
 use crate::control::{Control, Event};
 use crate::error::{Error, Result, require};
 use crate::milp::Solver;
@@ -20,7 +20,7 @@ const MILP_SHARE: f64 = 0.7;
 const LAST_STAGE_SHARE: f64 = 0.92;
 
 /// Commits the units, and dispatches them under the AC equations. The schedule has passed
-/// [`verify`]. If time runs out or `control` is cancelled, it is the best so far.
+/// [`verify`](crate::verify()). If time runs out or `control` is cancelled, it is the best so far.
 pub fn commit(
     instance: &Instance,
     settings: &CommitSettings,
@@ -107,7 +107,7 @@ pub fn commit(
     })?;
     control.tell(Event::BestCost(best.objective));
 
-    let mut schedule = verified(&problem, &best, &settings.method.to_string())?;
+    let mut schedule = Schedule::verified(&problem, &best, &settings.method.to_string())?;
     let lower_bound = bound.and_then(|bound| bound.finish(&best, &timed));
     schedule.lower_bound = lower_bound.filter(|_| schedule.faults.is_empty());
     schedule.gap = schedule
@@ -141,21 +141,6 @@ fn propose(search: &Search<'_>, all_on: &[Option<Dispatch>]) -> Result<Vec<Propo
             search.run(&mut Linearised::new(problem, settings, all_on, search.control)?)
         }
     }
-}
-
-/// Refuses to report a schedule with any fault but short reserve, which is explained instead.
-pub(super) fn verified(problem: &Problem<'_>, scored: &Scored, method: &str) -> Result<Schedule> {
-    let mut schedule = Schedule::new(problem, scored, method);
-    schedule.faults = verify(&schedule, problem.instance)?.faults;
-    let short_periods =
-        schedule.explanations.iter().filter(|period| period.reserve_short_mw > 0.0).count();
-    if schedule.faults.len() > short_periods {
-        return Err(Error::NoSolution(format!(
-            "the schedule failed its own verification: {}",
-            schedule.faults.join("; ")
-        )));
-    }
-    Ok(schedule)
 }
 
 /// Runs every method on one instance: copper, dc, taylor and cbla, or the paper's three. They
@@ -223,7 +208,7 @@ pub fn score(instance: &Instance, on: &[Vec<bool>], control: &Control) -> Result
     let scored = problem
         .score(&on, THOROUGH, control)
         .map_err(|cause| problem.explain_unscored(&on, &cause, control))?;
-    let schedule = verified(&problem, &scored, "given")?;
+    let schedule = Schedule::verified(&problem, &scored, "given")?;
     Ok(Schedule {
         cost_before_polish: Some(schedule.total_cost),
         shed_mwh_before_polish: Some(schedule.shed_mwh),

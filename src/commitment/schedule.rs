@@ -2,8 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::dispatch::Scored;
-use super::problem::Problem;
 use crate::grid::CaseId;
 
 /// How a search ended.
@@ -127,49 +125,6 @@ pub struct Explanation {
 }
 
 impl Schedule {
-    pub(super) fn new(problem: &Problem<'_>, scored: &Scored, method: &str) -> Self {
-        let (startup_cost, shutdown_cost) = problem.switching_costs(&scored.on);
-        let fleets = problem.fleets(&scored.on);
-        let (reserve_mw, _) = problem.reserve_and_ramps(&fleets, &scored.periods);
-        let dispatches = || scored.periods.iter().map(|period| &period.dispatch);
-        let periods = dispatches().enumerate().map(|(period, dispatch)| ScheduleHour {
-            cost: dispatch.generation_cost + problem.shed_price * dispatch.total_shed_mw(),
-            load_mw: problem.instance.load_mw(period),
-            reserve_mw: reserve_mw[period],
-            on: scored.on.iter().map(|on| on[period].into()).collect(),
-            p_mw: dispatch.p_mw.clone(),
-            q_mvar: dispatch.q_mvar.clone(),
-            vm_pu: dispatch.vm.clone(),
-            va_deg: dispatch.va_rad.iter().map(|angle| angle.to_degrees()).collect(),
-            shed_mw: dispatch.shed_mw.clone(),
-            price_per_mwh: dispatch.prices.iter().map(|price| price.re).collect(),
-        });
-        let generation_cost: f64 = dispatches().map(|dispatch| dispatch.generation_cost).sum();
-        let shed_mwh: f64 = dispatches().map(|dispatch| dispatch.total_shed_mw()).sum();
-        let shed_cost = problem.shed_price * shed_mwh;
-        let explain = |period: usize| {
-            problem.explain(period, &fleets[period], &scored.periods[period], reserve_mw[period])
-        };
-        Self {
-            method: method.to_owned(),
-            case: Some(problem.case.id()),
-            total_cost: generation_cost + startup_cost + shutdown_cost + shed_cost,
-            generation_cost,
-            startup_cost,
-            shutdown_cost,
-            shed_cost,
-            shed_mwh,
-            shed_price: Some(problem.shed_price),
-            explanations: (0..problem.periods).filter_map(explain).collect(),
-            generators: (0..problem.units.len())
-                .map(|row| problem.case.generator_label(row))
-                .collect(),
-            buses: problem.network.numbers.clone(),
-            hours: periods.collect(),
-            ..Self::default()
-        }
-    }
-
     /// The method, and whether it is the paper's formulation.
     pub(crate) fn label(&self) -> String {
         format!("{}{}", self.method, if self.as_published { " (as published)" } else { "" })

@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 use super::{Cost, Curve};
 
 /// A power network with its loads, generators and costs.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Case {
     /// A name for reports.
@@ -30,7 +30,7 @@ pub struct Case {
 }
 
 /// What a power flow holds fixed at a bus.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum BusKind {
     /// Active and reactive injection.
     #[default]
@@ -44,7 +44,7 @@ pub enum BusKind {
 }
 
 /// A bus with its load and shunt.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Bus {
     /// The case's own number for this bus.
@@ -78,7 +78,7 @@ pub struct Bus {
 }
 
 /// A generator, a condenser or, with a negative minimum, a dispatchable load.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Generator {
     /// The number of its bus.
@@ -112,7 +112,7 @@ pub struct Generator {
 }
 
 /// A line or transformer: a pi section behind an ideal transformer at the from end.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Branch {
     /// The bus at the tap side.
@@ -142,7 +142,7 @@ pub struct Branch {
 }
 
 /// A DC line.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct DcLine {
     /// The sending bus.

@@ -1,7 +1,9 @@
 //! Cost curves, and the convex pieces that optimisers take them in.
 
+use serde::{Deserialize, Serialize};
+
 /// What a generator costs, in $.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Cost {
     /// Paid at each start.
     pub startup: f64,
@@ -12,7 +14,7 @@ pub struct Cost {
 }
 
 /// $/h as a function of output in MW (or MVAr).
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Curve {
     /// Coefficients, the constant first.

@@ -2,6 +2,7 @@
 
 mod explain;
 mod relaxed;
+mod schedule;
 
 use std::sync::Arc;
 
@@ -153,7 +154,7 @@ impl Problem<'_> {
                 };
             let reserve_price = part.reserve.map_or(0.0, |(row, _)| point.price(row) / base);
             SolvedPeriod {
-                objective: dispatch.generation_cost + penalties,
+                objective: self.period_h * (dispatch.generation_cost + penalties),
                 dispatch,
                 reserve_price,
             }

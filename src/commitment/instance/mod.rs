@@ -1,23 +1,32 @@
 //! A commitment problem as its files state it.
 
+mod horizon;
 pub(super) mod unit;
 
-use crate::commitment::Unit;
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use self::horizon::Horizon;
+use self::unit::Unit;
 use crate::error::{Result, require};
 use crate::grid::{Bus, BusKind, Case, Complex};
 use crate::limits;
 use crate::opf::check_shed_price;
 
 /// A network, its units' rules, and its load and reserve in each hour.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Instance {
     pub(crate) case: Case,
+    pub(crate) horizon: Horizon,
     /// One per generator row.
     pub(crate) units: Vec<Unit>,
-    /// MW and MVAr, by hour and then bus row.
+    /// MW and MVAr, by period and then bus row.
     pub(crate) loads: Vec<Vec<Complex>>,
     pub(crate) reserve_mw: Vec<f64>,
     pub(crate) shed_price: f64,
+    /// Whether each shunt's susceptance may take any value from 0 to the case's.
+    pub(crate) switched_shunts: bool,
 }
 
 impl Instance {
@@ -37,6 +46,8 @@ impl Instance {
             units: case.generators.iter().map(Unit::of).collect(),
             reserve_mw: vec![0.0; loads.len()],
             shed_price: Self::DEFAULT_SHED_PRICE,
+            switched_shunts: false,
+            horizon: Horizon::hourly(loads.len()),
             case,
             loads,
         })
@@ -49,12 +60,17 @@ impl Instance {
 
     /// The length of the horizon.
     pub fn hours(&self) -> usize {
-        self.loads.len()
+        self.horizon.periods
     }
 
     /// Sets the price of shed load, in $/MWh. Default: 10,000.
     pub fn set_shed_price(&mut self, price: f64) -> Result<()> {
         check_shed_price(price).map(|()| self.shed_price = price)
+    }
+
+    /// Lets each bus's shunt susceptance take any value from 0 to the case's. Default: no.
+    pub fn set_switched_shunts(&mut self, switched: bool) {
+        self.switched_shunts = switched;
     }
 
     /// Keeps only the first hours.
@@ -64,14 +80,28 @@ impl Instance {
             (1..=all).contains(&hours),
             "{hours} hours are asked for, but the load has {all}; give 1 to {all}"
         );
-        self.loads.truncate(hours);
-        self.reserve_mw.truncate(hours);
-        self.units.iter_mut().for_each(|unit| unit.hourly_mw.truncate(hours));
+        *self = self.slice(0..hours);
         Ok(())
     }
 
-    pub(crate) fn load_mw(&self, hour: usize) -> f64 {
-        self.loads[hour].iter().map(|load| load.re).sum()
+    /// These periods alone. The units keep their initial states.
+    pub(crate) fn slice(&self, periods: Range<usize>) -> Self {
+        let sliced = |unit: &Unit| Unit {
+            hourly_mw: unit.hourly_mw.get(periods.clone()).unwrap_or_default().to_vec(),
+            ..unit.clone()
+        };
+        Self {
+            case: self.case.clone(),
+            horizon: Horizon { periods: periods.len(), ..self.horizon },
+            units: self.units.iter().map(sliced).collect(),
+            loads: self.loads[periods.clone()].to_vec(),
+            reserve_mw: self.reserve_mw[periods.clone()].to_vec(),
+            ..*self
+        }
+    }
+
+    pub(crate) fn load_mw(&self, period: usize) -> f64 {
+        self.loads[period].iter().map(|load| load.re).sum()
     }
 
     /// The case's own loads; isolated buses have none.

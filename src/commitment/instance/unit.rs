@@ -2,21 +2,24 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use crate::grid::{Curve, Generator};
 
 /// Periods off that exceed any minimum time or start-up lag.
-const LONG_AGO_H: usize = 1_000_000;
+const LONG_AGO_PERIODS: usize = 1_000_000;
 const TOLERANCE_MW: f64 = 1e-6;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Duty {
     Scheduled,
     MustRun,
     Unavailable,
 }
 
+/// Times count periods, and ramps are per period. The cost curve is in $/h.
 /// Ramps apply to the output above the minimum, which is zero while the unit is off.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Unit {
     pub duty: Duty,
     pub min_mw: f64,
@@ -27,8 +30,8 @@ pub(crate) struct Unit {
     /// (periods off, cost) from hottest to coldest. The first also covers any shorter time.
     pub startup_costs: Vec<(usize, f64)>,
     pub shutdown_cost: f64,
-    pub min_up_h: usize,
-    pub min_down_h: usize,
+    pub min_up_periods: usize,
+    pub min_down_periods: usize,
     pub ramp_up_mw: f64,
     pub ramp_down_mw: f64,
     /// The most that it gives, with reserve, in the first period of a run.
@@ -37,7 +40,7 @@ pub(crate) struct Unit {
     pub shutdown_limit_mw: f64,
     pub initially_on: bool,
     /// How long it has been in its initial state.
-    pub initial_h: usize,
+    pub initial_periods: usize,
     /// If it is on and this is unknown, the first period has no ramp limit.
     pub initial_mw: Option<f64>,
 }
@@ -69,14 +72,14 @@ impl Unit {
             cost: cost.map_or(Curve::FREE, |cost| cost.running.clone()),
             startup_costs: vec![(1, cost.map_or(0.0, |cost| cost.startup))],
             shutdown_cost: cost.map_or(0.0, |cost| cost.shutdown),
-            min_up_h: 1,
-            min_down_h: 1,
+            min_up_periods: 1,
+            min_down_periods: 1,
             ramp_up_mw: f64::INFINITY,
             ramp_down_mw: f64::INFINITY,
             startup_limit_mw: f64::INFINITY,
             shutdown_limit_mw: f64::INFINITY,
             initially_on: false,
-            initial_h: LONG_AGO_H,
+            initial_periods: LONG_AGO_PERIODS,
             initial_mw: None,
         }
     }
@@ -90,7 +93,8 @@ impl Unit {
     }
 
     pub(crate) fn startup_cost(&self, periods_off: usize) -> f64 {
-        let reached = self.startup_costs.iter().rev().find(|&&(lag_h, _)| lag_h <= periods_off);
+        let reached =
+            self.startup_costs.iter().rev().find(|&&(lag_periods, _)| lag_periods <= periods_off);
         reached.or(self.startup_costs.first()).map_or(0.0, |category| category.1)
     }
 
@@ -114,15 +118,18 @@ impl Unit {
         if !self.initially_on {
             let can_start = self.first_period_mw() >= self.min_mw - TOLERANCE_MW;
             return if can_start {
-                self.min_down_h.saturating_sub(self.initial_h)
+                self.min_down_periods.saturating_sub(self.initial_periods)
             } else {
-                LONG_AGO_H
+                LONG_AGO_PERIODS
             };
         }
         let excess_mw = self.initial_mw.map_or(0.0, |mw| mw - self.last_period_mw() - TOLERANCE_MW);
         let to_ramp_down =
             if excess_mw > 0.0 { (excess_mw / self.ramp_down_mw).ceil().max(1.0) } else { 0.0 };
-        self.min_up_h.saturating_sub(self.initial_h).max(to_ramp_down as usize).min(LONG_AGO_H)
+        self.min_up_periods
+            .saturating_sub(self.initial_periods)
+            .max(to_ramp_down as usize)
+            .min(LONG_AGO_PERIODS)
     }
 
     /// Its state in a period, if it has no choice.
@@ -185,40 +192,41 @@ impl Unit {
 
     /// Each change of state: its period, the new state, and how long the old one had lasted.
     fn switches(&self, on: &[bool]) -> Vec<(usize, bool, usize)> {
-        let (mut state, mut lasted_h, mut switches) =
-            (self.initially_on, self.initial_h, Vec::new());
+        let (mut state, mut lasted_periods, mut switches) =
+            (self.initially_on, self.initial_periods, Vec::new());
         for (period, &next) in on.iter().enumerate() {
             if next != state {
-                switches.push((period, next, lasted_h));
-                (state, lasted_h) = (next, 0);
+                switches.push((period, next, lasted_periods));
+                (state, lasted_periods) = (next, 0);
             }
-            lasted_h += 1;
+            lasted_periods += 1;
         }
         switches
     }
 
     /// The costs of a pattern's starts and of its stops.
     pub(crate) fn switching_costs(&self, on: &[bool]) -> (f64, f64) {
-        self.switches(on).into_iter().fold((0.0, 0.0), |(starts, stops), (_, started, lasted_h)| {
-            match started {
-                true => (starts + self.startup_cost(lasted_h), stops),
+        self.switches(on).into_iter().fold(
+            (0.0, 0.0),
+            |(starts, stops), (_, started, lasted_periods)| match started {
+                true => (starts + self.startup_cost(lasted_periods), stops),
                 false => (starts, stops + self.shutdown_cost),
-            }
-        })
+            },
+        )
     }
 
     /// The first rule that a pattern breaks, with its period from 1.
     pub(crate) fn broken_rule(&self, on: &[bool]) -> Option<String> {
-        for (period, started, lasted_h) in self.switches(on) {
-            let (verb, rule, least_h) = if started {
-                ("starts", "down", self.min_down_h)
+        for (period, started, lasted_periods) in self.switches(on) {
+            let (verb, rule, least_periods) = if started {
+                ("starts", "down", self.min_down_periods)
             } else {
-                ("stops", "up", self.min_up_h)
+                ("stops", "up", self.min_up_periods)
             };
-            if lasted_h < least_h {
+            if lasted_periods < least_periods {
                 let period = period + 1;
                 return Some(format!(
-                    "{verb} in hour {period} after {lasted_h} h, but its minimum {rule} time is {least_h} h"
+                    "{verb} in hour {period} after {lasted_periods} h, but its minimum {rule} time is {least_periods} h"
                 ));
             }
         }

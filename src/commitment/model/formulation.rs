@@ -92,14 +92,16 @@ impl<'a> Formulation<'a> {
             milp.model.at_most(problem.instance.reserve_mw[period], reserve + short);
         }
         let dead = (0..problem.network.bus_count()).filter(|&bus| !problem.network.is_live(bus));
-        let stranded_mwh: f64 = dead
+        let stranded_mw: f64 = dead
             .flat_map(|bus| problem.instance.loads.iter().map(move |loads| loads[bus].re.max(0.0)))
             .sum();
-        milp.model.pay((problem.shed_price * stranded_mwh).into());
+        milp.model.pay((problem.shed_price * stranded_mw * problem.period_h).into());
         milp
     }
 
-    fn pay(&mut self, period: usize, cost: Linear) {
+    /// `rate` is in $/h.
+    fn pay(&mut self, period: usize, rate: Linear) {
+        let cost = &rate * self.problem.period_h;
         self.period_costs[period] += &cost;
         self.model.pay(cost);
     }

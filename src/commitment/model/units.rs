@@ -65,8 +65,8 @@ impl<'a> UnitRows<'a> {
             let within = |events: &[Linear], periods: usize| -> Linear {
                 events[(period + 1).saturating_sub(periods.max(1))..=period].iter().sum()
             };
-            model.at_most(within(&self.starts, self.unit.min_up_h), on);
-            model.at_most(within(&self.stops, self.unit.min_down_h) + on, 1.0);
+            model.at_most(within(&self.starts, self.unit.min_up_periods), on);
+            model.at_most(within(&self.stops, self.unit.min_down_periods) + on, 1.0);
         }
     }
 
@@ -78,13 +78,15 @@ impl<'a> UnitRows<'a> {
             model.pay(start * coldest + &self.stops[period] * unit.shutdown_cost);
             let mut discounts = Linear::default();
             for (index, pair) in categories.windows(2).enumerate() {
-                let lags =
-                    if index == 0 { unit.min_down_h.min(pair[0].0) } else { pair[0].0 }..pair[1].0;
+                let lags = if index == 0 { unit.min_down_periods.min(pair[0].0) } else { pair[0].0 }
+                    ..pair[1].0;
                 let stops: Linear = (lags.start.max(1)..lags.end.min(period + 1))
                     .map(|lag| &self.stops[period - lag])
                     .sum();
                 let stops = stops
-                    + f64::from(!unit.initially_on && lags.contains(&(unit.initial_h + period)));
+                    + f64::from(
+                        !unit.initially_on && lags.contains(&(unit.initial_periods + period)),
+                    );
                 if model.span(&stops).1 > 0.0 && model.span(start).1 > 0.0 {
                     let discount = model.continuous(0.0, 1.0, pair[0].1 - coldest);
                     model.at_most(discount, stops);
@@ -106,7 +108,7 @@ impl<'a> UnitRows<'a> {
                 - &self.stops[period + 1] * at_stop
         };
         let (at_start, at_stop) = (full - first.min(full), full - last.min(full));
-        if self.unit.min_up_h > 1 || at_start == 0.0 || at_stop == 0.0 {
+        if self.unit.min_up_periods > 1 || at_start == 0.0 || at_stop == 0.0 {
             return vec![limit(at_start, at_stop)];
         }
         vec![
@@ -181,7 +183,7 @@ impl<'a> UnitRows<'a> {
         let reserve =
             if is_wanted { model.continuous(0.0, range, 0.0).into() } else { Linear::default() };
         // A unit that started k periods ago is still climbing.
-        for k in (1..unit.min_up_h.saturating_sub(1)).take(period) {
+        for k in (1..unit.min_up_periods.saturating_sub(1)).take(period) {
             ceilings[0] +=
                 &self.starts[period - k] * -(range - first - k as f64 * unit.ramp_up_mw).max(0.0);
         }

@@ -242,7 +242,8 @@ impl<'a> Landscape<'a> {
         } else {
             generator.q_min_mvar.max(-far_mvar)
         };
-        active - price.im * best_mvar - solved.reserve_price * window.ceiling_mw.unwrap_or(0.0)
+        let reserve = solved.reserve_price * window.ceiling_mw.unwrap_or(0.0);
+        self.problem.period_h * (active - price.im * best_mvar - reserve)
     }
 }
 

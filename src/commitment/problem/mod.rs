@@ -14,6 +14,7 @@ pub(crate) struct Problem<'a> {
     /// The instance's units, with finite limits, and unavailable where their bus is dead.
     pub units: Vec<Unit>,
     pub periods: usize,
+    pub period_h: f64,
     pub shed_price: f64,
     /// Above the shed price, since shedding frees reserve: it falls short only as a last resort.
     pub reserve_shortfall_price: f64,
@@ -42,6 +43,7 @@ impl<'a> Problem<'a> {
             network,
             units,
             periods,
+            period_h: instance.horizon.period_h,
             shed_price,
             reserve_shortfall_price: 2.0 * shed_price,
         })

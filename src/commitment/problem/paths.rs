@@ -11,8 +11,8 @@ pub(crate) struct Paths<'a> {
     unit: &'a Unit,
     periods: usize,
     /// Periods after a start, and before a stop, in which the window is narrowed.
-    rise_h: usize,
-    fall_h: usize,
+    rise_periods: usize,
+    fall_periods: usize,
     /// (period, window). The first `periods` entries are the off states.
     pub choices: Vec<(usize, Option<Window>)>,
     /// The choice for each period, periods since the start and periods until the stop.
@@ -25,15 +25,16 @@ impl<'a> Paths<'a> {
         let narrowed = |window: &dyn Fn(usize) -> Window| {
             (0..MAX_RAMP_PERIODS).take_while(|&k| window(k) != free).count()
         };
-        let rise_h = narrowed(&|k| unit.window(0, Some(k), None));
-        let fall_h = narrowed(&|k| unit.window(0, Some(periods + MAX_RAMP_PERIODS), Some(k)));
+        let rise_periods = narrowed(&|k| unit.window(0, Some(k), None));
+        let fall_periods = narrowed(&|k| unit.window(0, Some(periods + MAX_RAMP_PERIODS), Some(k)));
         let mut choices: Vec<_> = (0..periods).map(|period| (period, None)).collect();
         let mut table = Vec::new();
         for period in 0..periods {
             let first = choices.len();
-            let starts = (0..rise_h).map(Some).chain([Some(periods + MAX_RAMP_PERIODS), None]);
+            let starts =
+                (0..rise_periods).map(Some).chain([Some(periods + MAX_RAMP_PERIODS), None]);
             for (since_start, until_stop) in
-                starts.flat_map(|s| (0..fall_h).map(Some).chain([None]).map(move |u| (s, u)))
+                starts.flat_map(|s| (0..fall_periods).map(Some).chain([None]).map(move |u| (s, u)))
             {
                 let choice = (period, Some(unit.window(period, since_start, until_stop)));
                 let known = choices[first..].iter().position(|known| *known == choice);
@@ -41,19 +42,22 @@ impl<'a> Paths<'a> {
                 choices.extend(known.is_none().then_some(choice));
             }
         }
-        Self { unit, periods, rise_h, fall_h, choices, table }
+        Self { unit, periods, rise_periods, fall_periods, choices, table }
     }
 
     /// The choice in a period of the run `start..end`.
     fn choice(&self, period: usize, start: usize, end: usize) -> usize {
         let rise = if start == 0 && self.unit.initially_on {
-            self.rise_h + 1
+            self.rise_periods + 1
         } else {
-            self.rise_h.min(period - start)
+            self.rise_periods.min(period - start)
         };
-        let fall =
-            if end == self.periods { self.fall_h } else { self.fall_h.min(end - 1 - period) };
-        self.table[(period * (self.rise_h + 2) + rise) * (self.fall_h + 1) + fall]
+        let fall = if end == self.periods {
+            self.fall_periods
+        } else {
+            self.fall_periods.min(end - 1 - period)
+        };
+        self.table[(period * (self.rise_periods + 2) + rise) * (self.fall_periods + 1) + fall]
     }
 
     /// The choice in each period of a pattern.
@@ -76,14 +80,18 @@ impl<'a> Paths<'a> {
         };
         let mut free_sums = vec![0.0];
         for period in 0..periods {
-            let free = self.table
-                [(period * (self.rise_h + 2) + self.rise_h) * (self.fall_h + 1) + self.fall_h];
+            let free = self.table[(period * (self.rise_periods + 2) + self.rise_periods)
+                * (self.fall_periods + 1)
+                + self.fall_periods];
             free_sums.push(free_sums[period] + extra(free));
         }
         let run_cost = |start: usize, end: usize| {
-            let rising_end =
-                if start == 0 && unit.initially_on { end } else { end.min(start + self.rise_h) };
-            let falling_start = end.saturating_sub(self.fall_h).max(rising_end);
+            let rising_end = if start == 0 && unit.initially_on {
+                end
+            } else {
+                end.min(start + self.rise_periods)
+            };
+            let falling_start = end.saturating_sub(self.fall_periods).max(rising_end);
             let edges = (start..rising_end)
                 .chain(falling_start..end)
                 .map(|period| extra(self.choice(period, start, end)));
@@ -101,17 +109,22 @@ impl<'a> Paths<'a> {
         }
         for (start, earlier_end) in previous.iter_mut().enumerate() {
             let is_first = !unit.initially_on && start >= locked;
-            let mut entry =
-                if is_first { unit.startup_cost(unit.initial_h + start) } else { f64::INFINITY };
-            for (end, stop) in
-                stops.iter().enumerate().take((start + 1).saturating_sub(unit.min_down_h.max(1)))
+            let mut entry = if is_first {
+                unit.startup_cost(unit.initial_periods + start)
+            } else {
+                f64::INFINITY
+            };
+            for (end, stop) in stops
+                .iter()
+                .enumerate()
+                .take((start + 1).saturating_sub(unit.min_down_periods.max(1)))
             {
                 if stop.0 + unit.startup_cost(start - end) < entry {
                     (entry, *earlier_end) = (stop.0 + unit.startup_cost(start - end), Some(end));
                 }
             }
-            for end in
-                (periods.min(start + unit.min_up_h.max(1))..=periods).filter(|_| entry.is_finite())
+            for end in (periods.min(start + unit.min_up_periods.max(1))..=periods)
+                .filter(|_| entry.is_finite())
             {
                 let cost = entry + run_cost(start, end);
                 stops[end] = if cost < stops[end].0 { (cost, start) } else { stops[end] };
@@ -153,14 +166,14 @@ mod tests {
             let unit = Unit {
                 startup_costs: vec![(1, 0.2), (3, 0.7)],
                 shutdown_cost: 0.1,
-                min_up_h: 1 + pick(1, 4),
-                min_down_h: 1 + pick(2, 3),
+                min_up_periods: 1 + pick(1, 4),
+                min_down_periods: 1 + pick(2, 3),
                 ramp_up_mw: [15.0, f64::INFINITY][pick(3, 2)],
                 ramp_down_mw: [12.0, f64::INFINITY][pick(4, 2)],
                 startup_limit_mw: [10.0, 30.0, 99.0][pick(5, 3)],
                 shutdown_limit_mw: [10.0, 30.0, 99.0][pick(6, 3)],
                 initially_on,
-                initial_h: 1 + pick(7, 4),
+                initial_periods: 1 + pick(7, 4),
                 initial_mw: [Some(10.0), Some(50.0), None][pick(8, 3)].filter(|_| initially_on),
                 ..Unit::of(&generator)
             };

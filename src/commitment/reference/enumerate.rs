@@ -2,7 +2,6 @@
 
 use rayon::prelude::{IntoParallelIterator, ParallelIterator};
 
-use crate::commitment::commit::verified;
 use crate::commitment::problem::Problem;
 use crate::commitment::{Commitment, Instance, Schedule};
 use crate::control::Control;
@@ -79,5 +78,5 @@ pub(crate) fn enumerate_optimum(instance: &Instance, control: &Control) -> Resul
     let scored = problem
         .score(&on, effort, control)
         .map_err(|cause| problem.explain_unscored(&on, &cause, control))?;
-    verified(&problem, &scored, "enumeration")
+    Schedule::verified(&problem, &scored, "enumeration")
 }

@@ -40,6 +40,9 @@ fn paper30() -> Result<Case> {
 /// Table II's five hours, with minimum times of 2 h.
 pub(crate) fn paper30_instance() -> Result<Instance> {
     let mut instance = Instance::new(paper30()?, &[152.2, 192.13, 234.29, 287.33, 219.27])?;
-    instance.units.iter_mut().for_each(|unit| (unit.min_up_h, unit.min_down_h) = (2, 2));
+    instance
+        .units
+        .iter_mut()
+        .for_each(|unit| (unit.min_up_periods, unit.min_down_periods) = (2, 2));
     instance.set_shed_price(PAPER30_SHED_PRICE).map(|()| instance)
 }

@@ -108,14 +108,18 @@ impl Thermal {
             duty: if self.must_run == 0.0 { Duty::Scheduled } else { Duty::MustRun },
             cost: Curve::Piecewise(points),
             shutdown_cost: 0.0,
-            min_up_h: whole_hours(self.time_up_minimum)?.max(1),
-            min_down_h: whole_hours(self.time_down_minimum)?.max(1),
+            min_up_periods: whole_hours(self.time_up_minimum)?.max(1),
+            min_down_periods: whole_hours(self.time_down_minimum)?.max(1),
             ramp_up_mw: self.ramp_up_limit,
             ramp_down_mw: self.ramp_down_limit,
             startup_limit_mw: self.ramp_startup_limit,
             shutdown_limit_mw: self.ramp_shutdown_limit,
-            initial_h: whole_hours(if initially_on { self.time_up_t0 } else { self.time_down_t0 })?
-                .max(1),
+            initial_periods: whole_hours(if initially_on {
+                self.time_up_t0
+            } else {
+                self.time_down_t0
+            })?
+            .max(1),
             initial_mw: initially_on.then_some(self.power_output_t0.clamp(min_mw, max_mw)),
             min_mw,
             max_mw,

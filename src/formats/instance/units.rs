@@ -129,7 +129,9 @@ fn update(
         ..0.0 => Err(table.cell_error(row, column, "is negative; give 0 or more")),
         value => Ok(value),
     };
-    for (column, hours) in [(min_up, &mut unit.min_up_h), (min_down, &mut unit.min_down_h)] {
+    for (column, hours) in
+        [(min_up, &mut unit.min_up_periods), (min_down, &mut unit.min_down_periods)]
+    {
         if let Some(column) = column {
             *hours =
                 size(column).and_then(|_| table.whole(row, column))?.clamp(1, 100_000) as usize;
@@ -153,8 +155,8 @@ fn update(
         if hours == 0 || (hours < 0 && unit.initially_on) {
             return Err(table.cell_error(row, column, "does not fit; give the hours on (positive), or the hours off (negative) with no output"));
         }
-        (unit.initially_on, unit.initial_h) =
-            (hours > 0, hours.unsigned_abs().min(unit.initial_h as u64) as usize);
+        (unit.initially_on, unit.initial_periods) =
+            (hours > 0, hours.unsigned_abs().min(unit.initial_periods as u64) as usize);
     }
     unit.initial_mw = output_mw.filter(|_| unit.initially_on);
     if let Some(column) = initial_mw

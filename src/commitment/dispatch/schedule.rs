@@ -1,0 +1,70 @@
+//! A dispatch written out as a schedule, and verified.
+
+use super::Scored;
+use crate::commitment::problem::Problem;
+use crate::commitment::verify::{FaultKind, find_faults};
+use crate::commitment::{Schedule, ScheduleHour};
+use crate::error::{Error, Result};
+use crate::opf::Dispatch;
+
+impl Schedule {
+    pub(crate) fn new(problem: &Problem<'_>, scored: &Scored, method: &str) -> Self {
+        let (startup_cost, shutdown_cost) = problem.switching_costs(&scored.on);
+        let fleets = problem.fleets(&scored.on);
+        let (reserve_mw, _) = problem.reserve_and_ramps(&fleets, &scored.periods);
+        let dispatches = || scored.periods.iter().map(|period| &period.dispatch);
+        let periods = dispatches().enumerate().map(|(period, dispatch)| ScheduleHour {
+            cost: problem.period_h
+                * (dispatch.generation_cost + problem.shed_price * dispatch.total_shed_mw()),
+            load_mw: problem.instance.load_mw(period),
+            reserve_mw: reserve_mw[period],
+            on: scored.on.iter().map(|on| on[period].into()).collect(),
+            p_mw: dispatch.p_mw.clone(),
+            q_mvar: dispatch.q_mvar.clone(),
+            vm_pu: dispatch.vm.clone(),
+            va_deg: dispatch.va_rad.iter().map(|angle| angle.to_degrees()).collect(),
+            shed_mw: dispatch.shed_mw.clone(),
+            price_per_mwh: dispatch.prices.iter().map(|price| price.re).collect(),
+        });
+        let in_all =
+            |rate: fn(&Dispatch) -> f64| problem.period_h * dispatches().map(rate).sum::<f64>();
+        let generation_cost = in_all(|dispatch| dispatch.generation_cost);
+        let shed_mwh = in_all(Dispatch::total_shed_mw);
+        let shed_cost = problem.shed_price * shed_mwh;
+        let explain = |period: usize| {
+            problem.explain(period, &fleets[period], &scored.periods[period], reserve_mw[period])
+        };
+        Self {
+            method: method.to_owned(),
+            case: Some(problem.case.id()),
+            total_cost: generation_cost + startup_cost + shutdown_cost + shed_cost,
+            generation_cost,
+            startup_cost,
+            shutdown_cost,
+            shed_cost,
+            shed_mwh,
+            shed_price: Some(problem.shed_price),
+            explanations: (0..problem.periods).filter_map(explain).collect(),
+            generators: (0..problem.units.len())
+                .map(|row| problem.case.generator_label(row))
+                .collect(),
+            buses: problem.network.numbers.clone(),
+            hours: periods.collect(),
+            ..Self::default()
+        }
+    }
+
+    /// Refuses a schedule with any fault but short reserve, which is explained instead.
+    pub(crate) fn verified(problem: &Problem<'_>, scored: &Scored, method: &str) -> Result<Self> {
+        let schedule = Self::new(problem, scored, method);
+        let (found, _) = find_faults(&schedule, problem.instance)?;
+        let faults: Vec<String> = found.iter().map(|fault| fault.text.clone()).collect();
+        if found.iter().any(|fault| fault.kind != FaultKind::Reserve) {
+            return Err(Error::NoSolution(format!(
+                "the schedule failed its own verification: {}",
+                faults.join("; ")
+            )));
+        }
+        Ok(Self { faults, ..schedule })
+    }
+}

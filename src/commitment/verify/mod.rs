@@ -1,0 +1,108 @@
+//! Rechecks a schedule from the case and the units' data alone.
+//!
+//! It solves nothing, and on purpose it shares no code with the optimisation models: it has its
+//! own branch equations, unit rules and cost curves.
+
+mod faults;
+mod network;
+mod units;
+
+use std::collections::HashMap;
+
+use serde::Serialize;
+
+pub(super) use self::faults::FaultKind;
+use self::faults::{Fault, Faults};
+use self::network::check_network;
+use self::units::{Totals, check_unit};
+use super::instance::Instance;
+use super::schedule::Schedule;
+use crate::error::{Result, require};
+
+/// The result of [`verify`].
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Verification {
+    /// Each broken rule, with its hour, place and size. Empty if the schedule holds.
+    pub faults: Vec<String>,
+    /// The cost of the schedule's dispatch, recomputed.
+    pub total_cost: f64,
+}
+
+/// Checks a schedule against the AC equations, every limit and rule, and its stated costs.
+pub fn verify(schedule: &Schedule, instance: &Instance) -> Result<Verification> {
+    let (faults, total_cost) = find_faults(schedule, instance)?;
+    Ok(Verification { faults: faults.into_iter().map(|fault| fault.text).collect(), total_cost })
+}
+
+/// The faults, and the recomputed cost.
+pub(super) fn find_faults(schedule: &Schedule, instance: &Instance) -> Result<(Vec<Fault>, f64)> {
+    let (case, hours) = (&instance.case, &schedule.hours);
+    require!(
+        hours.len() == instance.hours(),
+        "the schedule has {} hours and the load has {}; give the load that it was made for, or --hours",
+        hours.len(),
+        instance.hours()
+    );
+    for (index, hour) in hours.iter().enumerate() {
+        require!(
+            [hour.on.len(), hour.p_mw.len(), hour.q_mvar.len()] == [case.generators.len(); 3]
+                && [hour.vm_pu.len(), hour.va_deg.len(), hour.shed_mw.len()]
+                    == [case.buses.len(); 3],
+            "hour {} of the schedule does not have one entry for each of the {} generators and {} \
+             buses of {}; it was made for another case",
+            index + 1,
+            case.generators.len(),
+            case.buses.len(),
+            case.name
+        );
+    }
+
+    let mut faults = Faults { found: Vec::new(), kind: FaultKind::Network };
+    let bus_rows: HashMap<u64, usize> =
+        case.buses.iter().zip(0..).map(|(bus, row)| (bus.number, row)).collect();
+    hours
+        .iter()
+        .enumerate()
+        .for_each(|(index, hour)| check_network(instance, &bus_rows, index, hour, &mut faults));
+    faults.kind = FaultKind::Unit;
+    let mut totals = Totals {
+        running: vec![0.0; hours.len()],
+        reserve_mw: vec![0.0; hours.len()],
+        starts: 0.0,
+        stops: 0.0,
+    };
+    (0..instance.units.len())
+        .for_each(|row| check_unit(instance, row, hours, &mut totals, &mut faults));
+    faults.kind = FaultKind::Reserve;
+    for (index, (held, wanted)) in totals.reserve_mw.iter().zip(&instance.reserve_mw).enumerate() {
+        faults.power(index, wanted - held, "MW", || "the reserve is short".into());
+    }
+
+    faults.kind = FaultKind::Cost;
+    let period_h = instance.horizon.period_h;
+    let shed_by_period: Vec<f64> =
+        hours.iter().map(|hour| period_h * hour.shed_mw.iter().sum::<f64>()).collect();
+    let (running, shed_mwh) =
+        (totals.running.iter().sum::<f64>(), shed_by_period.iter().sum::<f64>());
+    let total_cost = running + totals.starts + totals.stops + instance.shed_price * shed_mwh;
+    faults.cost("total_cost", schedule.total_cost, total_cost, total_cost);
+    let parts = [
+        ("generation_cost", schedule.generation_cost, running),
+        ("startup_cost", schedule.startup_cost, totals.starts),
+        ("shutdown_cost", schedule.shutdown_cost, totals.stops),
+        ("shed_cost", schedule.shed_cost, instance.shed_price * shed_mwh),
+    ];
+    // A schedule from elsewhere may state its total alone.
+    if parts.iter().any(|part| part.1 != 0.0) {
+        parts
+            .into_iter()
+            .for_each(|(name, stated, true_cost)| faults.cost(name, stated, true_cost, total_cost));
+        faults.cost("shed_mwh", schedule.shed_mwh, shed_mwh, shed_mwh);
+    }
+    for (index, hour) in hours.iter().enumerate().filter(|(_, hour)| hour.cost != 0.0) {
+        let true_cost = totals.running[index] + instance.shed_price * shed_by_period[index];
+        faults.cost(&format!("hour {}: cost", index + 1), hour.cost, true_cost, total_cost);
+    }
+    Ok((faults.found, total_cost))
+}

@@ -1,0 +1,98 @@
+//! One period's power balances, and the limits of buses and branches.
+
+use std::collections::HashMap;
+
+use super::faults::{Faults, outside};
+use crate::commitment::instance::Instance;
+use crate::commitment::schedule::ScheduleHour;
+use crate::grid::{BusKind, Complex};
+
+const VOLTAGE_TOLERANCE_PU: f64 = 5e-6;
+const ANGLE_TOLERANCE_DEG: f64 = 1e-3;
+/// What a branch of zero impedance is solved with.
+const JUMPER_PU: Complex = Complex::new(0.0, 1e-6);
+
+pub(super) fn check_network(
+    instance: &Instance,
+    bus_rows: &HashMap<u64, usize>,
+    index: usize,
+    hour: &ScheduleHour,
+    faults: &mut Faults,
+) {
+    let case = &instance.case;
+    let voltage = |row: usize| Complex::from_polar(hour.vm_pu[row], hour.va_deg[row].to_radians());
+    // Power into each bus, in MVA. It must come to zero.
+    let mut net = vec![Complex::ZERO; case.buses.len()];
+    for (row, generator) in case.generators.iter().enumerate() {
+        net[bus_rows[&generator.bus]] += Complex::new(hour.p_mw[row], hour.q_mvar[row]);
+    }
+    for line in case.dc_lines.iter().filter(|line| line.in_service) {
+        let (from, to) = (bus_rows[&line.from_bus], bus_rows[&line.to_bus]);
+        if hour.vm_pu[from] != 0.0 && hour.vm_pu[to] != 0.0 {
+            net[from] += Complex::new(-line.sent_mw, line.from_mvar);
+            net[to] += Complex::new(
+                line.sent_mw * (1.0 - line.loss_fraction) - line.fixed_loss_mw,
+                line.to_mvar,
+            );
+        }
+    }
+    for (row, branch) in case.branches.iter().enumerate().filter(|(_, branch)| branch.in_service) {
+        let (from, to) = (bus_rows[&branch.from_bus], bus_rows[&branch.to_bus]);
+        if [from, to].iter().any(|&bus| case.buses[bus].kind == BusKind::Isolated) {
+            continue;
+        }
+        // The ideal transformer passes power unchanged, and leaves this voltage on the pi section.
+        let ratio = if branch.tap_ratio == 0.0 { 1.0 } else { branch.tap_ratio };
+        let inner = voltage(from) / Complex::from_polar(ratio, branch.shift_deg.to_radians());
+        let impedance = Some(Complex::new(branch.r_pu, branch.x_pu))
+            .filter(|z| *z != Complex::ZERO)
+            .unwrap_or(JUMPER_PU);
+        let (series, charging) =
+            ((inner - voltage(to)) / impedance, Complex::new(0.0, branch.b_pu / 2.0));
+        let sent = inner * (series + charging * inner).conj() * case.base_mva;
+        let received = voltage(to) * (series - charging * voltage(to)).conj() * case.base_mva;
+        net[from] -= sent;
+        net[to] += received;
+        let name = || format!("branch {} ({}-{})", row + 1, branch.from_bus, branch.to_bus);
+        if branch.rating_mva > 0.0 {
+            let excess = sent.norm().max(received.norm()) - branch.rating_mva;
+            faults.power(index, excess, "MVA", || format!("{} is over its rating", name()));
+        }
+        if branch.angle_min_deg != 0.0 || branch.angle_max_deg != 0.0 {
+            let across = (voltage(from) * voltage(to).conj()).arg().to_degrees();
+            let excess = outside(across, branch.angle_min_deg, branch.angle_max_deg);
+            faults.limit(index, excess, ANGLE_TOLERANCE_DEG, "degrees", || {
+                format!("{} is past its angle limit", name())
+            });
+        }
+    }
+    for (row, bus) in case.buses.iter().enumerate() {
+        let (load, shed_mw, vm_pu) =
+            (instance.loads[index][row], hour.shed_mw[row], hour.vm_pu[row]);
+        // A bus with no voltage serves nothing, and any positive load there must count as shed.
+        let served = match (load.re > 0.0, vm_pu == 0.0) {
+            (true, _) => load * (1.0 - shed_mw / load.re),
+            (false, is_dead) => load * f64::from(!is_dead),
+        };
+        let mismatch =
+            net[row] - served - Complex::new(bus.shunt_mw, -bus.shunt_mvar) * vm_pu * vm_pu;
+        let at = |what: &'static str| move || format!("{what} at bus {}", bus.number);
+        faults.power(index, mismatch.norm(), "MVA", at("the power balance is off"));
+        faults.power(
+            index,
+            outside(shed_mw, 0.0, load.re.max(0.0)),
+            "MW",
+            at("shed load is outside 0 to the load"),
+        );
+        if vm_pu != 0.0 {
+            let excess = outside(vm_pu, bus.vm_min_pu, bus.vm_max_pu);
+            faults.limit(
+                index,
+                excess,
+                VOLTAGE_TOLERANCE_PU,
+                "p.u.",
+                at("the voltage is outside its limits"),
+            );
+        }
+    }
+}
