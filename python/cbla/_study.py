@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from . import _native
-from ._commitment import Instance, Schedule, commit_settings, summary
+from ._commitment import Schedule, commit_settings, summary
+from ._instance import Instance
 from ._support import PathLike, submitted, write_atomically
 
 

@@ -28,6 +28,9 @@ pub(super) struct InstanceOptions {
     /// The price of shed load in $/MWh [default: 500 for paper30, else 10000]
     #[arg(long, value_name = "PRICE")]
     pub shed_price: Option<f64>,
+    /// Let each bus's shunt susceptance take any value from 0 to the case's
+    #[arg(long)]
+    switched_shunts: bool,
 }
 
 impl InstanceOptions {
@@ -41,6 +44,7 @@ impl InstanceOptions {
             date: self.date.clone(),
             hours: self.hours,
             shed_price: self.shed_price,
+            switched_shunts: self.switched_shunts,
         };
         Instance::load(session.case(case)?, &files, &session.control)
     }

@@ -1,7 +1,7 @@
 //! The whole job: search, polish, bound and verify.
 
 use super::bound::Bound;
-use super::dispatch::{Scored, Unscored};
+use super::dispatch::Unscored;
 use super::model::network::{Copper, Dc, Linearised};
 use super::polish::{Depth, polish};
 use super::problem::Problem;

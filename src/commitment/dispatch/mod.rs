@@ -43,7 +43,7 @@ pub(crate) struct Scored {
 
 /// Why a commitment has no dispatch.
 #[derive(Clone, Debug)]
-pub(super) enum Unscored {
+pub(crate) enum Unscored {
     /// These periods have no AC solution on their own.
     Periods(Vec<usize>),
     /// They all have, but not within the ramps.

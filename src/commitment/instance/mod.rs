@@ -22,6 +22,7 @@ pub struct Instance {
     /// One per generator row.
     pub(crate) units: Vec<Unit>,
     /// MW and MVAr, by period and then bus row.
+    #[serde(with = "as_pairs")]
     pub(crate) loads: Vec<Vec<Complex>>,
     pub(crate) reserve_mw: Vec<f64>,
     pub(crate) shed_price: f64,
@@ -140,4 +141,24 @@ fn scaled_loads(case: &Case, load_mw: &[f64]) -> Result<Vec<Vec<Complex>>> {
         Ok(nominal.iter().map(|load| load * (load_mw / total_mw)).collect())
     };
     load_mw.iter().enumerate().map(scale).collect()
+}
+
+/// Loads are serialised as (MW, MVAr).
+mod as_pairs {
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use crate::grid::Complex;
+
+    pub fn serialize<S: Serializer>(loads: &[Vec<Complex>], out: S) -> Result<S::Ok, S::Error> {
+        let pairs =
+            |loads: &Vec<Complex>| loads.iter().map(|load| (load.re, load.im)).collect::<Vec<_>>();
+        out.collect_seq(loads.iter().map(pairs))
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<Vec<Complex>>, D::Error> {
+        let loads = |pairs: Vec<(f64, f64)>| {
+            pairs.into_iter().map(|(mw, mvar)| Complex::new(mw, mvar)).collect()
+        };
+        Ok(Vec::deserialize(from)?.into_iter().map(loads).collect())
+    }
 }

@@ -31,6 +31,8 @@ pub struct InstanceFiles {
     pub hours: Option<usize>,
     /// In $/MWh. Default: 500 for `paper30`, else 10,000.
     pub shed_price: Option<f64>,
+    /// Let each bus's shunt susceptance take any value from 0 to the case's. Default: no.
+    pub switched_shunts: bool,
 }
 
 impl Instance {
@@ -69,6 +71,7 @@ impl Instance {
         files.hours.map_or(Ok(()), |hours| instance.keep_hours(hours))?;
         let shed_price = files.shed_price.or(is_paper30.then_some(PAPER30_SHED_PRICE));
         shed_price.map_or(Ok(()), |price| instance.set_shed_price(price))?;
+        instance.set_switched_shunts(files.switched_shunts);
         Ok(instance)
     }
 }
