@@ -5,7 +5,12 @@ use std::collections::HashMap;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::{Cost, Curve};
+use super::{Complex, Cost, Curve};
+
+/// The largest series admittance. Past it, the rounding of a voltage is a visible power.
+const MAX_ADMITTANCE_MVA: f64 = 1e8;
+/// Stands in for zero impedance. The voltage across it is a millionth of its current.
+const JUMPER_REACTANCE_PU: f64 = 1e-6;
 
 /// A power network with its loads, generators and costs.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -23,7 +28,10 @@ pub struct Case {
     pub branches: Vec<Branch>,
     /// DC lines. Every command holds them at their set points.
     pub dc_lines: Vec<DcLine>,
-    /// What was dropped or approximated while the file was read.
+    /// Data of the file that could change a result, but is not modelled. It is said first.
+    #[serde(default)]
+    pub(crate) lost_data: Vec<String>,
+    /// What was approximated or assumed while the file was read.
     pub(crate) reading_warnings: Vec<String>,
     /// Fields of the file that only describe the case, and that nothing here uses.
     pub(crate) unused_fields: Vec<String>,
@@ -37,7 +45,7 @@ pub enum BusKind {
     Pq,
     /// Active injection and voltage magnitude.
     Pv,
-    /// Voltage magnitude and angle.
+    /// Voltage magnitude and angle. An island may have several.
     Reference,
     /// Out of service, with all that is connected to it.
     Isolated,
@@ -107,6 +115,10 @@ pub struct Generator {
     pub cost: Option<Cost>,
     /// Cost of reactive output.
     pub reactive_cost: Option<Curve>,
+    /// Whether a power flow takes its P and Q as given on any bus. It then holds no voltage and
+    /// energises no island, and a dispatch moves its P and Q apart.
+    #[serde(default)]
+    pub(crate) is_static: bool,
     /// MATPOWER's columns 11 to 21 (capability curve, ramp rates), kept for writing back.
     pub(crate) further_columns: [f64; 11],
 }
@@ -176,9 +188,14 @@ pub struct CaseId {
 }
 
 impl Generator {
+    /// The reactive outputs that a power flow may ask of it.
+    pub(crate) fn power_flow_q_range_mvar(&self) -> (f64, f64) {
+        if self.is_static { (self.q_mvar, self.q_mvar) } else { (self.q_min_mvar, self.q_max_mvar) }
+    }
+
     /// MVAr per MW of a dispatchable load, which by MATPOWER's convention keeps its power factor.
     pub(crate) fn load_power_factor(&self) -> Option<f64> {
-        let is_load = self.p_min_mw < 0.0 && self.p_max_mw == 0.0;
+        let is_load = self.p_min_mw < 0.0 && self.p_max_mw == 0.0 && !self.is_static;
         let limit_mvar = match (self.q_min_mvar, self.q_max_mvar) {
             (0.0, limit) | (limit, 0.0) => limit,
             _ => return None,
@@ -188,6 +205,17 @@ impl Generator {
 }
 
 impl Branch {
+    /// The series impedance that every command solves with: the case's own, unless it is zero or
+    /// under 1e-6 p.u. on a base of 100 MVA.
+    pub(crate) fn impedance_pu(&self, base_mva: f64) -> Complex {
+        let (own, least) = (Complex::new(self.r_pu, self.x_pu), base_mva / MAX_ADMITTANCE_MVA);
+        match own.norm() {
+            0.0 => Complex::new(0.0, least.max(JUMPER_REACTANCE_PU)),
+            size if size < least => Complex::new(0.0, least),
+            _ => own,
+        }
+    }
+
     /// The limits on the angle difference, infinite where the case sets none that can bind.
     pub(crate) fn angle_limits_deg(&self) -> (f64, f64) {
         let unset = self.angle_min_deg == 0.0 && self.angle_max_deg == 0.0;
@@ -213,6 +241,30 @@ impl Case {
     /// The row of each bus number.
     pub(crate) fn bus_rows(&self) -> HashMap<u64, usize> {
         self.buses.iter().enumerate().map(|(row, bus)| (bus.number, row)).collect()
+    }
+
+    /// Adds a device that holds a bus's voltage with reactive power alone, such as a DC line's
+    /// terminal, as a generator that costs nothing. The bus must be in the case already.
+    pub(crate) fn add_voltage_holder(
+        &mut self,
+        name: String,
+        bus: u64,
+        vm_setpoint_pu: f64,
+        (q_min_mvar, q_max_mvar): (f64, f64),
+    ) {
+        let is_free = |own: &&mut Bus| own.number == bus && own.kind == BusKind::Pq;
+        self.buses.iter_mut().filter(is_free).for_each(|own| own.kind = BusKind::Pv);
+        self.generators.push(Generator {
+            bus,
+            name,
+            in_service: true,
+            q_min_mvar,
+            q_max_mvar,
+            vm_setpoint_pu,
+            base_mva: self.base_mva,
+            cost: Some(Cost::FREE),
+            ..Generator::default()
+        });
     }
 
     /// The generator's name, or `gen 3` for the third row.

@@ -19,7 +19,7 @@ pub struct Cost {
 pub enum Curve {
     /// Coefficients, the constant first.
     Polynomial(Vec<f64>),
-    /// (output, cost) points by rising output. The end segments extend beyond them.
+    /// (output, cost) points by rising output; one may repeat. The end segments extend beyond them.
     Piecewise(Vec<(f64, f64)>),
 }
 
@@ -28,6 +28,10 @@ pub enum Curve {
 pub(crate) struct Piece {
     pub width_mw: f64,
     pub price: f64,
+}
+
+impl Cost {
+    pub(crate) const FREE: Self = Self { startup: 0.0, shutdown: 0.0, running: Curve::FREE };
 }
 
 impl Curve {
@@ -39,8 +43,11 @@ impl Curve {
     pub fn at(&self, output: f64) -> f64 {
         match self {
             Self::Polynomial(terms) => Self::polynomial(terms, output)[0],
-            Self::Piecewise(points) if points.len() < 2 => points.first().map_or(0.0, |p| p.1),
             Self::Piecewise(points) => {
+                let points = without_repeated_ends(points);
+                if points.len() < 2 {
+                    return points.first().map_or(0.0, |p| p.1);
+                }
                 let right = points.partition_point(|p| p.0 < output).clamp(1, points.len() - 1);
                 let (left, right) = (points[right - 1], points[right]);
                 left.1 + slope(left, right) * (output - left.0)
@@ -130,6 +137,16 @@ impl Curve {
     }
 }
 
+fn without_repeated_ends(mut points: &[(f64, f64)]) -> &[(f64, f64)] {
+    loop {
+        points = match points {
+            [first, second, ..] if first == second => &points[1..],
+            [.., before, last] if before == last => &points[..points.len() - 1],
+            _ => return points,
+        };
+    }
+}
+
 fn slope(left: (f64, f64), right: (f64, f64)) -> f64 {
     (right.1 - left.1) / (right.0 - left.0)
 }
@@ -166,6 +183,15 @@ mod tests {
             // Tangents 10 MW apart miss by at most 0.02 * 5^2.
             assert!((-1e-9..=0.5 + 1e-9).contains(&gap), "{gap} at {output} MW");
         }
+    }
+
+    #[test]
+    fn a_repeated_point_changes_nothing() {
+        let points = [(10.0, 100.0), (20.0, 200.0), (30.0, 400.0)];
+        let twice = Curve::Piecewise(points.into_iter().flat_map(|point| [point; 2]).collect());
+        assert_eq!([0.0, 10.0, 20.0, 40.0].map(|mw| twice.at(mw)), [0.0, 100.0, 200.0, 600.0]);
+        let once = Curve::Piecewise(points.to_vec());
+        assert_eq!(twice.pieces(0.0, 40.0, 12), once.pieces(0.0, 40.0, 12));
     }
 
     #[test]

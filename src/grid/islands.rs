@@ -8,6 +8,8 @@ use crate::error::note;
 #[derive(Clone, Debug)]
 pub(crate) struct Island {
     pub reference: usize,
+    /// Buses that also hold their angle in a power flow, but not in a dispatch.
+    pub further_references: Vec<usize>,
     pub buses: Vec<usize>,
 }
 
@@ -37,7 +39,10 @@ pub(super) fn find(
             roles[bus] = if regulated { Role::Pv } else { Role::Pq };
         }
         roles[reference] = Role::Reference;
-        islands.push(Island { reference, buses });
+        let is_further =
+            |&bus: &usize| roles[bus] == Role::Pv && case.buses[bus].kind == BusKind::Reference;
+        let further_references = buses.iter().copied().filter(is_further).collect();
+        islands.push(Island { reference, further_references, buses });
     }
     if islands.len() > 1 {
         let references = islands.iter().map(|island| case.buses[island.reference].number);
@@ -98,12 +103,16 @@ fn choose_reference(
     let marked: Vec<usize> =
         buses.iter().copied().filter(|&bus| case.buses[bus].kind == BusKind::Reference).collect();
     if let Some(&first) = marked.iter().find(|&&bus| capacity_mw[bus].is_some()) {
-        let others = marked.iter().filter(|&&bus| bus != first).map(|&bus| number(bus));
+        let others = marked.iter().filter(|&&bus| bus != first);
+        let (fed, unfed): (Vec<usize>, Vec<usize>) =
+            others.partition(|&&bus| capacity_mw[bus].is_some());
         let effect = format!(
-            "an island has one reference, and bus {} is the first with a generator in service",
+            "a power flow holds its angle as well as that of bus {}, and a dispatch does not",
             number(first)
         );
-        note(warnings, "extra reference bus", others, &effect);
+        note(warnings, "extra reference bus", fed.into_iter().map(number), &effect);
+        let effect = "it has no generator in service, so it is a PQ bus";
+        note(warnings, "extra reference bus", unfed.into_iter().map(number), effect);
         return Some(first);
     }
     let sources = buses.iter().rev().filter_map(|&bus| Some((bus, capacity_mw[bus]?)));

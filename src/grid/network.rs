@@ -5,9 +5,6 @@ use super::islands::{self, Island};
 use super::{Branch, BusKind, Case, Complex};
 use crate::error::{Result, note, require};
 
-/// Stands in for zero impedance. The voltage across it is a millionth of its current.
-pub(crate) const JUMPER_REACTANCE_PU: f64 = 1e-6;
-
 /// The bus admittance matrix by rows. Each row starts with its diagonal entry.
 #[derive(Clone, Debug)]
 pub(crate) struct Admittance {
@@ -50,6 +47,7 @@ impl Admittance {
 pub(crate) struct Network {
     pub base_mva: f64,
     pub numbers: Vec<u64>,
+    /// Each island has one `Reference`; its further references are `Pv` here.
     pub roles: Vec<Role>,
     pub islands: Vec<Island>,
     /// The from end and then the to end of each live branch.
@@ -69,7 +67,7 @@ pub(crate) struct Network {
     pub vm_limits: Vec<(f64, f64)>,
     /// The bus row of each generator, or `None` if it is out of service.
     pub generator_buses: Vec<Option<usize>>,
-    /// The summed reactive limits of each bus's generators.
+    /// The summed reactive limits of each bus's generators; a static one stays at its output.
     pub q_limits: Vec<(f64, f64)>,
     pub warnings: Vec<String>,
 }
@@ -88,7 +86,7 @@ impl Network {
             if let (Some(from), Some(to)) =
                 (in_service(&branch.from_bus), in_service(&branch.to_bus))
             {
-                series.push(Series::of(branch));
+                series.push(Series::of(branch, base_mva));
                 ends.extend(pi_section(branch, row, [from, to], base_mva));
             }
         }
@@ -102,12 +100,14 @@ impl Network {
         for (unit, &bus) in case.generators.iter().zip(&generator_buses) {
             let Some(bus) = bus else { continue };
             // A dispatchable load cannot energise an island.
-            if unit.p_max_mw > 0.0 || unit.p_min_mw >= 0.0 || case.buses[bus].kind != BusKind::Pq {
+            let is_load = unit.p_max_mw <= 0.0 && unit.p_min_mw < 0.0;
+            if !unit.is_static && (!is_load || case.buses[bus].kind != BusKind::Pq) {
                 *capacity_mw[bus].get_or_insert(0.0) += unit.p_max_mw;
             }
             generation[bus] += per_unit(unit.p_mw, unit.q_mvar);
-            q_limits[bus].0 += unit.q_min_mvar / base_mva;
-            q_limits[bus].1 += unit.q_max_mvar / base_mva;
+            let (low_mvar, high_mvar) = unit.power_flow_q_range_mvar();
+            q_limits[bus].0 += low_mvar / base_mva;
+            q_limits[bus].1 += high_mvar / base_mva;
         }
 
         let mut warnings = Vec::new();
@@ -174,6 +174,15 @@ impl Network {
         (0..self.bus_count()).filter(|&bus| self.is_live(bus))
     }
 
+    /// The roles in a power flow, where every reference bus holds its angle.
+    pub fn power_flow_roles(&self) -> Vec<Role> {
+        let mut roles = self.roles.clone();
+        for &bus in self.islands.iter().flat_map(|island| &island.further_references) {
+            roles[bus] = Role::Reference;
+        }
+        roles
+    }
+
     /// Net injections at the case's own dispatch.
     pub fn injections(&self) -> Vec<Complex> {
         let net = |bus: usize| self.generation[bus] + self.transfers[bus] - self.loads[bus];
@@ -214,11 +223,9 @@ impl Network {
 }
 
 impl Series {
-    fn of(branch: &Branch) -> Self {
-        let is_jumper = branch.r_pu == 0.0 && branch.x_pu == 0.0;
-        let x_pu = if is_jumper { JUMPER_REACTANCE_PU } else { branch.x_pu };
+    fn of(branch: &Branch, base_mva: f64) -> Self {
         Self {
-            impedance: Complex::new(branch.r_pu, x_pu),
+            impedance: branch.impedance_pu(base_mva),
             tap: if branch.tap_ratio == 0.0 { 1.0 } else { branch.tap_ratio },
             shift_rad: branch.shift_deg.to_radians(),
         }
@@ -227,7 +234,7 @@ impl Series {
 
 /// Y_ff = (y + jb/2) / |t|^2, Y_ft = -y / conj(t), Y_tf = -y / t, Y_tt = y + jb/2.
 fn pi_section(branch: &Branch, row: usize, [from, to]: [usize; 2], base_mva: f64) -> [End; 2] {
-    let series = Series::of(branch);
+    let series = Series::of(branch, base_mva);
     let y = series.impedance.inv();
     let ratio = Complex::from_polar(series.tap, series.shift_rad);
     let own = y + Complex::new(0.0, branch.b_pu / 2.0);
@@ -258,7 +265,7 @@ fn set_points(
     let mut held: Vec<Option<f64>> = vec![None; roles.len()];
     let (mut disputed, mut on_pq_bus) = (Vec::new(), Vec::new());
     for (row, (unit, &bus)) in case.generators.iter().zip(generator_buses).enumerate() {
-        let Some(bus) = bus else { continue };
+        let Some(bus) = bus.filter(|_| !unit.is_static) else { continue };
         if !roles[bus].holds_voltage() {
             on_pq_bus.extend((unit.p_max_mw > 0.0).then_some(row + 1));
         } else if let Some(earlier) = held[bus].replace(unit.vm_setpoint_pu)

@@ -67,7 +67,7 @@ impl Row<'_> {
             Curve::Polynomial(terms) => (terms.iter().all(|term| term.is_finite()), true),
             Curve::Piecewise(points) => (
                 points.iter().all(|point| point.0.is_finite() && point.1.is_finite()),
-                points.windows(2).all(|pair| pair[0].0 < pair[1].0),
+                points.windows(2).all(|pair| pair[0].0 < pair[1].0 || pair[0] == pair[1]),
             ),
         };
         self.holds(finite, || "has NaN or Inf in its cost; give finite numbers".into())?;
@@ -118,7 +118,8 @@ impl Case {
             check.finite(&[("Pg", unit.p_mw), ("Qg", unit.q_mvar), ("Vg", unit.vm_setpoint_pu)])?;
             check.range("P", unit.p_min_mw, unit.p_max_mw, unit.in_service)?;
             check.range("Q", unit.q_min_mvar, unit.q_max_mvar, unit.in_service)?;
-            let regulates = unit.in_service && self.buses[rows[&unit.bus]].kind != BusKind::Pq;
+            let is_on_pq_bus = self.buses[rows[&unit.bus]].kind == BusKind::Pq;
+            let regulates = unit.in_service && !unit.is_static && !is_on_pq_bus;
             check.holds(!regulates || unit.vm_setpoint_pu > 0.0, || {
                 format!("has Vg = {}; give a set point near 1 p.u.", unit.vm_setpoint_pu)
             })?;

@@ -1,28 +1,53 @@
 //! What is odd about a usable case.
 
-use super::network::JUMPER_REACTANCE_PU;
-use super::{Case, Curve, Generator, Network};
+use super::{Branch, Case, Complex, Curve, Generator, Network};
 use crate::error::note;
 
 impl Case {
-    /// Everything that was dropped or approximated on reading, and every rule applied to make
-    /// the network solvable: stranded buses, a moved reference, zero impedances.
+    /// Data of the file that is not modelled, then what was approximated on reading, then every
+    /// rule applied to make the network solvable: stranded buses, a moved reference, zero
+    /// impedances.
     pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = self.reading_warnings.clone();
+        let mut warnings = [&self.lost_data[..], &self.reading_warnings].concat();
         match Network::new(self) {
-            Ok(network) => warnings.extend(network.warnings),
+            Ok(network) => {
+                warnings.extend_from_slice(&network.warnings);
+                self.note_jumpers(&mut warnings);
+                self.note_dc_lines(&network, &mut warnings);
+            }
             Err(error) => warnings.push(error.to_string()),
         }
-        let jumpers =
-            self.branches.iter().enumerate().filter(|(_, branch)| {
-                branch.in_service && branch.r_pu == 0.0 && branch.x_pu == 0.0
-            });
-        let effect = format!("solved with x = {JUMPER_REACTANCE_PU:e} p.u.");
-        note(&mut warnings, "zero impedance in branch", jumpers.map(|(row, _)| row + 1), &effect);
-        let dc_lines = self.dc_lines.iter().enumerate().filter(|(_, line)| line.in_service);
-        let effect = "held at the set point, without voltage control";
-        note(&mut warnings, "DC line", dc_lines.map(|(row, _)| row + 1), effect);
         warnings
+    }
+
+    fn note_jumpers(&self, warnings: &mut Vec<String>) {
+        for (what, is_zero) in [("zero", true), ("near-zero", false)] {
+            let is_replaced = |(_, branch): &(usize, &Branch)| {
+                let own = Complex::new(branch.r_pu, branch.x_pu);
+                branch.in_service
+                    && own != branch.impedance_pu(self.base_mva)
+                    && (own == Complex::ZERO) == is_zero
+            };
+            let mut replaced = (1..).zip(&self.branches).filter(is_replaced).peekable();
+            let Some((_, first)) = replaced.peek() else { continue };
+            let effect = format!("solved with x = {:e} p.u.", first.impedance_pu(self.base_mva).im);
+            let rows = replaced.map(|(row, _)| row);
+            note(warnings, &format!("{what} impedance in branch"), rows, &effect);
+        }
+    }
+
+    fn note_dc_lines(&self, network: &Network, warnings: &mut Vec<String>) {
+        let rows = self.bus_rows();
+        let is_held = |bus: u64| network.roles[rows[&bus]].holds_voltage();
+        for (effect, ends_are_held) in [
+            ("held at the set point", true),
+            ("held at the set point, without voltage control", false),
+        ] {
+            let lines = (1..).zip(&self.dc_lines).filter(|(_, line)| {
+                line.in_service && (is_held(line.from_bus) && is_held(line.to_bus)) == ends_are_held
+            });
+            note(warnings, "DC line", lines.map(|(row, _): (usize, _)| row), effect);
+        }
     }
 
     /// Traits of the costs and capabilities that matter to an optimiser alone.

@@ -22,7 +22,7 @@ pub(crate) struct Setup {
 impl Setup {
     pub fn of_case(network: &Network) -> Self {
         Self {
-            roles: network.roles.clone(),
+            roles: network.power_flow_roles(),
             injections: network.injections(),
             vm: network.vm_start.clone(),
             va_rad: network.va_start_rad.clone(),
@@ -83,7 +83,8 @@ impl<'a> Newton<'a> {
             let mut retry = given.clone();
             for island in &self.network.islands {
                 let turn = given.va_rad[island.reference] - va_rad[island.reference];
-                for &bus in &island.buses {
+                for &bus in island.buses.iter().filter(|&&bus| given.roles[bus] != Role::Reference)
+                {
                     retry.va_rad[bus] = va_rad[bus] + turn;
                     if given.roles[bus] == Role::Pq {
                         retry.vm[bus] = neutral_vm[bus];

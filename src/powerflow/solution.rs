@@ -125,7 +125,9 @@ pub fn power_flow(case: &Case, settings: &PowerFlowSettings) -> Result<PowerFlow
         stranded_buses: numbers_where(&|bus| {
             !network.is_live(bus) && case.buses[bus].kind != BusKind::Isolated
         }),
-        q_limited_buses: numbers_where(&|bus| setup.roles[bus] != network.roles[bus]),
+        q_limited_buses: numbers_where(&|bus| {
+            network.roles[bus] == Role::Pv && setup.roles[bus] == Role::Pq
+        }),
         buses: bus_voltages(&network, &setup.vm, &setup.va_rad),
         generators: generator_outputs(case, &network, &voltages),
         branches: branch_flows(case, &network, &voltages),
@@ -165,7 +167,7 @@ pub(crate) fn branch_flows(
     flows
 }
 
-/// The first unit at a reference bus takes up the active balance, as in MATPOWER.
+/// The first unit at a reference bus that is not static takes up the active balance, as in MATPOWER.
 fn generator_outputs(case: &Case, network: &Network, voltages: &[Complex]) -> Vec<GeneratorOutput> {
     let mut outputs: Vec<GeneratorOutput> = (case.generators.iter().enumerate())
         .map(|(row, unit)| {
@@ -174,19 +176,23 @@ fn generator_outputs(case: &Case, network: &Network, voltages: &[Complex]) -> Ve
             GeneratorOutput { generator: row + 1, bus: unit.bus, p_mw, q_mvar }
         })
         .collect();
-    for (bus, rows) in network.generators_by_bus().iter().enumerate() {
-        if !network.roles[bus].holds_voltage() {
+    let roles = network.power_flow_roles();
+    for (bus, mut rows) in network.generators_by_bus().into_iter().enumerate() {
+        if !roles[bus].holds_voltage() {
             continue;
         }
+        let is_static = |row: &mut usize| case.generators[*row].is_static;
+        let static_mvar: f64 = rows.extract_if(.., is_static).map(|row| outputs[row].q_mvar).sum();
         let generated = network.admittance.injection(bus, voltages) + network.loads[bus]
             - network.transfers[bus];
-        if network.roles[bus] == Role::Reference {
+        if roles[bus] == Role::Reference {
             outputs[rows[0]].p_mw += (generated.re - network.generation[bus].re) * case.base_mva;
         }
         let limits: Vec<(f64, f64)> = (rows.iter().map(|&row| &case.generators[row]))
             .map(|unit| (unit.q_min_mvar, unit.q_max_mvar))
             .collect();
-        for (&row, q_mvar) in rows.iter().zip(share_reactive(generated.im * case.base_mva, &limits))
+        for (&row, q_mvar) in
+            rows.iter().zip(share_reactive(generated.im * case.base_mva - static_mvar, &limits))
         {
             outputs[row].q_mvar = q_mvar;
         }

@@ -85,7 +85,8 @@ impl Draws {
         for island in &network.islands {
             let first = draws.swings.len();
             for &bus in &island.buses {
-                let generators_vary = region.vary == Vary::All && bus != island.reference;
+                let generators_vary =
+                    region.vary == Vary::All && centre.roles[bus] != Role::Reference;
                 let output = f64::from(generators_vary) * region.spread * outputs[bus];
                 let widths = [loads[bus], Complex::from(output)].into_iter();
                 let swings = widths.filter(|width| *width != Complex::ZERO);

@@ -150,10 +150,13 @@ fn the_reference_is_chosen_by_a_stated_rule() {
         &solved("no reference bus: bus 1", |case| case.buses[0].kind = BusKind::Pv),
         |_| (),
     );
-    same_voltages(
-        &solved("extra reference bus 6", |case| case.buses[5].kind = BusKind::Reference),
-        |_| (),
-    );
+    let flow = solved("extra reference bus 6", |case| {
+        (case.buses[5].kind, case.buses[5].va_deg) = (BusKind::Reference, -10.0)
+    });
+    assert_near(&flow["buses"][5]["va_deg"], -10.0, 1e-12);
+    let made_mw = each(&flow["generators"], "p_mw");
+    assert_near(&flow["loss_mw"], made_mw.iter().sum::<f64>() - 259.0, 1e-5);
+    same_voltages(&flow, |case| case.generators[3].p_mw = made_mw[3]);
     let flow = solved("reference bus 1 has no generator in service: bus 2", |case| {
         case.generators[0].in_service = false
     });
