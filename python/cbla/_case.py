@@ -52,7 +52,7 @@ class Case:
         return f"<cbla.Case {self.name}: {len(self.buses)} buses, {self.load_mw:.1f} MW>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _from_matpower, (self.name, self._native.to_matpower())
+        return _from_bytes, (self._native.to_bytes(),)
 
 
 CaseLike = Case | PathLike | Mapping[str, Any]
@@ -81,7 +81,12 @@ def load_case(source: CaseLike) -> Case:
     return case
 
 
+def _from_bytes(data: bytes) -> Case:
+    return Case(_native.Case.from_bytes(data))
+
+
 def _from_matpower(name: str, text: str) -> Case:
+    """Pickles of version 0.1.0 call this by name."""
     return Case(_native.Case.from_matpower(name, text))
 
 

@@ -4,6 +4,7 @@
 mod commitment;
 mod fitting;
 mod network;
+mod pickling;
 mod running;
 mod tabulated;
 

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use pyo3::{PyResult, Python, pyclass, pymethods};
 
+use crate::pickling;
 use crate::running::{from_json, raise, run, to_json};
 
 #[pyclass(frozen)]
@@ -22,6 +23,15 @@ impl Case {
             .map_err(raise)?;
         case.name = name;
         Ok(Self(case))
+    }
+
+    #[staticmethod]
+    fn from_bytes(data: &[u8]) -> PyResult<Self> {
+        pickling::from_bytes(data).map(Self)
+    }
+
+    fn to_bytes(&self) -> Vec<u8> {
+        pickling::to_bytes(&self.0)
     }
 
     fn to_matpower(&self) -> String {
