@@ -5,5 +5,8 @@ mod examples;
 mod fits;
 mod networks;
 mod outputs;
+mod powermodels;
+mod psse;
+mod psse_dc;
 mod support;
 mod tables;

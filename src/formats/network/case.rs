@@ -2,16 +2,19 @@
 
 use std::path::Path;
 
-use super::{foreign, matpower};
+use serde_json::Value;
+
+use super::{foreign, matpower, powermodels, psse};
 use crate::error::{Error, Result};
 use crate::formats::io::matlab::Fields;
+use crate::formats::io::stored::parse_json;
 use crate::formats::io::{mat, matlab, text};
 use crate::formats::{builtin, extension, write_text};
 use crate::grid::Case;
 
 impl Case {
-    /// Reads a MATPOWER `.m` or `.mat`, a PSS/E `.raw`, or a pandapower or PowerModels `.json`
-    /// file, or gives the built-in `case14`, `case24`, `case30`, `case118` or `paper30`.
+    /// Reads a MATPOWER `.m` or `.mat`, a PSS/E `.raw` or `.rawx`, or a pandapower or PowerModels
+    /// `.json` file, or gives the built-in `case14`, `case24`, `case30`, `case118` or `paper30`.
     /// See [`Case::warnings`] for what was approximated.
     pub fn load(path_or_name: impl AsRef<Path>) -> Result<Self> {
         let path = path_or_name.as_ref();
@@ -39,7 +42,11 @@ impl Case {
         }
         let text = text::decode(path, bytes)?;
         match ending.or(text.trim_start().starts_with('{').then_some("json")) {
-            Some(ending @ ("raw" | "json")) => foreign::read(path, stem, ending, text),
+            Some("raw") => psse::read_raw(path, &stem, &text),
+            Some("json") if text.contains("pandapowerNet") => {
+                foreign::read(path, stem, "json", text)
+            }
+            Some("json") => read_json(path, stem, &parse_json(path, &text)?),
             _ => {
                 let defined = matlab::run(&text)
                     .map_err(|(line, cause)| Error::at_line(path.display(), line, cause))?;
@@ -55,6 +62,23 @@ impl Case {
         // MATLAB calls a function by its file's name.
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         write_text(path, &Self { name, ..self.clone() }.to_matpower())
+    }
+}
+
+fn read_json(path: &Path, name: String, root: &Value) -> Result<Case> {
+    let has = |key: &str| root.get(key).is_some();
+    match root.as_object() {
+        _ if root["network"].get("caseid").is_some() => {
+            psse::read_rawx(path, &name, &root["network"])
+        }
+        Some(fields) if has("baseMVA") || has("branch") || has("nw") => {
+            powermodels::read(path, name, fields)
+        }
+        _ => Err(Error::in_file(
+            path.display(),
+            "is not a pandapower, PowerModels or PSS/E RAWX network; save it as one of those or as \
+             a MATPOWER case, or give a pglib-uc day to --day",
+        )),
     }
 }
 

@@ -1,7 +1,10 @@
 //! Networks, one file per format.
 
+mod assembly;
 mod case;
 mod foreign;
 mod matpower;
 mod matpower_writer;
 mod pandapower;
+mod powermodels;
+mod psse;
