@@ -3,6 +3,7 @@
 mod commitment;
 mod examples;
 mod fits;
+mod matpower;
 mod networks;
 mod outputs;
 mod powermodels;

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use crate::error::{Error, Result, some_of};
+use crate::error::{Error, Result, note, some_of};
 use crate::formats::io::matlab::{Fields, Matrix, Value};
 use crate::grid::{Branch, Bus, BusKind, Case, Cost, Curve, DcLine, Defect, Generator, Part};
 use crate::limits;
@@ -46,31 +46,51 @@ struct Row<'a> {
 pub(crate) fn case_of(path: &Path, name: String, fields: Fields) -> Result<Case> {
     let mut reader = Reader { path, fields, lines: HashMap::new() };
     let in_file = |cause: &str| Error::in_file(path.display(), cause);
-    match reader.fields.remove("version") {
+    let says_version_2 = match reader.fields.remove("version") {
         Some(Value::Text(version)) if version != "1" && version != "2" => {
             return Err(in_file(&format!(
                 "is in version '{version}' of MATPOWER's format; save it as version '2'"
             )));
         }
-        _ => {}
-    }
+        Some(Value::Text(version)) => version == "2",
+        Some(other) => other.into_matrix().is_ok_and(|matrix| matrix.scalar() == Some(2.0)),
+        None => false,
+    };
+    // As in MATPOWER, only version 2 has 21 generator columns. A branch of 13 holds no results.
+    let is_version_1 = !says_version_2 && reader.columns("gen") < 21;
+    let has_flows_for_angles = is_version_1 && reader.columns("branch") >= 15;
     let base_mva =
         reader.fields.remove("baseMVA").and_then(|value| value.into_matrix().ok()?.scalar());
+    let base_mva = base_mva
+        .ok_or_else(|| in_file("has no mpc.baseMVA that is one number; is it a MATPOWER case?"))?;
+    let buses = reader.rows("bus", 13, true, bus)?;
+    let odd_groups: Vec<u64> =
+        buses.iter().filter(|(_, is_odd)| *is_odd).map(|(bus, _)| bus.number).collect();
     let mut case = Case {
         name,
-        base_mva: base_mva.ok_or_else(|| {
-            in_file("has no mpc.baseMVA that is one number; is it a MATPOWER case?")
-        })?,
-        buses: reader.rows("bus", 13, true, bus)?,
+        base_mva,
+        buses: buses.into_iter().map(|(bus, _)| bus).collect(),
         generators: reader.rows("gen", 10, true, generator)?,
         branches: reader.rows("branch", 11, true, branch)?,
         dc_lines: reader.rows("dcline", 17, false, dc_line)?,
         ..Case::default()
     };
-    reader.add_costs(&mut case)?;
-    let bus_names = reader.names("bus_name", case.buses.len())?;
+    if has_flows_for_angles {
+        for branch in &mut case.branches {
+            (branch.angle_min_deg, branch.angle_max_deg) = (-360.0, 360.0);
+        }
+        case.generators.iter_mut().for_each(|unit| unit.further_columns.fill(0.0));
+        let warning = "a solved case of version 1, so branch columns 12 and 13 are flows; \
+            if they are angle limits, set mpc.version = '2'";
+        case.reading_warnings.push(warning.into());
+    }
+    let effect = "not a whole number of 0 or more, so taken as 0";
+    note(&mut case.reading_warnings, "area or zone of bus", odd_groups, effect);
+    reader.add_costs(&mut case);
+    let bus_names = reader.names("bus_name", case.buses.len(), &mut case.reading_warnings);
     case.buses.iter_mut().zip(bus_names).for_each(|(bus, name)| bus.name = name);
-    let generator_names = reader.names("gen_name", case.generators.len())?;
+    let generator_names =
+        reader.names("gen_name", case.generators.len(), &mut case.reading_warnings);
     case.generators
         .iter_mut()
         .zip(generator_names)
@@ -84,7 +104,7 @@ pub(crate) fn case_of(path: &Path, name: String, fields: Fields) -> Result<Case>
     case.unused_fields = unused;
     if !ignored.is_empty() {
         let fields = some_of(ignored.iter().map(|field| format!("mpc.{field}")));
-        case.reading_warnings.push(format!("{fields}: not a field that cbla uses, so ignored"));
+        case.lost_data.push(format!("{fields}: not a field that cbla uses, so ignored"));
     }
     Ok(case)
 }
@@ -107,6 +127,13 @@ impl Reader<'_> {
             Part::DcLine => "dcline",
         };
         self.error(field, defect.row, &defect.message)
+    }
+
+    fn columns(&self, field: &str) -> usize {
+        match self.fields.get(field) {
+            Some(Value::Matrix(matrix)) => matrix.columns,
+            _ => 0,
+        }
     }
 
     fn rows<T>(
@@ -148,31 +175,53 @@ impl Reader<'_> {
         rows.map(|(index, values)| read(&Row { reader: self, field, index, values })).collect()
     }
 
-    /// A second set of rows holds the reactive costs.
-    fn add_costs(&mut self, case: &mut Case) -> Result<()> {
-        let (costs, count) = (self.rows("gencost", 4, false, cost)?, case.generators.len());
-        if ![0, count, 2 * count].contains(&costs.len()) {
+    /// A second set of rows holds the reactive costs. A power flow needs no cost, so one that
+    /// cannot be read is left out with a warning, and only an optimiser refuses the case.
+    fn add_costs(&mut self, case: &mut Case) {
+        let count = case.generators.len();
+        let costs = self.rows("gencost", 4, false, |row| Ok(cost(row))).and_then(|costs| {
+            if [0, count, 2 * count].contains(&costs.len()) {
+                return Ok(costs);
+            }
             let cause = format!(
                 "mpc.gencost has {} rows for {count} generators; give one each, or two with reactive costs",
                 costs.len()
             );
-            return Err(self.error("gencost", 0, cause));
-        }
+            Err(self.error("gencost", 0, cause))
+        });
+        let costs = costs.unwrap_or_else(|error| {
+            case.lost_data.push(format!("no costs are read: {error}"));
+            Vec::new()
+        });
+        let mut faults = Vec::new();
         for (row, cost) in costs.into_iter().enumerate() {
-            match case.generators.get_mut(row) {
-                Some(generator) => generator.cost = Some(cost),
-                None if matches!(&cost.running, Curve::Polynomial(terms) if terms.iter().all(|&term| term == 0.0)) =>
-                    {}
-                None => case.generators[row - count].reactive_cost = Some(cost.running),
+            let generator = &mut case.generators[row % count];
+            match cost {
+                Ok(cost) if row < count => generator.cost = Some(cost),
+                Ok(Cost { running: Curve::Polynomial(terms), .. })
+                    if terms.iter().all(|&term| term == 0.0) => {}
+                Ok(cost) => generator.reactive_cost = Some(cost.running),
+                Err(error) => {
+                    generator.cost = None;
+                    faults.push((row % count + 1, error));
+                }
             }
         }
-        Ok(())
+        if let Some((_, first)) = faults.first() {
+            let generators = faults.iter().map(|fault| fault.0);
+            note(
+                &mut case.lost_data,
+                "no cost is read for generator",
+                generators,
+                &first.to_string(),
+            );
+        }
     }
 
     /// The first cell of each row.
-    fn names(&mut self, field: &str, count: usize) -> Result<Vec<String>> {
+    fn names(&mut self, field: &str, count: usize, warnings: &mut Vec<String>) -> Vec<String> {
         let cells: Vec<Value> = match self.fields.remove(field) {
-            None => return Ok(Vec::new()),
+            None => return Vec::new(),
             Some(Value::Cells(mut rows)) if rows.len() == 1 && count > 1 => rows.remove(0),
             Some(Value::Cells(rows)) => {
                 rows.into_iter().filter_map(|row| row.into_iter().next()).collect()
@@ -180,18 +229,16 @@ impl Reader<'_> {
             Some(other) => vec![other],
         };
         if cells.len() != count {
-            return Err(self.error(
-                field,
-                0,
-                format!("mpc.{field} has {} names for {count} rows; give one each", cells.len()),
-            ));
+            warnings
+                .push(format!("mpc.{field} has {} names for {count} rows: ignored", cells.len()));
+            return Vec::new();
         }
         let name = |cell| match cell {
             Value::Text(text) => text.trim().replace(char::is_control, " "),
             Value::Number(number) => number.to_string(),
             _ => String::new(),
         };
-        Ok(cells.into_iter().map(name).collect())
+        cells.into_iter().map(name).collect()
     }
 }
 
@@ -224,7 +271,8 @@ impl Row<'_> {
     }
 }
 
-fn bus(row: &Row<'_>) -> Result<Bus> {
+/// Also whether its area or zone had to be replaced. A power flow uses neither.
+fn bus(row: &Row<'_>) -> Result<(Bus, bool)> {
     let [
         _,
         kind,
@@ -251,10 +299,10 @@ fn bus(row: &Row<'_>) -> Result<Bus> {
             ));
         }
     };
-    let (number, area, zone) =
-        (row.whole(0, "bus number")?, row.whole(6, "area")?, row.whole(10, "zone")?);
-    let name = String::new();
-    Ok(Bus {
+    let (number, name) = (row.whole(0, "bus number")?, String::new());
+    let groups = [row.whole(6, "area").ok(), row.whole(10, "zone").ok()];
+    let [area, zone] = groups.map(Option::unwrap_or_default);
+    let bus = Bus {
         number,
         name,
         kind,
@@ -269,7 +317,8 @@ fn bus(row: &Row<'_>) -> Result<Bus> {
         base_kv,
         vm_min_pu,
         vm_max_pu,
-    })
+    };
+    Ok((bus, groups.contains(&None)))
 }
 
 fn generator(row: &Row<'_>) -> Result<Generator> {
@@ -342,7 +391,14 @@ fn cost(row: &Row<'_>) -> Result<Cost> {
         ));
     };
     let running = match model {
-        1.0 => Curve::Piecewise(numbers.chunks(2).map(|point| (point[0], point[1])).collect()),
+        1.0 => {
+            let mut points: Vec<_> = numbers.chunks(2).map(|point| (point[0], point[1])).collect();
+            points.dedup();
+            if points.windows(2).any(|pair| pair[0].0 >= pair[1].0) {
+                return row.refuse("has cost points whose outputs do not rise; sort them".into());
+            }
+            Curve::Piecewise(points)
+        }
         _ => Curve::Polynomial(numbers.iter().rev().copied().collect()),
     };
     Ok(Cost { startup, shutdown, running })
