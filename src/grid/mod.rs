@@ -5,6 +5,7 @@ mod cost;
 mod elements;
 mod islands;
 mod network;
+mod shifts;
 mod validate;
 mod warnings;
 
@@ -13,6 +14,7 @@ pub(crate) use cost::lower_hull;
 pub use cost::{Cost, Curve};
 pub(crate) use elements::{End, Role};
 pub(crate) use network::{Network, share_reactive};
+pub(crate) use shifts::nearest_whole_turns;
 pub(crate) use validate::{Defect, Part};
 
 pub(crate) type Complex = num_complex::Complex64;

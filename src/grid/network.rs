@@ -2,7 +2,7 @@
 
 use super::elements::{End, Role, Series};
 use super::islands::{self, Island};
-use super::{Branch, BusKind, Case, Complex};
+use super::{Branch, BusKind, Case, Complex, shifts};
 use crate::error::{Result, note, require};
 
 /// The bus admittance matrix by rows. Each row starts with its diagonal entry.
@@ -54,6 +54,8 @@ pub(crate) struct Network {
     pub ends: Vec<End>,
     /// One entry per pair of `ends`.
     pub series: Vec<Series>,
+    /// Each bus's angle if only the phase shifts turned it, from any origin.
+    pub shifted_angles_rad: Vec<f64>,
     pub shunts: Vec<Complex>,
     pub admittance: Admittance,
     /// Zero at isolated buses, but not at stranded ones.
@@ -149,6 +151,7 @@ impl Network {
             vm_start: set_points(case, &roles, &generator_buses, &mut warnings),
             va_start_rad: case.buses.iter().map(|bus| bus.va_deg.to_radians()).collect(),
             vm_limits: case.buses.iter().map(|bus| (bus.vm_min_pu, bus.vm_max_pu)).collect(),
+            shifted_angles_rad: shifts::unwind(count, &ends, &mut series),
             roles,
             islands,
             ends,

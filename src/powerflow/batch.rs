@@ -3,6 +3,10 @@
 //! Each iteration takes the mismatch in f64 on rectangular voltages, solves with the centre's
 //! Jacobian in f32, and accelerates by Anderson's method of depth 1. The f32 solve only picks a
 //! direction: a sample counts when its f64 mismatch meets Newton's own tolerance.
+//!
+//! Anderson's method can also settle on a low-voltage solution. There the Jacobian has turned
+//! against the centre's, so that a move lengthens the next step along it. Such a sample is left
+//! to Newton.
 
 use multiversion::multiversion;
 
@@ -156,7 +160,10 @@ fn iterate(kernel: &Kernel, triangles: &Triangles, batch: &mut Batch) -> [bool; 
             batch.last_step.fill(Step::default());
             batch.last_move.fill(Step::default());
         }
-        let mixing = backward_solve(triangles, batch);
+        let (mixing, growth) = backward_solve(triangles, batch);
+        for lane in 0..LANES {
+            moving[lane] &= growth.0[lane] <= 0.0;
+        }
         let mixing = if iteration == 0 { Lanes::default() } else { mixing };
         advance(batch, mixing, Lanes::from_fn(|lane| if moving[lane] { u32::MAX } else { 0 }));
     }
@@ -221,20 +228,24 @@ fn eliminate(mut sum: Step, row: &[(u32, [f32; 4])], steps: &[Step]) -> Step {
     sum
 }
 
-/// Returns Anderson's mixing factor <d, s> / <d, d>, where s is the step and d its change.
+/// Returns Anderson's mixing factor <d, s> / <d, d>, where s is the step and d its change,
+/// and the growth <d, m> along the last move m.
 #[inline(always)]
-fn backward_solve(triangles: &Triangles, batch: &mut Batch) -> Lanes<f32> {
+fn backward_solve(triangles: &Triangles, batch: &mut Batch) -> (Lanes<f32>, Lanes<f32>) {
+    let mut growth = Lanes::<f32>::default();
     let (mut along, mut size) = (Lanes::<f32>::default(), Lanes::splat(1e-36_f32));
     let steps = &mut batch.step[..];
     let rows = triangles.upper.iter().zip(&triangles.pivot_inverses);
-    for ((row, inverse), (place, last)) in rows.zip(batch.last_step.iter().enumerate().rev()) {
+    let earlier = batch.last_step.iter().zip(&batch.last_move).enumerate().rev();
+    for ((row, inverse), (place, (last, moved))) in rows.zip(earlier) {
         let step = eliminate(times(inverse, &steps[place]), row, steps);
         steps[place] = step;
         let change = [step[0] - last[0], step[1] - last[1]];
         along += change[0] * step[0] + change[1] * step[1];
         size += change[0] * change[0] + change[1] * change[1];
+        growth += change[0] * moved[0] + change[1] * moved[1];
     }
-    along / size
+    (along / size, growth)
 }
 
 #[inline(always)]

@@ -1,22 +1,28 @@
-//! The DC power flow with its distribution factors, and a start that needs no guess.
+//! The DC power flow with its distribution factors.
 
 use std::sync::Arc;
 
 use super::Pattern;
 use super::lu::{BlockMatrix, Factors, IDENTITY};
 use crate::error::{Error, Result};
-use crate::grid::Network;
+use crate::grid::{Network, Role};
 
 /// Lossless flows P = (angle_from - angle_to - shift) / (x tap). Each island's reference bus
 /// takes up its imbalance.
 pub(crate) struct DcFlow<'a> {
     network: &'a Network,
+    roles: &'a [Role],
     susceptances: Vec<f64>,
     factors: Factors,
 }
 
 impl<'a> DcFlow<'a> {
     pub fn new(network: &'a Network) -> Result<Self> {
+        Self::with_roles(network, &network.roles)
+    }
+
+    /// Every reference among `roles` holds an angle of zero.
+    pub(super) fn with_roles(network: &'a Network, roles: &'a [Role]) -> Result<Self> {
         let susceptances: Vec<f64> = (network.series.iter())
             .map(|series| {
                 let z = series.impedance;
@@ -25,19 +31,19 @@ impl<'a> DcFlow<'a> {
             })
             .collect();
         let mut matrix = BlockMatrix::zeros(Arc::new(Pattern::of_network(network)));
-        for (bus, role) in network.roles.iter().enumerate() {
+        for (bus, role) in roles.iter().enumerate() {
             *matrix.at(bus, bus) = IDENTITY;
             matrix.at(bus, bus)[0][0] = f64::from(!role.given()[0]);
         }
         for (index, end) in network.ends.iter().enumerate() {
-            if network.roles[end.bus].given()[0] {
+            if roles[end.bus].given()[0] {
                 matrix.at(end.bus, end.bus)[0][0] += susceptances[index / 2];
                 matrix.at(end.bus, end.other_bus)[0][0] -= susceptances[index / 2];
             }
         }
         let singular = "the DC power flow is singular: reactances cancel around a loop";
         let factors = matrix.factor().ok_or_else(|| Error::NoSolution(singular.into()))?;
-        Ok(Self { network, susceptances, factors })
+        Ok(Self { network, roles, susceptances, factors })
     }
 
     /// Angles for the given net active injections, zero at the reference buses.
@@ -50,7 +56,7 @@ impl<'a> DcFlow<'a> {
             values[from.bus][0] += shifted;
             values[from.other_bus][0] -= shifted;
         }
-        for (value, role) in values.iter_mut().zip(&network.roles) {
+        for (value, role) in values.iter_mut().zip(self.roles) {
             value[0] *= f64::from(role.given()[0]);
         }
         self.factors.solve(&mut values);
@@ -71,41 +77,10 @@ impl<'a> DcFlow<'a> {
         values[self.network.ends[end].bus][0] = self.susceptances[end / 2];
         values[self.network.ends[end].other_bus][0] = -self.susceptances[end / 2];
         self.factors.solve_transposed(&mut values);
-        let roles = &self.network.roles;
         values
             .iter()
-            .zip(roles)
+            .zip(self.roles)
             .map(|(value, role)| value[0] * f64::from(role.given()[0]))
             .collect()
     }
-}
-
-/// Magnitudes near the middle of their limits and angles near zero, bent to the taps and phase
-/// shifts so that little current circulates. A flat start puts thousands of p.u. through a
-/// low-impedance transformer.
-pub(crate) fn neutral_voltages(network: &Network) -> (Vec<f64>, Vec<f64>) {
-    // Least squares in (angle, ln V): |y| (x_from - x_to - ratio)^2 + pull (x - middle)^2.
-    const PULL: [f64; 2] = [1e-6, 10.0];
-    let mut matrix = BlockMatrix::zeros(Arc::new(Pattern::of_network(network)));
-    let mut values = Vec::with_capacity(network.bus_count());
-    for (bus, &(low, high)) in network.vm_limits.iter().enumerate() {
-        *matrix.at(bus, bus) = [[PULL[0], 0.0], [0.0, PULL[1]]];
-        let middle = ((low.max(0.8) + high.min(1.2)) / 2.0).max(0.5);
-        values.push([0.0, PULL[1] * middle.ln()]);
-    }
-    for (index, end) in network.ends.iter().enumerate() {
-        let series = &network.series[index / 2];
-        let weight = 1.0 / series.impedance.norm();
-        let sign = if index % 2 == 0 { 1.0 } else { -1.0 };
-        for (k, ratio) in [series.shift_rad, series.tap.ln()].into_iter().enumerate() {
-            matrix.at(end.bus, end.bus)[k][k] += weight;
-            matrix.at(end.bus, end.other_bus)[k][k] -= weight;
-            values[end.bus][k] += sign * weight * ratio;
-        }
-    }
-    match matrix.factor() {
-        Some(factors) => factors.solve(&mut values),
-        None => values.fill([0.0; 2]),
-    }
-    values.into_iter().map(|[angle, log_magnitude]| (log_magnitude.exp(), angle)).unzip()
 }

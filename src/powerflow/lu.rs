@@ -126,6 +126,12 @@ pub(super) enum Factors {
 }
 
 impl Factors {
+    /// How many pivot blocks have a negative determinant, unless rows were exchanged.
+    pub fn negative_pivots(&self) -> Option<usize> {
+        let Self::Fixed(factors) = self else { return None };
+        Some(factors.parts().0.iter().filter(|[[a, b], [c, d]]| a * d < b * c).count())
+    }
+
     /// Solves A x = b in place; `values` is by node.
     pub fn solve(&self, values: &mut [Pair]) {
         let factors = match self {

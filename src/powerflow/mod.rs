@@ -2,15 +2,19 @@
 
 mod batch;
 mod dc;
+mod high_voltage;
 mod jacobian;
 mod lanes;
 mod lu;
 mod newton;
 mod pattern;
 mod solution;
+mod start;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use batch::{Batch, Kernel};
-pub(crate) use dc::{DcFlow, neutral_voltages};
+pub(crate) use dc::DcFlow;
 pub(crate) use jacobian::{Channel, Gradient, Linearisation};
 pub(crate) use lanes::{LANES, Lanes, Phasors};
 pub(crate) use newton::{Newton, Setup};
@@ -19,3 +23,4 @@ pub(crate) use solution::branch_flows;
 pub use solution::{
     BranchFlow, BusVoltage, GeneratorOutput, PowerFlow, PowerFlowSettings, power_flow,
 };
+pub(crate) use start::neutral_voltages;

@@ -2,12 +2,17 @@
 
 use std::sync::Arc;
 
-use super::{DcFlow, Pattern, jacobian, neutral_voltages};
+use super::{Pattern, jacobian};
 use crate::grid::{Complex, Network, Role};
 
-/// The largest power mismatch of a solution, in p.u.
+/// The largest power mismatch of a solution, whatever the base and the admittances.
+pub(super) const TOLERANCE_MW: f64 = 1e-5;
+/// Newton goes on to this where it is smaller, and rounding allows.
 const TOLERANCE_PU: f64 = 1e-8;
-const MAX_ITERATIONS: usize = 30;
+/// The most that one step changes a magnitude, as a share of it, and the angle across a branch.
+/// Longer steps lead to the low-voltage solutions.
+const LONGEST_STRETCH: f64 = 0.4;
+const LONGEST_TURN_RAD: f64 = 1.0;
 
 /// What a power flow is given.
 #[derive(Clone)]
@@ -45,6 +50,10 @@ pub(crate) struct Convergence {
     pub iterations: usize,
     pub mismatch_pu: f64,
     pub worst_bus: usize,
+    /// Whether the equations hold, but past the nose of a voltage curve. That is not `converged`.
+    pub is_low_voltage: bool,
+    /// In the Jacobian of the last step, if there was one.
+    pub(super) negative_pivots: Option<usize>,
 }
 
 pub(crate) struct Newton<'a> {
@@ -55,11 +64,12 @@ pub(crate) struct Newton<'a> {
 }
 
 impl<'a> Newton<'a> {
+    pub(super) const MAX_ITERATIONS: usize = 30;
+
     pub fn new(network: &'a Network) -> Self {
-        // Beside an impedance under about 1e-7 p.u., rounding alone exceeds the tolerance.
         let tolerance = |bus: usize| {
             let size: f64 = network.admittance.row(bus).iter().map(|entry| entry.1.l1_norm()).sum();
-            TOLERANCE_PU.max(2.0 * f64::EPSILON * size)
+            TOLERANCE_PU.max(2.0 * f64::EPSILON * size).min(TOLERANCE_MW / network.base_mva)
         };
         Self {
             network,
@@ -68,54 +78,20 @@ impl<'a> Newton<'a> {
         }
     }
 
-    /// Solves from the guess in `setup`, and then from starts that need no guess. A guess that is
-    /// not credible comes last.
-    pub fn solve_from_any_start(&self, setup: &mut Setup) -> Convergence {
-        let given = setup.clone();
-        let first = self.is_credible(setup).then(|| self.solve(setup));
-        if let Some(first) = first.filter(|first| first.converged) {
-            return first;
-        }
-        let (neutral_vm, neutral_va_rad) = neutral_voltages(self.network);
-        let active: Vec<f64> = given.injections.iter().map(|injection| injection.re).collect();
-        let dc_va_rad = DcFlow::new(self.network).ok().map(|dc| dc.angles(&active));
-        for va_rad in dc_va_rad.into_iter().chain([neutral_va_rad]) {
-            let mut retry = given.clone();
-            for island in &self.network.islands {
-                let turn = given.va_rad[island.reference] - va_rad[island.reference];
-                for &bus in island.buses.iter().filter(|&&bus| given.roles[bus] != Role::Reference)
-                {
-                    retry.va_rad[bus] = va_rad[bus] + turn;
-                    if given.roles[bus] == Role::Pq {
-                        retry.vm[bus] = neutral_vm[bus];
-                    }
-                }
-            }
-            let outcome = self.solve(&mut retry);
-            if outcome.converged {
-                *setup = retry;
-                return outcome;
-            }
-        }
-        first.unwrap_or_else(|| self.solve(setup))
-    }
-
-    /// Whether every branch has under 60 degrees across its impedance. From a guess that ignores
-    /// a transformer's phase shift, Newton can find a solution on the far side of the nose curve.
-    fn is_credible(&self, guess: &Setup) -> bool {
-        self.network.ends.chunks(2).zip(&self.network.series).all(|(ends, series)| {
-            (guess.va_rad[ends[0].bus] - guess.va_rad[ends[1].bus] - series.shift_rad).cos() > 0.5
-        })
-    }
-
-    /// Iterates from the guess in `setup`, and leaves the last iterate there.
-    pub fn solve(&self, setup: &mut Setup) -> Convergence {
-        let mut iterations = 0;
+    /// Iterates from the guess in `setup`, and leaves the last iterate there. Any solution counts.
+    pub(super) fn iterate(&self, setup: &mut Setup, max_iterations: usize) -> Convergence {
+        let (mut iterations, mut negative_pivots) = (0, None);
         loop {
             let voltages = setup.voltages();
             let mut step = vec![[0.0; 2]; voltages.len()];
-            let mut outcome =
-                Convergence { converged: true, iterations, mismatch_pu: 0.0, worst_bus: 0 };
+            let mut outcome = Convergence {
+                converged: true,
+                iterations,
+                mismatch_pu: 0.0,
+                worst_bus: 0,
+                is_low_voltage: false,
+                negative_pivots,
+            };
             for bus in self.network.live_buses() {
                 let lack =
                     setup.injections[bus] - self.network.admittance.injection(bus, &voltages);
@@ -129,15 +105,18 @@ impl<'a> Newton<'a> {
                     }
                 }
             }
-            if outcome.converged || iterations == MAX_ITERATIONS || outcome.mismatch_pu > 1e12 {
+            if outcome.converged || iterations == max_iterations || outcome.mismatch_pu > 1e12 {
                 return outcome;
             }
             let matrix = jacobian::assemble(self.network, &self.pattern, &setup.roles, &voltages);
             let Some(factors) = matrix.factor() else { return outcome };
             factors.solve(&mut step);
-            // No magnitude may halve in a step: that leads to the low-voltage solutions.
-            let largest = step.iter().map(|pair| pair[1].abs()).fold(0.0, f64::max);
-            let damping = (0.4 / largest).min(1.0);
+            negative_pivots = factors.negative_pivots();
+            let stretch = step.iter().map(|pair| pair[1].abs()).fold(0.0, f64::max);
+            let turns =
+                self.network.ends.iter().map(|end| step[end.bus][0] - step[end.other_bus][0]);
+            let turn = turns.map(f64::abs).fold(0.0, f64::max);
+            let damping = (LONGEST_STRETCH / stretch).min(LONGEST_TURN_RAD / turn).min(1.0);
             for (bus, role) in setup.roles.iter().enumerate() {
                 let [angle_moves, magnitude_moves] = role.given().map(f64::from);
                 setup.va_rad[bus] += damping * angle_moves * step[bus][0];
@@ -148,7 +127,7 @@ impl<'a> Newton<'a> {
     }
 
     /// From a solution in `setup`, turns each PV bus past its reactive limit into a PQ bus at
-    /// that limit and solves again, until none is left. As in MATPOWER, no bus turns back. The
+    /// that limit and solves again, until none is left. As in MATPOWER, no bus turns back. A
     /// reference bus has no limit. `fixed_q` is the injection that is not from generators.
     pub fn hold_q_limits(&self, setup: &mut Setup, fixed_q: &[f64]) -> Option<Convergence> {
         let mut last = None;
@@ -167,7 +146,7 @@ impl<'a> Newton<'a> {
                     switched = true;
                 }
             }
-            if !switched || !last.insert(self.solve(setup)).converged {
+            if !switched || !last.insert(self.solve_nearby(setup)).converged {
                 return last;
             }
         }

@@ -2,9 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::newton::Convergence;
 use super::{Newton, Setup};
 use crate::error::{Error, Result};
-use crate::grid::{BusKind, Case, Complex, Network, Role, share_reactive};
+use crate::grid::{BusKind, Case, Complex, Network, Role, nearest_whole_turns, share_reactive};
 
 /// Settings of [`power_flow`].
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -49,7 +50,7 @@ pub struct BusVoltage {
     pub bus: u64,
     /// Magnitude.
     pub vm_pu: f64,
-    /// Angle.
+    /// Angle, from -180 to 180.
     pub va_deg: f64,
 }
 
@@ -90,7 +91,8 @@ pub struct BranchFlow {
     pub loading_percent: Option<f64>,
 }
 
-/// Solves the AC power flow at the case's own loads and dispatch, to 1e-8 p.u.
+/// Solves the AC power flow at the case's own loads and dispatch. The result is the high-voltage
+/// solution, and no bus's mismatch is over 1e-5 MW or MVAr.
 pub fn power_flow(case: &Case, settings: &PowerFlowSettings) -> Result<PowerFlow> {
     let network = Network::new(case)?;
     let (newton, mut setup) = (Newton::new(&network), Setup::of_case(&network));
@@ -106,10 +108,10 @@ pub fn power_flow(case: &Case, settings: &PowerFlowSettings) -> Result<PowerFlow
     }
     if !outcome.converged {
         return Err(Error::NoSolution(format!(
-            "the power flow of {} did not converge: after {} iterations the mismatch is {:.3e} p.u. \
-             at bus {}. The load may be more than the network can carry at this dispatch; \
-             `cbla opf --shed-price 10000` looks for a dispatch that works",
-            case.name, outcome.iterations, outcome.mismatch_pu, network.numbers[outcome.worst_bus]
+            "the power flow of {} {}. The load may be more than the network can carry at this \
+             dispatch; `cbla opf --shed-price 10000` looks for a dispatch that works",
+            case.name,
+            describe_failure(&network, &setup, outcome)
         )));
     }
     let voltages = setup.voltages();
@@ -134,9 +136,24 @@ pub fn power_flow(case: &Case, settings: &PowerFlowSettings) -> Result<PowerFlow
     })
 }
 
+fn describe_failure(network: &Network, last: &Setup, outcome: Convergence) -> String {
+    let lowest = network.live_buses().min_by(|&a, &b| last.vm[a].total_cmp(&last.vm[b]));
+    match lowest.filter(|_| outcome.is_low_voltage) {
+        Some(bus) => format!(
+            "found only a low-voltage solution, which no network can run at: bus {} is at {:.4} p.u",
+            network.numbers[bus], last.vm[bus]
+        ),
+        None => format!(
+            "did not converge: after {} iterations the mismatch is {:.3e} p.u. at bus {}",
+            outcome.iterations, outcome.mismatch_pu, network.numbers[outcome.worst_bus]
+        ),
+    }
+}
+
 fn bus_voltages(network: &Network, vm: &[f64], va_rad: &[f64]) -> Vec<BusVoltage> {
+    let wrapped = |angle_rad: f64| angle_rad - nearest_whole_turns(angle_rad);
     let voltage = |(row, &bus): (usize, &u64)| match network.is_live(row) {
-        true => BusVoltage { bus, vm_pu: vm[row], va_deg: va_rad[row].to_degrees() },
+        true => BusVoltage { bus, vm_pu: vm[row], va_deg: wrapped(va_rad[row]).to_degrees() },
         false => BusVoltage { bus, vm_pu: 0.0, va_deg: 0.0 },
     };
     network.numbers.iter().enumerate().map(voltage).collect()

@@ -86,13 +86,18 @@ impl<'a> Sampler<'a> {
     ) -> Result<Self> {
         region.validate()?;
         let (newton, mut setup) = (Newton::new(network), Setup::of_case(network));
-        let solve = |setup: &mut Setup| match newton.solve_from_any_start(setup).converged {
-            true => Ok(()),
-            false => Err(Error::NoSolution(format!(
-                "the power flow of {} has no solution at the centre of the region, so there is \
+        let solve = |setup: &mut Setup| {
+            let outcome = newton.solve_from_any_start(setup);
+            let lack = match (outcome.converged, outcome.is_low_voltage) {
+                (true, _) => return Ok(()),
+                (_, true) => "only a low-voltage solution",
+                _ => "no solution",
+            };
+            Err(Error::NoSolution(format!(
+                "the power flow of {} has {lack} at the centre of the region, so there is \
                  nothing to sample around; check it with `cbla pf`, and check any ranges",
                 case.name
-            ))),
+            )))
         };
         if region.generator_buses == GeneratorBuses::Pq {
             solve(&mut setup)?;
@@ -239,7 +244,7 @@ impl<'a> Sampler<'a> {
             setup.injections[bus] = start.injections[places[bus]].lane(lane);
             (setup.vm[bus], setup.va_rad[bus]) = start.voltages[places[bus]].lane(lane).to_polar();
         }
-        if !solved && !self.newton.solve(&mut setup).converged {
+        if !solved && !self.newton.solve_nearby(&mut setup).converged {
             return false;
         }
         if self.q_limits {
