@@ -9,8 +9,6 @@ use super::{Complex, Cost, Curve};
 
 /// The largest series admittance. Past it, the rounding of a voltage is a visible power.
 const MAX_ADMITTANCE_MVA: f64 = 1e8;
-/// Stands in for zero impedance. The voltage across it is a millionth of its current.
-const JUMPER_REACTANCE_PU: f64 = 1e-6;
 
 /// A power network with its loads, generators and costs.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -33,6 +31,9 @@ pub struct Case {
     pub(crate) lost_data: Vec<String>,
     /// What was approximated or assumed while the file was read.
     pub(crate) reading_warnings: Vec<String>,
+    /// The same, where only a dispatch is touched.
+    #[serde(default)]
+    pub(crate) dispatch_warnings: Vec<String>,
     /// Fields of the file that only describe the case, and that nothing here uses.
     pub(crate) unused_fields: Vec<String>,
 }
@@ -119,6 +120,9 @@ pub struct Generator {
     /// energises no island, and a dispatch moves its P and Q apart.
     #[serde(default)]
     pub(crate) is_static: bool,
+    /// Whether it takes up its reference bus's balance. Where none does, the first generator does.
+    #[serde(default)]
+    pub(crate) is_slack: bool,
     /// MATPOWER's columns 11 to 21 (capability curve, ramp rates), kept for writing back.
     pub(crate) further_columns: [f64; 11],
 }
@@ -149,6 +153,10 @@ pub struct Branch {
     pub angle_min_deg: f64,
     /// Highest angle difference. Both limits 0 means none.
     pub angle_max_deg: f64,
+    /// Whether the rating stands for a current, at nominal voltage. A power flow's loading is then
+    /// that of the current, but a dispatch limits the MVA all the same.
+    #[serde(default)]
+    pub(crate) is_rated_by_current: bool,
     /// Short-term and emergency ratings, kept for writing back.
     pub(crate) further_ratings_mva: [f64; 2],
 }
@@ -205,15 +213,16 @@ impl Generator {
 }
 
 impl Branch {
-    /// The series impedance that every command solves with: the case's own, unless it is zero or
-    /// under 1e-6 p.u. on a base of 100 MVA.
+    /// The series impedance that every command solves with. One under 1e-6 p.u. on a base of
+    /// 100 MVA becomes that reactance: the voltage across it is a millionth of its current.
     pub(crate) fn impedance_pu(&self, base_mva: f64) -> Complex {
         let (own, least) = (Complex::new(self.r_pu, self.x_pu), base_mva / MAX_ADMITTANCE_MVA);
-        match own.norm() {
-            0.0 => Complex::new(0.0, least.max(JUMPER_REACTANCE_PU)),
-            size if size < least => Complex::new(0.0, least),
-            _ => own,
-        }
+        if own.norm() < least { Complex::new(0.0, least) } else { own }
+    }
+
+    /// Whether its own impedance is too small to solve with.
+    pub(crate) fn is_jumper(&self, base_mva: f64) -> bool {
+        self.impedance_pu(base_mva) != Complex::new(self.r_pu, self.x_pu)
     }
 
     /// The limits on the angle difference, infinite where the case sets none that can bind.

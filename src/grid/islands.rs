@@ -68,7 +68,7 @@ pub(super) fn find(
 }
 
 /// Sets of connected buses in service, each in row order.
-fn components(case: &Case, ends: &[End]) -> Vec<Vec<usize>> {
+pub(super) fn components(case: &Case, ends: &[End]) -> Vec<Vec<usize>> {
     let mut neighbours = vec![Vec::new(); case.buses.len()];
     for end in ends {
         neighbours[end.bus].push(end.other_bus);

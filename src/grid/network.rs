@@ -148,7 +148,7 @@ impl Network {
             numbers: case.buses.iter().map(|bus| bus.number).collect(),
             admittance: Admittance::new(&shunts, &ends),
             loads: case.buses.iter().map(load).collect(),
-            vm_start: set_points(case, &roles, &generator_buses, &mut warnings),
+            vm_start: set_points(case, &ends, &roles, &generator_buses, &mut warnings),
             va_start_rad: case.buses.iter().map(|bus| bus.va_deg.to_radians()).collect(),
             vm_limits: case.buses.iter().map(|bus| (bus.vm_min_pu, bus.vm_max_pu)).collect(),
             shifted_angles_rad: shifts::unwind(count, &ends, &mut series),
@@ -259,19 +259,30 @@ fn pi_section(branch: &Branch, row: usize, [from, to]: [usize; 2], base_mva: f64
     ]
 }
 
+/// Buses that are joined with no impedance have one set point, as one bus would.
 fn set_points(
     case: &Case,
+    ends: &[End],
     roles: &[Role],
     generator_buses: &[Option<usize>],
     warnings: &mut Vec<String>,
 ) -> Vec<f64> {
+    let is_jumper = |end: &End| {
+        let branch = &case.branches[end.branch];
+        branch.is_jumper(case.base_mva) && [0.0, 1.0].contains(&branch.tap_ratio)
+    };
+    let jumpers: Vec<End> = ends.iter().copied().filter(is_jumper).collect();
+    let mut nodes: Vec<usize> = (0..roles.len()).collect();
+    for joined in islands::components(case, &jumpers) {
+        joined.iter().for_each(|&bus| nodes[bus] = joined[0]);
+    }
     let mut held: Vec<Option<f64>> = vec![None; roles.len()];
     let (mut disputed, mut on_pq_bus) = (Vec::new(), Vec::new());
     for (row, (unit, &bus)) in case.generators.iter().zip(generator_buses).enumerate() {
         let Some(bus) = bus.filter(|_| !unit.is_static) else { continue };
         if !roles[bus].holds_voltage() {
             on_pq_bus.extend((unit.p_max_mw > 0.0).then_some(row + 1));
-        } else if let Some(earlier) = held[bus].replace(unit.vm_setpoint_pu)
+        } else if let Some(earlier) = held[nodes[bus]].replace(unit.vm_setpoint_pu)
             && (earlier - unit.vm_setpoint_pu).abs() > 1e-9
         {
             disputed.push(unit.bus);
@@ -281,10 +292,10 @@ fn set_points(
     note(warnings, "different voltage set points at bus", disputed, "the last generator's holds");
     let effect = "on a PQ bus, so a power flow takes its Pg and Qg as given";
     note(warnings, "generator", on_pq_bus, effect);
-    let start = |(bus, held): (&super::Bus, Option<f64>)| {
-        Some(held.unwrap_or(bus.vm_pu)).filter(|&vm| vm > 0.0).unwrap_or(1.0)
+    let start = |(row, bus): (usize, &super::Bus)| {
+        Some(held[nodes[row]].unwrap_or(bus.vm_pu)).filter(|&vm| vm > 0.0).unwrap_or(1.0)
     };
-    case.buses.iter().zip(held).map(start).collect()
+    case.buses.iter().enumerate().map(start).collect()
 }
 
 /// Splits a bus's reactive output among units with the given limits. Each starts from the

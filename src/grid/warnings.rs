@@ -1,6 +1,6 @@
 //! What is odd about a usable case.
 
-use super::{Branch, Case, Complex, Curve, Generator, Network};
+use super::{Branch, Case, Curve, Generator, Network};
 use crate::error::note;
 
 impl Case {
@@ -21,18 +21,16 @@ impl Case {
     }
 
     fn note_jumpers(&self, warnings: &mut Vec<String>) {
+        let x_pu = Branch::default().impedance_pu(self.base_mva).im;
         for (what, is_zero) in [("zero", true), ("near-zero", false)] {
-            let is_replaced = |(_, branch): &(usize, &Branch)| {
-                let own = Complex::new(branch.r_pu, branch.x_pu);
+            let jumpers = self.branches.iter().enumerate().filter(|(_, branch)| {
                 branch.in_service
-                    && own != branch.impedance_pu(self.base_mva)
-                    && (own == Complex::ZERO) == is_zero
-            };
-            let mut replaced = (1..).zip(&self.branches).filter(is_replaced).peekable();
-            let Some((_, first)) = replaced.peek() else { continue };
-            let effect = format!("solved with x = {:e} p.u.", first.impedance_pu(self.base_mva).im);
-            let rows = replaced.map(|(row, _)| row);
-            note(warnings, &format!("{what} impedance in branch"), rows, &effect);
+                    && branch.is_jumper(self.base_mva)
+                    && (branch.r_pu == 0.0 && branch.x_pu == 0.0) == is_zero
+            });
+            let (what, effect) =
+                (format!("{what} impedance in branch"), format!("solved with x = {x_pu:e} p.u."));
+            note(warnings, &what, jumpers.map(|(row, _)| row + 1), &effect);
         }
     }
 
@@ -52,7 +50,7 @@ impl Case {
 
     /// Traits of the costs and capabilities that matter to an optimiser alone.
     pub(crate) fn cost_warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
+        let mut warnings = self.dispatch_warnings.clone();
         let mut check = |what: &str, effect: &str, test: &dyn Fn(&Generator, &Curve) -> bool| {
             let found = self.generators.iter().enumerate().filter(|(_, unit)| {
                 unit.in_service && unit.cost.as_ref().is_some_and(|cost| test(unit, &cost.running))

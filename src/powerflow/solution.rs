@@ -87,7 +87,8 @@ pub struct BranchFlow {
     pub p_to_mw: f64,
     /// Reactive power into the to end.
     pub q_to_mvar: f64,
-    /// The larger apparent power as a share of the rating, if there is one.
+    /// The larger apparent power as a share of the rating, if there is one. In the power flow of a
+    /// pandapower net it is the larger current.
     pub loading_percent: Option<f64>,
 }
 
@@ -118,6 +119,15 @@ pub fn power_flow(case: &Case, settings: &PowerFlowSettings) -> Result<PowerFlow
     let numbers_where = |test: &dyn Fn(usize) -> bool| -> Vec<u64> {
         (0..network.bus_count()).filter(|&bus| test(bus)).map(|bus| network.numbers[bus]).collect()
     };
+    let mut branches = branch_flows(case, &network, &voltages);
+    for pair in
+        network.ends.chunks(2).filter(|pair| case.branches[pair[0].branch].is_rated_by_current)
+    {
+        let current_pu = pair[0].current(&voltages).norm().max(pair[1].current(&voltages).norm());
+        if let Some(percent) = &mut branches[pair[0].branch].loading_percent {
+            *percent = 100.0 * current_pu / pair[0].rating_pu;
+        }
+    }
     Ok(PowerFlow {
         converged: true,
         iterations: outcome.iterations,
@@ -132,7 +142,7 @@ pub fn power_flow(case: &Case, settings: &PowerFlowSettings) -> Result<PowerFlow
         }),
         buses: bus_voltages(&network, &setup.vm, &setup.va_rad),
         generators: generator_outputs(case, &network, &voltages),
-        branches: branch_flows(case, &network, &voltages),
+        branches,
     })
 }
 
@@ -184,7 +194,8 @@ pub(crate) fn branch_flows(
     flows
 }
 
-/// The first unit at a reference bus that is not static takes up the active balance, as in MATPOWER.
+/// A reference bus's slack units share its active balance. With none, its first unit takes it, as
+/// in MATPOWER.
 fn generator_outputs(case: &Case, network: &Network, voltages: &[Complex]) -> Vec<GeneratorOutput> {
     let mut outputs: Vec<GeneratorOutput> = (case.generators.iter().enumerate())
         .map(|(row, unit)| {
@@ -203,7 +214,11 @@ fn generator_outputs(case: &Case, network: &Network, voltages: &[Complex]) -> Ve
         let generated = network.admittance.injection(bus, voltages) + network.loads[bus]
             - network.transfers[bus];
         if roles[bus] == Role::Reference {
-            outputs[rows[0]].p_mw += (generated.re - network.generation[bus].re) * case.base_mva;
+            let mut slacks = rows.clone();
+            slacks.retain(|&row| case.generators[row].is_slack);
+            let slacks = if slacks.is_empty() { &rows[..1] } else { &slacks };
+            let lack_mw = (generated.re - network.generation[bus].re) * case.base_mva;
+            slacks.iter().for_each(|&row| outputs[row].p_mw += lack_mw / slacks.len() as f64);
         }
         let limits: Vec<(f64, f64)> = (rows.iter().map(|&row| &case.generators[row]))
             .map(|unit| (unit.q_min_mvar, unit.q_max_mvar))

@@ -356,6 +356,7 @@ fn branch(row: &Row<'_>) -> Result<Branch> {
         shift_deg,
         angle_min_deg,
         angle_max_deg,
+        ..Branch::default()
     })
 }
 
