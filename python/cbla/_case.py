@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _native
-from ._pandapower import to_pypower
+from ._pandapower import to_json
 from ._support import PathLike
 
 
@@ -69,7 +69,7 @@ def load_case(source: CaseLike) -> Case:
     if isinstance(source, str | os.PathLike):
         case = Case(_native.Case.load(source))
     elif isinstance(source, Mapping) and "ext_grid" in source:
-        case = _from_pypower("pandapower", to_pypower(source))
+        case = Case(_native.Case.from_pandapower("pandapower", to_json(source)))
     elif isinstance(source, Mapping):
         case = _from_pypower("pypower", source)
     else:

@@ -26,6 +26,11 @@ impl Case {
     }
 
     #[staticmethod]
+    fn from_pandapower(py: Python<'_>, name: &str, text: &str) -> PyResult<Self> {
+        py.detach(|| cbla::Case::from_pandapower(name, text)).map(Self).map_err(raise)
+    }
+
+    #[staticmethod]
     fn from_bytes(data: &[u8]) -> PyResult<Self> {
         pickling::from_bytes(data).map(Self)
     }

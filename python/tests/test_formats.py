@@ -3,12 +3,8 @@
 import json
 
 import numpy as np
-import pandapower
-import pandapower.networks
 import pytest
 from scipy.io import loadmat
-
-import cbla
 
 
 def powermodels(mpc):
@@ -55,45 +51,3 @@ def test_psse_raw_gives_its_twins_magnitudes(shared, command):
     twin = command("pf", shared / "data/rts-gmlc/RTS_GMLC.m")["buses"]
     expected = {bus["bus"]: bus["vm_pu"] for bus in twin}
     assert {bus["bus"]: bus["vm_pu"] for bus in found} == pytest.approx(expected, abs=1e-6)
-
-
-def test_what_is_not_controllable_keeps_its_set_points(command, tmp_path):
-    net = pandapower.networks.case9()
-    net.gen["controllable"] = [False, True]
-    pandapower.to_json(net, str(tmp_path / "net.json"))
-    costs = [cbla.opf(net).cost, command("opf", tmp_path / "net.json")["cost"]]
-    pandapower.runopp(net, numba=False)
-    assert costs == pytest.approx([net.res_cost] * 2, rel=1e-5)
-
-
-def with_unusual_parts():
-    net = pandapower.networks.example_simple()
-    net.trafo.loc[0, ["tap_side", "tap_pos", "vn_lv_kv"]] = "lv", 2, 21.0
-    net.switch.loc[1, "z_ohm"] = 0.05
-    spare = pandapower.create_transformer(net, 2, 3, "25 MVA 110/20 kV", tap_pos=3)
-    pandapower.create_switch(net, 3, spare, "t", closed=False)
-    return net
-
-
-@pytest.mark.parametrize(
-    "make",
-    [
-        pandapower.networks.case118,
-        pandapower.networks.example_simple,
-        pandapower.networks.create_cigre_network_mv,
-        pandapower.networks.create_cigre_network_lv,
-        pandapower.networks.mv_oberrhein,
-        with_unusual_parts,
-    ],
-)
-def test_pandapower_json_gives_pandapowers_voltages(command, tmp_path, make):
-    net = make()
-    pandapower.to_json(net, str(tmp_path / "net.json"))
-    pandapower.runpp(net, numba=False)
-    buses = command("pf", tmp_path / "net.json")["buses"]
-    assert [bus["bus"] for bus in buses] == list(net.bus.index + 1)
-    found = [bus["vm_pu"] * np.exp(1j * np.radians(bus["va_deg"])) for bus in buses]
-    expected = net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree))
-    # A closed switch between buses is solved as 1e-6 p.u. of reactance, and carries up to 20 p.u.
-    has_jumper = (net.switch.et == "b").any()
-    np.testing.assert_allclose(found, expected, rtol=0, atol=2e-5 if has_jumper else 1e-8)

@@ -24,6 +24,8 @@ pub fn parse_for_fuzzing(kind: &str, bytes: &[u8]) -> Result<()> {
         "mat" => Case::from_bytes(Path::new("input.mat"), bytes).map(drop),
         "psse" => Case::from_bytes(Path::new("input.raw"), bytes).map(|case| drop(case.warnings())),
         "rawx" | "powermodels" => Case::from_bytes(Path::new("input.json"), bytes).map(drop),
+        "pandapower" => Case::from_pandapower("input", &String::from_utf8_lossy(bytes))
+            .map(|case| drop(case.warnings())),
         "loss" => Loss::from_expressions("e", &String::from_utf8_lossy(bytes)).map(drop),
         "load" => load::parse(&table(&load::knows)?, instance.case.clone(), None).map(drop),
         "units" => units::apply(&table(&units::knows)?, &mut instance),

@@ -122,6 +122,7 @@ fn damaged_files_never_panic() {
         ("psse", read("tests/fixtures/psse-v35.raw")),
 ("rawx", read("tests/fixtures/rawx-v35.json")),
 ("powermodels", read("tests/fixtures/powermodels.json")),
+        ("pandapower", read("tests/fixtures/pandapower.json")),
 ("loss", b"max(e, 2*e^1.5) + exp(1e-1*e) - 1".to_vec()),
         ("load", b"time;bus_7;bus_8\n2020-03-29 01:00+01:00;1,5;2\n2020-03-29 03:00+02:00;\"1 234,5\";3\n".to_vec()),
         ("load", read("tests/fixtures/load.xlsx")),

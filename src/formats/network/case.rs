@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use super::{foreign, matpower, powermodels, psse};
+use super::{matpower, pandapower, powermodels, psse};
 use crate::error::{Error, Result};
 use crate::formats::io::matlab::Fields;
 use crate::formats::io::stored::parse_json;
@@ -43,9 +43,7 @@ impl Case {
         let text = text::decode(path, bytes)?;
         match ending.or(text.trim_start().starts_with('{').then_some("json")) {
             Some("raw") => psse::read_raw(path, &stem, &text),
-            Some("json") if text.contains("pandapowerNet") => {
-                foreign::read(path, stem, "json", text)
-            }
+            Some("json") if pandapower::is_net(&text) => pandapower::read(path, stem, &text),
             Some("json") => read_json(path, stem, &parse_json(path, &text)?),
             _ => {
                 let defined = matlab::run(&text)

@@ -2,7 +2,6 @@
 
 mod assembly;
 mod case;
-mod foreign;
 mod matpower;
 mod matpower_writer;
 mod pandapower;
