@@ -242,6 +242,15 @@ fn a_generator_keeps_its_power_factor_and_its_default_limits() {
 }
 
 #[test]
+fn a_rating_may_be_a_current() {
+    let text = raw(&[("branch", "1,2,'1',0,0.1,0,100")]).replace(", 33", ", 33, 0, 1");
+    let folder = Folder::new();
+    folder.write("net.raw", text).says("info net.raw", 0, &["a current limit, taken as MVA"]);
+    let loading = each(&folder.json("pf net.raw")["branches"], "loading_percent");
+    assert_all_near(&loading, &[80_f64.hypot(20.0) / fed_through(0.1, 80.0, 20.0)], 1e-5);
+}
+
+#[test]
 fn loads_follow_the_voltage() {
     // With nothing but an admittance, the line is a divider: 1 / |1 + j0.1 (0.8 - j0.2)|.
     assert_bus_2(&raw(&[("load", "2,'1',1,1,1,0,0,0,0,80,-20")]), "", 1.0 / 1.02_f64.hypot(0.08));

@@ -15,6 +15,8 @@ pub(super) enum Rank {
     Approximated,
     /// The file's own operating point is kept exactly.
     Minor,
+    /// Only a dispatch is touched, and only a dispatch warns.
+    Dispatch,
 }
 
 pub(super) struct Assembly {
@@ -98,6 +100,7 @@ impl Assembly {
             let warnings = match rank {
                 Rank::Lost => &mut self.case.lost_data,
                 Rank::Approximated | Rank::Minor => &mut self.case.reading_warnings,
+                Rank::Dispatch => &mut self.case.dispatch_warnings,
             };
             note(warnings, &what, items, &effect);
         }

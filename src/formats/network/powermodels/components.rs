@@ -123,12 +123,12 @@ impl Reader {
         Ok(())
     }
 
-    /// The lower of a power and a current rating, in MVA; 0 for none.
-    fn rating_mva(&mut self, row: &Row<'_>, power: &str, current: &str) -> Result<f64> {
+    /// The lower of a power and a current rating, in MVA or 0 for none, and whether it is the second.
+    fn rating_mva(&mut self, row: &Row<'_>, power: &str, current: &str) -> Result<(f64, bool)> {
         let (power_mva, current_mva) =
             (row.number(power, 0.0)? * self.mw, row.number(current, 0.0)? * self.mw);
         if current_mva <= 0.0 || (power_mva != 0.0 && power_mva < current_mva) {
-            return Ok(power_mva);
+            return Ok((power_mva, false));
         }
         let effect = "a current limit, taken as MVA at nominal voltage";
         self.network.note(
@@ -137,7 +137,7 @@ impl Reader {
             &row.key,
             effect,
         );
-        Ok(current_mva)
+        Ok((current_mva, true))
     }
 
     pub fn add_branch(&mut self, row: &Row<'_>) -> Result<()> {
@@ -151,6 +151,7 @@ impl Reader {
         };
         let (angle_min_deg, angle_max_deg) =
             (angle_deg("angmin", -360.0)?, angle_deg("angmax", 360.0)?);
+        let (rating_mva, is_rated_by_current) = self.rating_mva(row, "rate_a", "c_rating_a")?;
         let branch = Branch {
             in_service: row.flag("br_status", true)?,
             r_pu: row.number("br_r", 0.0)?,
@@ -159,10 +160,11 @@ impl Reader {
             shift_deg: row.number("shift", 0.0)? * self.deg,
             angle_min_deg,
             angle_max_deg,
-            rating_mva: self.rating_mva(row, "rate_a", "c_rating_a")?,
+            rating_mva,
+            is_rated_by_current,
             further_ratings_mva: [
-                self.rating_mva(row, "rate_b", "c_rating_b")?,
-                self.rating_mva(row, "rate_c", "c_rating_c")?,
+                self.rating_mva(row, "rate_b", "c_rating_b")?.0,
+                self.rating_mva(row, "rate_c", "c_rating_c")?.0,
             ],
             ..branch_between(self.bus_in(row, "f_bus")?, self.bus_in(row, "t_bus")?)
         };
@@ -176,9 +178,12 @@ impl Reader {
 
     pub fn add_switch(&mut self, row: &Row<'_>) -> Result<()> {
         let (is_there, is_closed) = (row.flag("status", true)?, row.flag("state", true)?);
+        let (rating_mva, is_rated_by_current) =
+            self.rating_mva(row, "thermal_rating", "current_rating")?;
         let branch = Branch {
             in_service: is_there && is_closed,
-            rating_mva: self.rating_mva(row, "thermal_rating", "current_rating")?,
+            rating_mva,
+            is_rated_by_current,
             ..branch_between(self.bus_in(row, "f_bus")?, self.bus_in(row, "t_bus")?)
         };
         self.network.case.branches.push(branch);

@@ -154,7 +154,7 @@ impl Reader<'_> {
             if mode == 2 || mode == 3 {
                 let effect = "its reactive limits are those at PG, and do not follow a dispatch";
                 self.network.note(
-                    Rank::Minor,
+                    Rank::Dispatch,
                     "power factor (WMOD) of the generator at bus",
                     bus,
                     effect,

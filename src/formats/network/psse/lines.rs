@@ -16,16 +16,17 @@ impl Reader<'_> {
         prefix: &str,
     ) -> Result<Branch> {
         let rating = |set: u8| record.number(&format!("{prefix}rate{set}"), 0.0);
+        let unit = if record.table == "transformer" { "xfrrat" } else { "nxfrat" };
         let branch = Branch {
+            is_rated_by_current: self.header.number(unit, 0.0)? > 0.0,
             in_service: record.in_service()?,
             rating_mva: rating(1)?,
             further_ratings_mva: [rating(2)?, rating(3)?],
             ..branch_between(from, to)
         };
-        let unit = if record.table == "transformer" { "xfrrat" } else { "nxfrat" };
-        if branch.rating_mva > 0.0 && self.header.number(unit, 0.0)? > 0.0 {
+        if branch.rating_mva > 0.0 && branch.is_rated_by_current {
             let effect = "a current limit, taken as MVA at nominal voltage";
-            self.network.note(Rank::Minor, "rating of branch", format!("{from}-{to}"), effect);
+            self.network.note(Rank::Dispatch, "rating of branch", format!("{from}-{to}"), effect);
         }
         Ok(branch)
     }
