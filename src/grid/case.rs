@@ -9,6 +9,8 @@ use super::{Complex, Cost, Curve};
 
 /// The largest series admittance. Past it, the rounding of a voltage is a visible power.
 const MAX_ADMITTANCE_MVA: f64 = 1e8;
+/// The batch kernel and the interior-point method stall on jumpers much shorter than this.
+const JUMPER_REACTANCE_PU: f64 = 1e-6;
 
 /// A power network with its loads, generators and costs.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -213,16 +215,17 @@ impl Generator {
 }
 
 impl Branch {
-    /// The series impedance that every command solves with. One under 1e-6 p.u. on a base of
-    /// 100 MVA becomes that reactance: the voltage across it is a millionth of its current.
-    pub(crate) fn impedance_pu(&self, base_mva: f64) -> Complex {
-        let (own, least) = (Complex::new(self.r_pu, self.x_pu), base_mva / MAX_ADMITTANCE_MVA);
-        if own.norm() < least { Complex::new(0.0, least) } else { own }
+    /// Whether its impedance is too small to solve with: under 1e-6 p.u. on a base of 100 MVA.
+    pub(crate) fn is_jumper(&self, base_mva: f64) -> bool {
+        self.r_pu.hypot(self.x_pu) < base_mva / MAX_ADMITTANCE_MVA
     }
 
-    /// Whether its own impedance is too small to solve with.
-    pub(crate) fn is_jumper(&self, base_mva: f64) -> bool {
-        self.impedance_pu(base_mva) != Complex::new(self.r_pu, self.x_pu)
+    /// Its own impedance or, if it is a jumper, the given reactance.
+    pub(crate) fn impedance_pu(&self, base_mva: f64, jumper_pu: f64) -> Complex {
+        match self.is_jumper(base_mva) {
+            true => Complex::new(0.0, jumper_pu),
+            false => Complex::new(self.r_pu, self.x_pu),
+        }
     }
 
     /// The limits on the angle difference, infinite where the case sets none that can bind.
@@ -245,6 +248,16 @@ impl Case {
     /// Total active load of the buses in service.
     pub fn load_mw(&self) -> f64 {
         self.buses.iter().filter(|bus| bus.kind != BusKind::Isolated).map(|bus| bus.load_mw).sum()
+    }
+
+    /// A jumper's reactance in one power flow: the least that can be solved with.
+    pub(crate) fn shortest_jumper_pu(&self) -> f64 {
+        self.base_mva / MAX_ADMITTANCE_MVA
+    }
+
+    /// A jumper's reactance in samples and dispatches.
+    pub(crate) fn jumper_pu(&self) -> f64 {
+        self.shortest_jumper_pu().max(JUMPER_REACTANCE_PU)
     }
 
     /// The row of each bus number.

@@ -76,6 +76,11 @@ pub(crate) struct Network {
 
 impl Network {
     pub fn new(case: &Case) -> Result<Self> {
+        Self::with_jumpers(case, case.jumper_pu())
+    }
+
+    /// `jumper_pu` is the reactance that stands in for a near-zero impedance.
+    pub fn with_jumpers(case: &Case, jumper_pu: f64) -> Result<Self> {
         case.validate()?;
         let (rows, base_mva, count) = (case.bus_rows(), case.base_mva, case.buses.len());
         let in_service = |number: &u64| {
@@ -88,8 +93,9 @@ impl Network {
             if let (Some(from), Some(to)) =
                 (in_service(&branch.from_bus), in_service(&branch.to_bus))
             {
-                series.push(Series::of(branch, base_mva));
-                ends.extend(pi_section(branch, row, [from, to], base_mva));
+                let own = Series::of(branch, branch.impedance_pu(base_mva, jumper_pu));
+                series.push(own);
+                ends.extend(pi_section(branch, own, row, [from, to], base_mva));
             }
         }
 
@@ -226,9 +232,9 @@ impl Network {
 }
 
 impl Series {
-    fn of(branch: &Branch, base_mva: f64) -> Self {
+    fn of(branch: &Branch, impedance: Complex) -> Self {
         Self {
-            impedance: branch.impedance_pu(base_mva),
+            impedance,
             tap: if branch.tap_ratio == 0.0 { 1.0 } else { branch.tap_ratio },
             shift_rad: branch.shift_deg.to_radians(),
         }
@@ -236,8 +242,13 @@ impl Series {
 }
 
 /// Y_ff = (y + jb/2) / |t|^2, Y_ft = -y / conj(t), Y_tf = -y / t, Y_tt = y + jb/2.
-fn pi_section(branch: &Branch, row: usize, [from, to]: [usize; 2], base_mva: f64) -> [End; 2] {
-    let series = Series::of(branch, base_mva);
+fn pi_section(
+    branch: &Branch,
+    series: Series,
+    row: usize,
+    [from, to]: [usize; 2],
+    base_mva: f64,
+) -> [End; 2] {
     let y = series.impedance.inv();
     let ratio = Complex::from_polar(series.tap, series.shift_rad);
     let own = y + Complex::new(0.0, branch.b_pu / 2.0);

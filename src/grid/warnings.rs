@@ -1,6 +1,6 @@
 //! What is odd about a usable case.
 
-use super::{Branch, Case, Curve, Generator, Network};
+use super::{Case, Curve, Generator, Network};
 use crate::error::note;
 
 impl Case {
@@ -21,15 +21,18 @@ impl Case {
     }
 
     fn note_jumpers(&self, warnings: &mut Vec<String>) {
-        let x_pu = Branch::default().impedance_pu(self.base_mva).im;
+        let (usual_pu, shortest_pu) = (self.jumper_pu(), self.shortest_jumper_pu());
+        let mut effect = format!("solved with x = {usual_pu:e} p.u.");
+        if shortest_pu < usual_pu {
+            effect += &format!(", or {shortest_pu:e} in a single power flow");
+        }
         for (what, is_zero) in [("zero", true), ("near-zero", false)] {
             let jumpers = self.branches.iter().enumerate().filter(|(_, branch)| {
                 branch.in_service
                     && branch.is_jumper(self.base_mva)
                     && (branch.r_pu == 0.0 && branch.x_pu == 0.0) == is_zero
             });
-            let (what, effect) =
-                (format!("{what} impedance in branch"), format!("solved with x = {x_pu:e} p.u."));
+            let what = format!("{what} impedance in branch");
             note(warnings, &what, jumpers.map(|(row, _)| row + 1), &effect);
         }
     }

@@ -95,7 +95,7 @@ pub struct BranchFlow {
 /// Solves the AC power flow at the case's own loads and dispatch. The result is the high-voltage
 /// solution, and no bus's mismatch is over 1e-5 MW or MVAr.
 pub fn power_flow(case: &Case, settings: &PowerFlowSettings) -> Result<PowerFlow> {
-    let network = Network::new(case)?;
+    let network = Network::with_jumpers(case, case.shortest_jumper_pu())?;
     let (newton, mut setup) = (Newton::new(&network), Setup::of_case(&network));
     let mut outcome = newton.solve_from_any_start(&mut setup);
     if outcome.converged && settings.q_limits {

@@ -70,7 +70,7 @@ fn mismatch_mw(case: &Case, flow: &PowerFlow) -> f64 {
     for branch in &case.branches {
         let ratio = Complex::from_polar(branch.tap_ratio, branch.shift_deg.to_radians());
         let (inner, far) = (voltage(branch.from_bus) / ratio, voltage(branch.to_bus));
-        let current = (inner - far) / branch.impedance_pu(case.base_mva);
+        let current = (inner - far) / branch.impedance_pu(case.base_mva, case.shortest_jumper_pu());
         net[branch.from_bus as usize - 1] -= inner * current.conj() * case.base_mva;
         net[branch.to_bus as usize - 1] += far * current.conj() * case.base_mva;
     }

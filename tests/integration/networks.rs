@@ -186,6 +186,7 @@ fn odd_branches_are_solved() {
         (case.branches[6].r_pu, case.branches[6].x_pu) = (0.0, 0.0)
     });
     assert_near(&flow["buses"][3]["vm_pu"], flow["buses"][4]["vm_pu"].as_f64().unwrap(), 1e-5);
+    same_voltages(&flow, |case| (case.branches[6].r_pu, case.branches[6].x_pu) = (0.0, 1e-15));
     // Two parallel circuits, one a capacitor, that add up to the original reactance.
     let flow = solved("", |case| {
         let mut capacitor = case.branches[14].clone();
