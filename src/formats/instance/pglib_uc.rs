@@ -95,7 +95,7 @@ impl Thermal {
             !points.is_empty() && points.windows(2).all(|pair| pair[0].0 < pair[1].0),
             "needs piecewise_production points by rising mw",
         )?;
-        let startup_costs: Vec<(usize, f64)> = self
+        let mut startup_costs: Vec<(usize, f64)> = self
             .startup
             .iter()
             .map(|hot| Ok((whole_hours(hot.lag)?, hot.cost)))
@@ -104,22 +104,30 @@ impl Thermal {
             startup_costs.windows(2).all(|pair| pair[0].0 < pair[1].0 && pair[0].1 <= pair[1].1),
             "needs start-up costs that rise with their lag",
         )?;
+        let (min_up_h, min_down_h) =
+            (whole_hours(self.time_up_minimum)?, whole_hours(self.time_down_minimum)?);
+        // A start before the first lag is in no category but the coldest, which has no condition.
+        if let [(first_lag_h, _), .., (_, coldest)] = startup_costs[..]
+            && first_lag_h > min_down_h.max(1)
+        {
+            startup_costs.insert(0, (min_down_h.max(1), coldest));
+        }
+        let (lasted_h, least_h) = match initially_on {
+            true => (self.time_up_t0, min_up_h),
+            false => (self.time_down_t0, min_down_h),
+        };
         Ok(Unit {
             duty: if self.must_run == 0.0 { Duty::Scheduled } else { Duty::MustRun },
             cost: Curve::Piecewise(points),
             shutdown_cost: 0.0,
-            min_up_periods: whole_hours(self.time_up_minimum)?.max(1),
-            min_down_periods: whole_hours(self.time_down_minimum)?.max(1),
+            min_up_periods: min_up_h.max(1),
+            min_down_periods: min_down_h.max(1),
             ramp_up_mw: self.ramp_up_limit,
             ramp_down_mw: self.ramp_down_limit,
             startup_limit_mw: self.ramp_startup_limit,
             shutdown_limit_mw: self.ramp_shutdown_limit,
-            initial_periods: whole_hours(if initially_on {
-                self.time_up_t0
-            } else {
-                self.time_down_t0
-            })?
-            .max(1),
+            // A minimum time of 0 has become 1, and must not hold the unit in the first hour.
+            initial_periods: whole_hours(lasted_h)?.max(usize::from(least_h == 0)),
             initial_mw: initially_on.then_some(self.power_output_t0.clamp(min_mw, max_mw)),
             min_mw,
             max_mw,
