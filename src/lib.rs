@@ -48,7 +48,7 @@ pub use commitment::{
 pub use control::{Control, Event};
 pub use error::{Error, Result};
 pub use fit::{Loss, Penalty, Risk};
-pub use formats::{InstanceFiles, parse_for_fuzzing, read_commitment, read_ranges};
+pub use formats::{InstanceFiles, Source, parse_for_fuzzing, read_commitment, read_ranges};
 pub use grid::{Branch, Bus, BusKind, Case, CaseId, Cost, Curve, DcLine, Generator};
 pub use milp::Solver;
 pub use opf::{NlpSolver, OpfSettings, OptimalPowerFlow, PricedBus, optimal_power_flow};

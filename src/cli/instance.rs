@@ -10,7 +10,7 @@ use crate::formats::InstanceFiles;
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Load and units")]
 pub(super) struct InstanceOptions {
-    /// Hourly loads: a column load_mw, or one per bus (bus_7) or area (area_1)
+    /// Loads: a column load_mw, one per bus (bus_7) or area (area_1), or an operator's table
     #[arg(long, value_name = "LOAD.csv")]
     load: Option<PathBuf>,
     /// Unit rules: gen, and any of min_up_h, min_down_h, startup_cost, ramp_up_mw, initial_h, ...
@@ -22,6 +22,15 @@ pub(super) struct InstanceOptions {
     /// The day to pick from a longer load table
     #[arg(long, value_name = "YYYY-MM-DD")]
     date: Option<String>,
+    /// The column with the system's load, where the table has several
+    #[arg(long, value_name = "NAME")]
+    column: Option<String>,
+    /// Keep only these rows of the load table; several values of a column, or *, are added up
+    #[arg(long = "where", value_name = "COLUMN=VALUE", value_parser = filter)]
+    filters: Vec<(String, String)>,
+    /// The sheet with the load [default: the first that has one]
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
     /// Keep only the first N hours
     #[arg(long, value_name = "N")]
     pub hours: Option<usize>,
@@ -33,6 +42,11 @@ pub(super) struct InstanceOptions {
     switched_shunts: bool,
 }
 
+fn filter(text: &str) -> Result<(String, String), &'static str> {
+    let (column, value) = text.split_once('=').ok_or("write it as COLUMN=VALUE, such as type=D")?;
+    Ok((column.into(), value.into()))
+}
+
 impl InstanceOptions {
     pub fn read(&self, session: &Session, case: &Path) -> Result<Instance> {
         let [load, units, day] = [&self.load, &self.units, &self.day]
@@ -42,9 +56,13 @@ impl InstanceOptions {
             units,
             day,
             date: self.date.clone(),
+            column: self.column.clone(),
+            filters: self.filters.clone(),
+            sheet: self.sheet.clone(),
             hours: self.hours,
             shed_price: self.shed_price,
             switched_shunts: self.switched_shunts,
+            ..InstanceFiles::default()
         };
         Instance::load(session.case(case)?, &files, &session.control)
     }

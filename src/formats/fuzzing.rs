@@ -3,10 +3,8 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use super::instance::{commitment, load, units};
-use super::io::table;
-use super::paper30_instance;
-use super::results::ranges;
+use super::instance::{load, units};
+use super::{InstanceFiles, Source, paper30_instance};
 use crate::control::Control;
 use crate::error::Result;
 use crate::{Case, Instance, Loss, Model, Samples, Schedule};
@@ -15,7 +13,7 @@ use crate::{Case, Instance, Loss, Model, Samples, Schedule};
 #[doc(hidden)]
 pub fn parse_for_fuzzing(kind: &str, bytes: &[u8]) -> Result<()> {
     let (control, name) = (Control::default(), Path::new("input"));
-    let table = |knows: &dyn Fn(&str) -> bool| table::Table::parse(name, bytes, knows, &control);
+    let source = || Source::new(name, bytes);
     // Reading it for each input would take most of a fuzzer's time.
     static PAPER30: LazyLock<Result<Instance>> = LazyLock::new(paper30_instance);
     let mut instance = PAPER30.clone()?;
@@ -27,11 +25,22 @@ pub fn parse_for_fuzzing(kind: &str, bytes: &[u8]) -> Result<()> {
         "pandapower" => Case::from_pandapower("input", &String::from_utf8_lossy(bytes))
             .map(|case| drop(case.warnings())),
         "loss" => Loss::from_expressions("e", &String::from_utf8_lossy(bytes)).map(drop),
-        "load" => load::parse(&table(&load::knows)?, instance.case.clone(), None).map(drop),
-        "units" => units::apply(&table(&units::knows)?, &mut instance),
-        "commitment" => commitment::parse(name, bytes, &instance, &control).map(drop),
-        "ranges" => ranges::parse(&table(&ranges::knows)?).map(drop),
-        "samples" => Samples::parse(name, bytes, &control).map(drop),
+        "load" => {
+            load::parse(&source(), instance.case, &InstanceFiles::default(), &control).map(drop)
+        }
+        "picked-load" => {
+            let files = InstanceFiles {
+                date: Some("2020-10-25".into()),
+                column: Some("value".into()),
+                filters: vec![("zone".into(), "*".into())],
+                ..InstanceFiles::default()
+            };
+            load::parse(&source(), instance.case, &files, &control).map(drop)
+        }
+        "units" => units::apply(&source(), &mut instance, &control),
+        "commitment" => source().commitment(&instance, &control).map(drop),
+        "ranges" => source().ranges(&control).map(drop),
+        "samples" => Samples::from_bytes(name, bytes, &control).map(drop),
         "day" => {
             let names = ["coal", "gas", "wind", "peaker", "spare", "hydro"];
             instance
@@ -42,7 +51,7 @@ pub fn parse_for_fuzzing(kind: &str, bytes: &[u8]) -> Result<()> {
                 .for_each(|(unit, name)| unit.name = name.into());
             Instance::parse_day(name, bytes, instance.case, &control).map(drop)
         }
-        "model" => Model::parse(name, bytes).map(drop),
+        "model" => Model::from_bytes(name, bytes).map(drop),
         _ => crate::verify(&Schedule::parse(name, bytes)?, &instance).map(drop),
     }
 }

@@ -14,5 +14,6 @@ pub use fuzzing::parse_for_fuzzing;
 pub use instance::commitment::read_commitment;
 pub use instance::files::InstanceFiles;
 pub(crate) use io::output::{check_output, extension, write_csv, write_text};
+pub use io::source::Source;
 pub use results::ranges::read_ranges;
 pub(crate) use results::samples::{read_points, stream_samples};

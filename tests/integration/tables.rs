@@ -62,6 +62,20 @@ fn a_day_is_picked_and_buses_may_have_their_own_loads() {
 }
 
 #[test]
+fn the_command_lists_what_could_be_the_load_and_takes_a_choice() {
+    let table = "period,type,value,share\n2021-07-06T00,D,200,1\n2021-07-06T00,DF,210,1\n";
+    refused(table, &["'value', 'share'", "--column"]);
+    Folder::new().write("load.csv", table).says(
+        "uc case14 --load load.csv --column value",
+        2,
+        &["line 3", "--where 'type=VALUE' (of D, DF)"],
+    );
+    assert_all_near(&loads(table, " --column value --where type=DF"), &[210.0], 1e-9);
+    Folder::new().says("uc paper30 --where type", 2, &["COLUMN=VALUE"]);
+    Folder::new().says("uc paper30 --column value", 2, &["give --load too"]);
+}
+
+#[test]
 fn doubts_are_named_and_not_guessed_at() {
     refused("hour;load_mw\n1;1,234\n", &["line 2, column 2", "ambiguous"]);
     refused("hour,load_mw\n1,200,5\n", &["line 2, column 3", "under no header"]);
@@ -71,7 +85,7 @@ fn doubts_are_named_and_not_guessed_at() {
     refused("time,load_mw\n2020-07-06 02:00,200\n2020-07-06 02:00,200\n", &["line 3", "duplicate"]);
     refused("time,load_mw\n00:00,200\n00:15,200\n", &["15 minutes"]);
     refused("utc_timestamp,mw\n2020-07-06T00:00Z,200\n2020-07-06T00:15Z,200\n", &["15 minutes"]);
-    refused("hour,Load (kW)\n1,200\n", &["Load (kW)", "in that unit"]);
+    refused("hour,Load (p.u.)\n1,2\n", &["line 1", "named as a load in MW"]);
     refused("load_mw,bus_3\n200,4\n", &["mixed"]);
     refused("bus_99\n4\n", &["bus_99"]);
     refused("200\n210\n", &["add a header"]);

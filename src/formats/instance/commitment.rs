@@ -7,8 +7,10 @@ use super::units::find_generators;
 use crate::commitment::{Duty, Instance, Unit};
 use crate::control::Control;
 use crate::error::{Result, some_of};
-use crate::formats::io::table::{Table, is_time_column, key_of, numbered};
-use crate::formats::io::text;
+use crate::formats::Source;
+use crate::formats::io::table::{
+    HOUR_S, Period, Row, Table, Wanted, is_time, is_time_column, key_of, numbered,
+};
 
 /// Reads a commitment as `on[hour][generator row]`. Columns go by a unit's name or row
 /// (`gen_3`). Units that have no choice may be left out.
@@ -17,15 +19,17 @@ pub fn read_commitment(
     instance: &Instance,
     control: &Control,
 ) -> Result<Vec<Vec<bool>>> {
-    parse(path.as_ref(), &text::read_bytes(path.as_ref())?, instance, control)
+    parse(&Source::read(path)?, instance, control)
 }
 
-pub(crate) fn parse(
-    path: &Path,
-    bytes: &[u8],
-    instance: &Instance,
-    control: &Control,
-) -> Result<Vec<Vec<bool>>> {
+impl Source {
+    /// [`read_commitment`], from memory.
+    pub fn commitment(&self, instance: &Instance, control: &Control) -> Result<Vec<Vec<bool>>> {
+        parse(self, instance, control)
+    }
+}
+
+fn parse(source: &Source, instance: &Instance, control: &Control) -> Result<Vec<Vec<bool>>> {
     let (case, count) = (&instance.case, instance.units.len());
     let names: HashSet<String> = case
         .generators
@@ -38,9 +42,14 @@ pub(crate) fn parse(
             || names.contains(key)
             || ["gen", "g", "unit"].iter().any(|prefix| numbered(key, prefix).is_some())
     };
-    let table = Table::parse(path, bytes, &knows, control)?;
+    let table = Table::read(source, None, &knows, control)?;
+    let holds_times = |column: usize| {
+        let key = &table.keys[column];
+        (is_time_column(key) && (key == "hour" || !names.contains(key)))
+            || table.rows.first().is_some_and(|row| is_time(row.text(column)))
+    };
     let labelled: Vec<usize> = (0..table.keys.len())
-        .filter(|&k| !table.header.text(k).is_empty() && !is_time_column(&table.keys[k]))
+        .filter(|&k| !table.header.text(k).is_empty() && !holds_times(k))
         .collect();
     let is_headless = labelled.len() == table.keys.len()
         && labelled.iter().all(|&column| table.flag(&table.header, column).is_ok());
@@ -82,14 +91,29 @@ pub(crate) fn parse(
             table.header_error(format!("there is no column for {missing}; add one for each unit"))
         );
     }
-    let first = (is_headless && labelled.len() == count).then_some(&table.header);
-    let rest =
-        if first.is_some() { table.rows.iter().collect() } else { table.hourly_rows(None)? };
-    let states = |row| {
+    let states = |row: &Row| -> Result<Vec<bool>> {
         let state = |(column, unit): (&Option<usize>, &Unit)| {
             column.map_or(Ok(unit.duty == Duty::MustRun), |column| table.flag(row, column))
         };
         columns.iter().zip(&instance.units).map(state).collect()
     };
-    first.into_iter().chain(rest).map(states).collect()
+    if is_headless && labelled.len() == count {
+        return [&table.header].into_iter().chain(&table.rows).map(states).collect();
+    }
+    let values: Vec<usize> = columns.iter().flatten().copied().collect();
+    let rows: Vec<&Row> = table.rows.iter().collect();
+    let timeline =
+        table.timeline(&rows, Wanted { date: None, period_s: HOUR_S, values: &values })?;
+    timeline.notes.iter().for_each(|note| table.warn(note));
+    let steady = |period: &Period<'_>| {
+        let first = states(period.shares[0].row)?;
+        for share in &period.shares[1..] {
+            if states(share.row)? != first {
+                let cause = "a unit starts or stops within an hour; give one state for each hour";
+                return Err(table.error(share.row.line, cause));
+            }
+        }
+        Ok(first)
+    };
+    timeline.periods.iter().map(steady).collect()
 }

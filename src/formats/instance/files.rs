@@ -1,6 +1,8 @@
 //! Puts a commitment instance together from its files.
 
-use std::path::PathBuf;
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
@@ -8,9 +10,8 @@ use super::{load, units};
 use crate::commitment::Instance;
 use crate::control::Control;
 use crate::error::{Error, Result, require};
+use crate::formats::Source;
 use crate::formats::builtin::{PAPER30_SHED_PRICE, paper30_instance};
-use crate::formats::io::table::Table;
-use crate::formats::io::text;
 use crate::grid::Case;
 
 /// Where an instance's load and unit rules come from: `load` with optional `units`, or `day`.
@@ -27,12 +28,30 @@ pub struct InstanceFiles {
     pub day: Option<PathBuf>,
     /// The day to pick from a longer load table, as `2020-07-06`.
     pub date: Option<String>,
+    /// The header of the load table's column that holds the system's load. Default: by its name.
+    pub column: Option<String>,
+    /// The load table's rows to keep, as (header, value). A value may hold `*`. Where several
+    /// values of one column are kept, their loads are added.
+    #[serde(rename = "where")]
+    pub filters: Vec<(String, String)>,
+    /// The sheet of a workbook, or file of an archive, with the load. Default: the first with one.
+    pub sheet: Option<String>,
     /// Keep only this many first hours.
     pub hours: Option<usize>,
     /// In $/MWh. Default: 500 for `paper30`, else 10,000.
     pub shed_price: Option<f64>,
     /// Let each bus's shunt susceptance take any value from 0 to the case's. Default: no.
     pub switched_shunts: bool,
+    /// Contents for any of the paths above, which are then not read from disk.
+    #[serde(skip)]
+    pub in_memory: HashMap<PathBuf, Source>,
+}
+
+impl InstanceFiles {
+    fn source(&self, path: &Path) -> Result<Cow<'_, Source>> {
+        let held = self.in_memory.get(path).map(Cow::Borrowed);
+        held.map_or_else(|| Source::read(path).map(Cow::Owned), Ok)
+    }
 }
 
 impl Instance {
@@ -44,14 +63,16 @@ impl Instance {
             files.date.is_none() || files.load.is_some(),
             "a date picks rows of a load table; give --load too"
         );
+        require!(
+            files.load.is_some()
+                || (files.column.is_none() && files.sheet.is_none() && files.filters.is_empty()),
+            "--column, --where and --sheet pick from a load table; give --load too"
+        );
         let mut instance = match (&files.load, &files.day) {
-            (Some(path), None) => load::parse(
-                &Table::read(path, &load::knows, control)?,
-                case,
-                files.date.as_deref(),
-            )?,
+            (Some(path), None) => load::parse(&*files.source(path)?, case, files, control)?,
             (None, Some(path)) if files.units.is_none() => {
-                Self::parse_day(path, &text::read_bytes(path)?, case, control)?
+                let source = files.source(path)?;
+                Self::parse_day(&source.name, &source.bytes, case, control)?
             }
             (None, None) if is_paper30 => paper,
             (None, None) => {
@@ -66,7 +87,7 @@ impl Instance {
             )),
         };
         if let Some(path) = &files.units {
-            units::apply(&Table::read(path, &units::knows, control)?, &mut instance)?;
+            units::apply(&*files.source(path)?, &mut instance, control)?;
         }
         files.hours.map_or(Ok(()), |hours| instance.keep_hours(hours))?;
         let shed_price = files.shed_price.or(is_paper30.then_some(PAPER30_SHED_PRICE));

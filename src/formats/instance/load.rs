@@ -2,70 +2,163 @@
 
 use std::collections::BTreeMap;
 
+use super::files::InstanceFiles;
+use super::load_columns::{LoadColumns, Power, Scope, knows};
 use crate::commitment::Instance;
+use crate::control::Control;
 use crate::error::{Result, some_of};
-use crate::formats::io::table::{Row, Table, is_time_column, numbered};
+use crate::formats::Source;
+use crate::formats::io::table::{HOUR_S, Period, Row, Table, Wanted, key_of};
 use crate::grid::{Case, Complex};
 
-const TOTAL_KEYS: [&str; 9] = [
-    "load_mw",
-    "loadmw",
-    "load",
-    "demand_mw",
-    "demand",
-    "total_mw",
-    "total_load_mw",
-    "system_load_mw",
-    "mw",
-];
-const RESERVE_KEYS: [&str; 3] = ["reserve_mw", "reserve", "reserves"];
+/// `files` says which sheet, column, rows and date to read.
+pub(crate) fn parse(
+    source: &Source,
+    case: Case,
+    files: &InstanceFiles,
+    control: &Control,
+) -> Result<Instance> {
+    let named = files.column.iter().chain(files.filters.iter().map(|filter| &filter.0));
+    let named: Vec<String> = named.map(|name| key_of(name)).filter(|key| !key.is_empty()).collect();
+    let knows = |key: &str| knows(key) || named.iter().any(|own| own == key);
+    let table = &Table::read(source, files.sheet.as_deref(), &knows, control)?;
+    let mut series = table.series(&files.filters)?;
+    let first = series.values().next().expect("some row passes the filters");
+    let columns = LoadColumns::find(table, first, &case, files.column.as_deref())?;
+    let load = columns.loads.values().next().expect("a load was found").column;
+    series.values_mut().for_each(|rows| remove_bare_total(table, rows, load));
+    check_no_series_is_total(table, &series, load)?;
+    let wanted = Wanted { date: files.date.as_deref(), period_s: HOUR_S, values: &columns.all() };
+    let (periods, times) = join_series(table, &series, wanted)?;
+    columns.check_unused(table, |column| {
+        wanted.values.contains(&column)
+            || times.contains(&column)
+            || named.contains(&table.keys[column])
+    })?;
+    Instance::check_horizon(&case, periods.len()).map_err(|error| table.header_error(error))?;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Scope {
-    System,
-    Bus(u64),
-    Area(u64),
+    let is_finer = periods.iter().flat_map(|period| &period.shares).any(|own| own.length_h < 1.0);
+    if is_finer && columns.loads.values().any(|power| power.is_energy) {
+        table.warn("the load is given as energy, so each row's is divided by its length");
+    }
+    let loads = bus_loads(table, &case, &columns.loads, &periods)?;
+    let mut instance = Instance::with_bus_loads(case, loads)?;
+    if let Some(reserve) = columns.reserve {
+        let mean = |period: &Period<'_>| {
+            period.mean(|share| match reserve.mw(table, share.row, share.length_h)? {
+                ..0.0 => Err(table.cell_error(
+                    share.row,
+                    reserve.column,
+                    "is negative; give MW, 0 or more",
+                )),
+                mw => Ok(mw),
+            })
+        };
+        instance.reserve_mw = periods.iter().map(mean).collect::<Result<_>>()?;
+    }
+    Ok(instance)
 }
 
-fn scope_of(key: &str) -> Option<Scope> {
-    let place = key.strip_suffix("_mw").unwrap_or(key);
-    let place = place.strip_prefix("load_").or(place.strip_suffix("_load")).unwrap_or(place);
-    let system = TOTAL_KEYS.contains(&key).then_some(Scope::System);
-    system.or(numbered(place, "bus").map(Scope::Bus)).or(numbered(place, "area").map(Scope::Area))
+/// The place of a value that is the sum of all the others, to the rounding of a printed table.
+fn total_among(values: &[f64]) -> Option<usize> {
+    let sum: f64 = values.iter().sum();
+    let is_total = |value: &f64| (2.0 * value - sum).abs() <= 1e-3 * value;
+    values.iter().position(is_total).filter(|_| values.iter().all(|&value| value > 0.0))
 }
 
-pub(crate) fn knows(key: &str) -> bool {
-    scope_of(key).is_some() || is_time_column(key)
+/// A last row with no label is a total if it adds up more rows than chance would.
+fn remove_bare_total(table: &Table<'_>, rows: &mut Vec<&Row>, column: usize) {
+    let Some(last) = rows.last() else { return };
+    let fewest = if last.text(0).is_empty() { 3 } else { 12 };
+    let values: Result<Vec<f64>> = rows.iter().map(|row| table.number(row, column)).collect();
+    if rows.len() >= fewest
+        && values.is_ok_and(|values| total_among(&values) == Some(rows.len() - 1))
+    {
+        table.warn(format!("{} is the sum of the others, and is left out", table.place(last.line)));
+        rows.pop();
+    }
 }
 
-pub(crate) fn parse(table: &Table<'_>, case: Case, date: Option<&str>) -> Result<Instance> {
-    let scopes = load_columns(table, &case)?;
-    let reserve = table.column(&RESERVE_KEYS)?;
-    let rows = table.hourly_rows(date)?;
-    Instance::check_horizon(&case, rows.len()).map_err(|error| table.header_error(error))?;
+/// Operators list the whole system among its zones.
+fn check_no_series_is_total(
+    table: &Table<'_>,
+    series: &BTreeMap<String, Vec<&Row>>,
+    column: usize,
+) -> Result<()> {
+    let sum = |rows: &Vec<&Row>| rows.iter().filter_map(|row| table.number(row, column).ok()).sum();
+    let sums: Vec<f64> = series.values().map(sum).collect();
+    match total_among(&sums)
+        .filter(|_| sums.len() > 2 && series.values().all(|rows| rows.len() > 2))
+        .and_then(|at| series.iter().nth(at))
+    {
+        Some((name, rows)) => Err(table.error(
+            rows[0].line,
+            format!(
+                "'{name}' is the sum of the other series, and would count twice; keep it alone"
+            ),
+        )),
+        None => Ok(()),
+    }
+}
 
-    let nominal = Instance::nominal_loads(&case);
+/// The periods, with the rows of every series so that those add up, and the columns of times.
+fn join_series<'t>(
+    table: &Table<'_>,
+    series: &BTreeMap<String, Vec<&'t Row>>,
+    wanted: Wanted<'_>,
+) -> Result<(Vec<Period<'t>>, Vec<usize>)> {
+    let mut all = series.iter();
+    let (first_name, rows) = all.next().expect("some row passes the filters");
+    let mut joined = table.timeline(rows, wanted)?;
+    for (name, rows) in all {
+        let periods = table.timeline(rows, wanted)?.periods;
+        if !periods.iter().map(|own| own.wall_s).eq(joined.periods.iter().map(|own| own.wall_s)) {
+            let cause = format!(
+                "'{name}' covers other times than '{first_name}', so they cannot be added; keep one"
+            );
+            return Err(table.error(rows[0].line, cause));
+        }
+        joined.periods.iter_mut().zip(periods).for_each(|(all, own)| all.shares.extend(own.shares));
+    }
+    joined.notes.iter().for_each(|note| table.warn(note));
+    if series.len() > 1 {
+        let names: Vec<&str> = series.keys().map(String::as_str).collect();
+        table.warn(format!("the load is the sum of {} series: {}", names.len(), names.join(", ")));
+    }
+    Ok((joined.periods, joined.columns))
+}
+
+/// By period and then bus row.
+fn bus_loads(
+    table: &Table<'_>,
+    case: &Case,
+    scopes: &BTreeMap<Scope, Power>,
+    periods: &[Period<'_>],
+) -> Result<Vec<Vec<Complex>>> {
+    let nominal = Instance::nominal_loads(case);
     let mut members: BTreeMap<Scope, Vec<usize>> = BTreeMap::new();
     for (row, bus) in case.buses.iter().enumerate() {
         let own = [Scope::System, Scope::Bus(bus.number), Scope::Area(bus.area)].into_iter();
         own.filter(|scope| scopes.contains_key(scope))
             .for_each(|scope| members.entry(scope).or_default().push(row));
     }
-    let (mut loads, mut is_given) = (vec![nominal.clone(); rows.len()], vec![false; nominal.len()]);
-    for (&scope, &column) in &scopes {
-        let name = table.header.text(column);
+    let (mut loads, mut is_given) =
+        (vec![nominal.clone(); periods.len()], vec![false; nominal.len()]);
+    for (&scope, power) in scopes {
+        let name = table.header.text(power.column);
         let buses = members.get(&scope).ok_or_else(|| {
             table.header_error(format!("{} has no '{name}'; correct the number", case.name))
         })?;
         let nominal_mw: f64 = buses.iter().map(|&bus| nominal[bus].re).sum();
         let is_bus = matches!(scope, Scope::Bus(_));
-        for (row, loads) in rows.iter().zip(&mut loads) {
-            let load_mw = table.number(row, column)?;
-            if !is_bus && (load_mw < 0.0 || (nominal_mw <= 0.0 && load_mw > 0.0)) {
+        for (period, loads) in periods.iter().zip(&mut loads) {
+            let load_mw = period.mean(|share| power.mw(table, share.row, share.length_h))?;
+            let is_unreachable = !is_bus && (load_mw < 0.0 || (nominal_mw <= 0.0 && load_mw > 0.0));
+            if is_unreachable || !load_mw.is_finite() {
                 let cause = format!(
                     "cannot be reached by scaling the case's {nominal_mw:.2} MW there; give the load of each bus, as bus_7"
                 );
-                return Err(table.cell_error(row, column, cause));
+                return Err(table.cell_error(period.shares[0].row, power.column, cause));
             }
             for &bus in buses {
                 // A bus with no active load has no power factor to keep.
@@ -87,66 +180,5 @@ pub(crate) fn parse(table: &Table<'_>, case: Case, date: Option<&str>) -> Result
     if !kept.is_empty() {
         table.warn(format!("no column covers bus {kept}, whose load stays at the case's value"));
     }
-    let mut instance = Instance::with_bus_loads(case, loads)?;
-    instance.reserve_mw =
-        rows.iter().map(|row| reserve_mw(table, row, reserve)).collect::<Result<_>>()?;
-    Ok(instance)
-}
-
-fn reserve_mw(table: &Table<'_>, row: &Row, column: Option<usize>) -> Result<f64> {
-    let Some(column) = column else { return Ok(0.0) };
-    Some(table.number(row, column)?)
-        .filter(|&mw| mw >= 0.0)
-        .ok_or_else(|| table.cell_error(row, column, "is negative; give MW, 0 or more"))
-}
-
-/// The column of each scope. They are all of one kind.
-fn load_columns(table: &Table<'_>, case: &Case) -> Result<BTreeMap<Scope, usize>> {
-    // Bare numbers are areas if they are just the case's areas, and else buses.
-    let mut bare: Vec<u64> = table.keys.iter().filter_map(|key| key.parse().ok()).collect();
-    let mut areas: Vec<u64> = case.buses.iter().map(|bus| bus.area).collect();
-    for numbers in [&mut bare, &mut areas] {
-        numbers.sort_unstable();
-        numbers.dedup();
-    }
-    let is_bus = |number: &u64| case.buses.iter().any(|bus| bus.number == *number);
-    let has_header = table.keys.iter().any(|key| knows(key));
-    if has_header && bare == areas && bare.iter().all(is_bus) {
-        return Err(table.header_error(
-            "the numbered columns could be areas or buses; call them area_1 or bus_1",
-        ));
-    }
-    let mut scopes = BTreeMap::new();
-    for (column, key) in table.keys.iter().enumerate() {
-        let by_number = key.parse().ok().filter(|_| has_header).map(if bare == areas {
-            Scope::Area
-        } else {
-            Scope::Bus
-        });
-        if let Some(earlier) =
-            scope_of(key).or(by_number).and_then(|scope| scopes.insert(scope, column))
-        {
-            return Err(table.same_columns(earlier, column));
-        }
-    }
-    let mut is_used: Vec<bool> = table
-        .keys
-        .iter()
-        .map(|key| is_time_column(key) || RESERVE_KEYS.contains(&key.as_str()))
-        .collect();
-    scopes.values().for_each(|&column| is_used[column] = true);
-    table.check_unused(
-        |column| is_used[column],
-        &["load_mw", "bus_7", "area_1", "reserve_mw", "hour", "time"],
-    )?;
-    match scopes.keys().next().zip(scopes.keys().next_back()) {
-        None => Err(table.header_error(
-            "no column holds a load; add a header with load_mw, or bus_7 or area_1 for each place",
-        )),
-        Some((first, last)) if std::mem::discriminant(first) != std::mem::discriminant(last) => {
-            Err(table
-                .header_error("system, bus and area loads are mixed; keep the columns of one kind"))
-        }
-        Some(_) => Ok(scopes),
-    }
+    Ok(loads)
 }

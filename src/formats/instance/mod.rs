@@ -3,5 +3,9 @@
 pub(super) mod commitment;
 pub(super) mod files;
 pub(super) mod load;
+mod load_columns;
 pub(super) mod pglib_uc;
+#[cfg(test)]
+mod tests;
+mod unit_columns;
 pub(super) mod units;

@@ -1,34 +1,15 @@
 //! `UNITS.csv`: rules and costs that a case file has no place for.
 
+use super::unit_columns::{Rule, UnitColumns, knows};
 use crate::commitment::{Duty, Instance, Unit};
-use crate::error::Result;
+use crate::control::Control;
+use crate::error::{Result, some_of};
+use crate::formats::Source;
 use crate::formats::io::table::{Row, Table, key_of, numbered};
 use crate::grid::Case;
 
-const NAME_KEYS: [&str; 4] = ["gen", "generator", "unit", "name"];
-const COLUMNS: [&str; 11] = [
-    "min_up_h",
-    "min_down_h",
-    "startup_cost",
-    "shutdown_cost",
-    "ramp_up_mw",
-    "ramp_down_mw",
-    "startup_limit_mw",
-    "shutdown_limit_mw",
-    "initial_h",
-    "initial_mw",
-    "must_run",
-];
-
-/// Whether a key is this column's, underscores aside: `Start-up cost` is `startup_cost`.
-fn is_column(key: &str, column: &str) -> bool {
-    let key = if key.starts_with("ramp") { key.strip_suffix("_h").unwrap_or(key) } else { key };
-    key.replace('_', "") == column.replace('_', "")
-}
-
-pub(crate) fn knows(key: &str) -> bool {
-    NAME_KEYS.contains(&key) || COLUMNS.iter().any(|column| is_column(key, column))
-}
+/// Longer than any horizon.
+const LONGEST_H: f64 = 100_000.0;
 
 /// The generator rows that a label could mean: by name, or else by row as `3`, `gen 3` or `g3`.
 pub(crate) fn find_generators(case: &Case, label: &str) -> Vec<usize> {
@@ -55,19 +36,10 @@ pub(crate) fn find_generators(case: &Case, label: &str) -> Vec<usize> {
         .unwrap_or_default()
 }
 
-pub(crate) fn apply(table: &Table<'_>, instance: &mut Instance) -> Result<()> {
-    let mut expected = vec!["gen"];
-    expected.extend(COLUMNS);
-    // Beside `gen`, a `name` column is only a remark.
-    let label = table.column(&NAME_KEYS[..3])?.or(table.column(&NAME_KEYS[3..])?);
-    table.check_unused(|column| knows(&table.keys[column]), &expected)?;
-    let label = label.ok_or_else(|| {
-        table.header_error("there is no column 'gen'; add one with each unit's row or name")
-    })?;
-    let mut columns = [None; COLUMNS.len()];
-    for (found, column) in columns.iter_mut().zip(COLUMNS) {
-        *found = table.column_where(|key| is_column(key, column))?;
-    }
+pub(crate) fn apply(source: &Source, instance: &mut Instance, control: &Control) -> Result<()> {
+    let table = &Table::read(source, None, &knows, control)?;
+    let columns = UnitColumns::find(table)?;
+    let (label, mut rounded) = (columns.label, Vec::new());
     let mut lines = vec![None; instance.units.len()];
     for row in &table.rows {
         let whole = table.whole(row, label).map(|number| number.to_string());
@@ -97,66 +69,115 @@ pub(crate) fn apply(table: &Table<'_>, instance: &mut Instance) -> Result<()> {
             return Err(table.cell_error(
                 row,
                 label,
-                format!("is also on line {line}; keep one row for each unit"),
+                format!("is also on {}; keep one row for each unit", table.place(line)),
             ));
         }
-        update(table, row, columns, &mut instance.units[generator])?;
+        let cells = Cells { table, row, columns: &columns };
+        if set_times(&cells, &mut instance.units[generator])? {
+            rounded.push(instance.case.generator_label(generator));
+        }
+        set_amounts(&cells, &mut instance.units[generator])?;
+        set_state(&cells, &mut instance.units[generator])?;
+    }
+    if !rounded.is_empty() {
+        table.warn(format!("minimum times are rounded up to whole hours for {}", some_of(rounded)));
     }
     Ok(())
 }
 
-/// An empty cell leaves the default.
-fn update(
-    table: &Table<'_>,
-    row: &Row,
-    columns: [Option<usize>; COLUMNS.len()],
-    unit: &mut Unit,
-) -> Result<()> {
-    let [
-        min_up,
-        min_down,
-        startup,
-        shutdown,
-        ramp_up,
-        ramp_down,
-        startup_limit,
-        shutdown_limit,
-        initial_h,
-        initial_mw,
-        must_run,
-    ] = columns.map(|column| column.filter(|&column| !row.text(column).is_empty()));
-    let size = |column: usize| match table.number(row, column)? {
-        ..0.0 => Err(table.cell_error(row, column, "is negative; give 0 or more")),
-        value => Ok(value),
-    };
-    for (column, hours) in
-        [(min_up, &mut unit.min_up_periods), (min_down, &mut unit.min_down_periods)]
-    {
-        if let Some(column) = column {
-            *hours =
-                size(column).and_then(|_| table.whole(row, column))?.clamp(1, 100_000) as usize;
+/// One unit's row. An empty cell leaves the default.
+struct Cells<'a> {
+    table: &'a Table<'a>,
+    row: &'a Row,
+    columns: &'a UnitColumns,
+}
+
+impl Cells<'_> {
+    fn column(&self, rule: Rule) -> Option<usize> {
+        self.columns.filled(rule, self.row).map(|found| found.0)
+    }
+
+    /// In the rule's own unit.
+    fn size(&self, rule: Rule) -> Result<Option<f64>> {
+        let Some((column, scale)) = self.columns.filled(rule, self.row) else { return Ok(None) };
+        match self.table.number(self.row, column)? {
+            ..0.0 => Err(self.table.cell_error(self.row, column, "is negative; give 0 or more")),
+            value => Ok(Some((value * scale).min(f64::MAX))),
         }
     }
-    let amounts = [
-        (startup, &mut unit.startup_costs[0].1),
-        (shutdown, &mut unit.shutdown_cost),
-        (ramp_up, &mut unit.ramp_up_mw),
-        (ramp_down, &mut unit.ramp_down_mw),
-        (startup_limit, &mut unit.startup_limit_mw),
-        (shutdown_limit, &mut unit.shutdown_limit_mw),
-    ];
-    for (column, amount) in amounts {
-        *amount = column.map_or(Ok(*amount), size)?;
+}
+
+/// The whole hours that a time reaches into.
+fn hours_up(hours: f64) -> usize {
+    (hours - 1e-9).ceil().clamp(1.0, LONGEST_H) as usize
+}
+
+/// Returns whether a time had to be rounded.
+fn set_times(cells: &Cells<'_>, unit: &mut Unit) -> Result<bool> {
+    let mut is_rounded = false;
+    for (rule, periods) in
+        [(Rule::MinUp, &mut unit.min_up_periods), (Rule::MinDown, &mut unit.min_down_periods)]
+    {
+        if let Some(hours) = cells.size(rule)? {
+            *periods = hours_up(hours);
+            is_rounded |= (hours - hours.round()).abs() > 1e-9;
+        }
     }
+    Ok(is_rounded)
+}
+
+fn set_amounts(cells: &Cells<'_>, unit: &mut Unit) -> Result<()> {
+    if let Some(costs) = fuelled_starts(cells, unit.min_down_periods)? {
+        unit.startup_costs = costs;
+    }
+    if let Some(cost) = cells.size(Rule::StartupCost)? {
+        unit.startup_costs = vec![(1, cost)];
+    }
+    if let Some(ramp_mw) = cells.size(Rule::Ramp)? {
+        (unit.ramp_up_mw, unit.ramp_down_mw) = (ramp_mw, ramp_mw);
+    }
+    for (rule, amount) in [
+        (Rule::ShutdownCost, &mut unit.shutdown_cost),
+        (Rule::RampUp, &mut unit.ramp_up_mw),
+        (Rule::RampDown, &mut unit.ramp_down_mw),
+        (Rule::StartupLimit, &mut unit.startup_limit_mw),
+        (Rule::ShutdownLimit, &mut unit.shutdown_limit_mw),
+    ] {
+        *amount = cells.size(rule)?.unwrap_or(*amount);
+    }
+    Ok(())
+}
+
+/// RTS-GMLC's hot, warm and cold starts, each after its time off: heat x fuel price + other costs.
+fn fuelled_starts(cells: &Cells<'_>, min_down_h: usize) -> Result<Option<Vec<(usize, f64)>>> {
+    let Some(price) = cells.size(Rule::FuelPrice)? else { return Ok(None) };
+    let other_cost = cells.size(Rule::OtherStartCost)?.unwrap_or(0.0);
+    let mut starts: Vec<(usize, f64)> = Vec::new();
+    for warmth in 0..3 {
+        let Some(heat) = cells.size(Rule::StartHeat(warmth))? else { continue };
+        let lag_h = hours_up(cells.size(Rule::StartAfter(warmth))?.unwrap_or(0.0)).max(min_down_h);
+        let cost = (heat * price + other_cost).min(f64::MAX);
+        // A colder start replaces a hotter one that comes no sooner, or costs no less.
+        starts.retain(|hotter| hotter.0 < lag_h && hotter.1 < cost);
+        starts.push((lag_h, cost));
+    }
+    Ok(Some(starts).filter(|starts| !starts.is_empty()))
+}
+
+fn set_state(cells: &Cells<'_>, unit: &mut Unit) -> Result<()> {
+    let Cells { table, row, .. } = *cells;
+    let [initial_h, initial_mw, must_run] =
+        [Rule::InitialTime, Rule::InitialOutput, Rule::MustRun].map(|rule| cells.column(rule));
     let output_mw = table.optional(row, initial_mw)?;
     unit.initially_on = output_mw.is_some_and(|mw| mw != 0.0);
     if let Some(column) = initial_h {
-        let hours = table.whole(row, column)?;
-        if hours == 0 || (hours < 0 && unit.initially_on) {
+        let hours = table.number(row, column)?;
+        if hours == 0.0 || (hours < 0.0 && unit.initially_on) {
             return Err(table.cell_error(row, column, "does not fit; give the hours on (positive), or the hours off (negative) with no output"));
         }
+        // Only whole hours count towards a minimum time.
         (unit.initially_on, unit.initial_periods) =
-            (hours > 0, hours.unsigned_abs().min(unit.initial_periods as u64) as usize);
+            (hours > 0.0, (hours.abs() as usize).min(unit.initial_periods));
     }
     unit.initial_mw = output_mw.filter(|_| unit.initially_on);
     if let Some(column) = initial_mw

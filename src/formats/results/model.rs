@@ -15,10 +15,11 @@ const FORMAT: &str = "cbla-model";
 impl Model {
     /// Reads a `.json` or `.npz` model.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        Self::parse(path.as_ref(), &text::read_bytes(path.as_ref())?)
+        Self::from_bytes(path.as_ref(), &text::read_bytes(path.as_ref())?)
     }
 
-    pub(crate) fn parse(path: &Path, bytes: &[u8]) -> Result<Self> {
+    /// Reads a model from memory. `path` names it in messages.
+    pub fn from_bytes(path: &Path, bytes: &[u8]) -> Result<Self> {
         let model: Self = match Archive::parse(path, bytes)? {
             None => parse_stored(path, &text::decode(path, bytes)?, FORMAT)?,
             Some(mut archive) => {
@@ -55,6 +56,13 @@ impl Model {
             }),
             _ => write_file(path, |out| self.write_archive(out)),
         }
+    }
+
+    /// The contents of its `.npz` file.
+    pub fn to_npz(&self) -> Vec<u8> {
+        let mut out = io::Cursor::new(Vec::new());
+        self.write_archive(&mut out).expect("writing to memory cannot fail");
+        out.into_inner()
     }
 
     pub(crate) fn stored(&self) -> Stored<'_, Self> {

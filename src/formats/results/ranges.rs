@@ -4,6 +4,7 @@ use std::path::Path;
 
 use crate::control::Control;
 use crate::error::Result;
+use crate::formats::Source;
 use crate::formats::io::table::{Row, Table};
 use crate::sampling::InjectionRange;
 
@@ -13,18 +14,27 @@ fn is_column(key: &str, column: &str) -> bool {
     key.replace('_', "") == column.replace('_', "")
 }
 
-pub(crate) fn knows(key: &str) -> bool {
+fn knows(key: &str) -> bool {
     COLUMNS.iter().any(|column| is_column(key, column))
 }
 
 /// Reads a table with the columns `bus`, `p_min_mw` and `p_max_mw`, and optionally `q_min_mvar`
 /// and `q_max_mvar`.
 pub fn read_ranges(path: impl AsRef<Path>, control: &Control) -> Result<Vec<InjectionRange>> {
-    parse(&Table::read(path.as_ref(), &knows, control)?)
+    Source::read(path)?.ranges(control)
 }
 
-pub(crate) fn parse(table: &Table<'_>) -> Result<Vec<InjectionRange>> {
-    table.check_unused(|column| knows(&table.keys[column]), &COLUMNS)?;
+impl Source {
+    /// [`read_ranges`], from memory.
+    pub fn ranges(&self, control: &Control) -> Result<Vec<InjectionRange>> {
+        parse(&Table::read(self, None, &knows, control)?)
+    }
+}
+
+fn parse(table: &Table<'_>) -> Result<Vec<InjectionRange>> {
+    let is_missing = |column: &&str| !table.keys.iter().any(|key| is_column(key, column));
+    let missing: Vec<&str> = COLUMNS.into_iter().filter(is_missing).collect();
+    table.check_unused(|column| knows(&table.keys[column]), &missing)?;
     let [bus, p_min, p_max, q_min, q_max] =
         COLUMNS.map(|column| table.column_where(|key| is_column(key, column)));
     let bus = bus?.ok_or_else(|| {

@@ -1,7 +1,7 @@
 //! Samples as a table or as `.npz`, written as they are solved.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Seek, Write};
+use std::io::{self, BufRead, BufWriter, Seek, Write};
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -44,10 +44,11 @@ fn is_feature(name: &str) -> bool {
 impl Samples {
     /// Reads a table whose `p_*` and `q_*` columns are the features, or a `.npz` file.
     pub fn load(path: impl AsRef<Path>, control: &Control) -> Result<Self> {
-        Self::parse(path.as_ref(), &text::read_bytes(path.as_ref())?, control)
+        Self::from_bytes(path.as_ref(), &text::read_bytes(path.as_ref())?, control)
     }
 
-    pub(crate) fn parse(path: &Path, bytes: &[u8], control: &Control) -> Result<Self> {
+    /// Reads samples from memory. `path` names them in messages.
+    pub fn from_bytes(path: &Path, bytes: &[u8], control: &Control) -> Result<Self> {
         match Archive::parse(path, bytes)? {
             Some(archive) if archive.names.iter().any(|name| name == "metadata") => {
                 Self::of_archive(path, archive)
@@ -154,6 +155,16 @@ impl Samples {
         sink.write(sink.encode(&self.block))?;
         sink.finish(&self.block, self.case.clone())
     }
+
+    /// The contents of their `.npz` file.
+    pub fn to_npz(&self) -> Vec<u8> {
+        let (names, mut out) = ([self.features(), self.quantities()], io::Cursor::new(Vec::new()));
+        let parts = npz_parts(names, &self.block);
+        let parts = parts.each_ref().map(Vec::as_slice);
+        write_archive(&mut out, names, parts, &self.block, self.case.clone())
+            .expect("writing to memory cannot fail");
+        out.into_inner()
+    }
 }
 
 /// Reads operating points: a table of `p_*` and `q_*` net injections in p.u.
@@ -209,17 +220,12 @@ impl<'a> Sink<'a> {
     }
 
     fn encode(&self, block: &Block) -> [Vec<u8>; 2] {
-        let split = self.names[0].len();
-        let rows = || block.values.chunks((split + self.names[1].len()).max(1));
         if self.spools.is_some() {
-            return [
-                npz::bytes_of(rows().flat_map(|row| &row[..split])),
-                npz::bytes_of(rows().flat_map(|row| &row[split..])),
-            ];
+            return npz_parts(self.names, block);
         }
         let (mut text, mut digits) =
             (Vec::with_capacity(21 * block.values.len()), ryu::Buffer::new());
-        for row in rows() {
+        for row in block.values.chunks((self.names[0].len() + self.names[1].len()).max(1)) {
             for (column, &value) in row.iter().enumerate() {
                 text.extend_from_slice(digits.format(value).as_bytes());
                 text.push(if column + 1 == row.len() { b'\n' } else { b',' });
@@ -240,22 +246,10 @@ impl<'a> Sink<'a> {
 
     fn finish(self, counts: &Block, case: Option<CaseId>) -> Result<()> {
         let pack = |spools: &[File; 2]| -> io::Result<()> {
-            let mut archive =
-                npz::Writer::new(BufWriter::with_capacity(1 << 20, self.output.file()));
-            let metadata = Metadata { case, failed: counts.failed.clone() };
-            archive.text("metadata", &[serde_json::to_string(&Stored::new(FORMAT, &metadata))?])?;
-            let arrays = [("feature_names", "features"), ("quantity_names", "quantities")];
-            for (((names_array, array), names), mut spool) in
-                arrays.into_iter().zip(self.names).zip(spools)
-            {
-                archive.text(names_array, names)?;
-                spool.rewind()?;
-                io::copy(
-                    &mut io::BufReader::with_capacity(1 << 20, spool),
-                    archive.numbers(array, &[counts.rows, names.len()])?,
-                )?;
-            }
-            archive.finish()
+            spools.iter().try_for_each(|mut spool| spool.rewind())?;
+            let parts = spools.each_ref().map(|spool| io::BufReader::with_capacity(1 << 20, spool));
+            let out = BufWriter::with_capacity(1 << 20, self.output.file());
+            write_archive(out, self.names, parts, counts, case)
         };
         self.spools
             .as_ref()
@@ -263,4 +257,32 @@ impl<'a> Sink<'a> {
             .map_err(|error| write_failed(self.path, error))?;
         self.output.finish()
     }
+}
+
+/// The bytes of a block's features, and of its quantities.
+fn npz_parts(names: [&[String]; 2], block: &Block) -> [Vec<u8>; 2] {
+    let split = names[0].len();
+    let rows = || block.values.chunks((split + names[1].len()).max(1));
+    [
+        npz::bytes_of(rows().flat_map(|row| &row[..split])),
+        npz::bytes_of(rows().flat_map(|row| &row[split..])),
+    ]
+}
+
+fn write_archive(
+    out: impl Write + Seek,
+    names: [&[String]; 2],
+    parts: [impl BufRead; 2],
+    counts: &Block,
+    case: Option<CaseId>,
+) -> io::Result<()> {
+    let mut archive = npz::Writer::new(out);
+    let metadata = Metadata { case, failed: counts.failed.clone() };
+    archive.text("metadata", &[serde_json::to_string(&Stored::new(FORMAT, &metadata))?])?;
+    let arrays = [("feature_names", "features"), ("quantity_names", "quantities")];
+    for (((names_array, array), names), mut part) in arrays.into_iter().zip(names).zip(parts) {
+        archive.text(names_array, names)?;
+        io::copy(&mut part, archive.numbers(array, &[counts.rows, names.len()])?)?;
+    }
+    archive.finish()
 }

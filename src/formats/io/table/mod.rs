@@ -1,6 +1,10 @@
-//! Tables as people save them: any delimiter, decimal mark and header spelling, or `.xlsx`.
+//! Tables as people save them and operators publish them: any delimiter, decimal mark and header
+//! spelling, as text, `.xlsx` or `.zip`.
 
+mod layout;
 mod number;
+mod select;
+mod sheets;
 mod time;
 mod xlsx;
 
@@ -10,17 +14,15 @@ use std::path::Path;
 use csv::StringRecord;
 
 use super::output::original;
-use super::text;
+use super::source::Source;
 use crate::control::Control;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, some_of};
 use number::Marks;
-pub(crate) use time::is_time_column;
+use sheets::Sheet;
+pub(crate) use time::{HOUR_S, Period, Wanted, is_missing, is_time, is_time_column};
 
-/// The header must be among this many first rows that are not empty.
-const HEADER_SEARCH: usize = 50;
-/// Columns that people add for themselves.
-const REMARKS: [&str; 8] =
-    ["note", "notes", "comment", "comments", "remark", "remarks", "description", "source"];
+/// Says which keys a reader expects, which tells the header from a title.
+pub(crate) type Knows<'a> = &'a dyn Fn(&str) -> bool;
 
 pub(crate) struct Row {
     pub line: usize,
@@ -39,19 +41,22 @@ impl Row {
             .map_or(0, |last| last + 1)
     }
 
-    fn known_cells(&self, knows: &dyn Fn(&str) -> bool) -> usize {
-        (0..self.cells.len()).filter(|&column| knows(&key_of(self.text(column)))).count()
+    fn texts(&self) -> impl Iterator<Item = &str> {
+        (0..self.width()).map(|column| self.text(column))
     }
 }
 
 pub(crate) struct Table<'a> {
     path: &'a Path,
+    /// Whether messages count rows under the header, and not lines.
+    counts_rows: bool,
     pub control: &'a Control,
     pub header: Row,
     /// Each column's name in lower case with underscores: `Load (MW)` is `load_mw`.
     pub keys: Vec<String>,
     pub rows: Vec<Row>,
     marks: Marks,
+    counts_from_1904: bool,
 }
 
 /// A name in lower case, with one underscore for whatever stands between its words.
@@ -67,68 +72,96 @@ pub(crate) fn numbered(key: &str, prefix: &str) -> Option<u64> {
 }
 
 impl<'a> Table<'a> {
-    /// `knows` says which keys the reader expects, which tells the header from a title.
+    /// `sheet` names one sheet of a workbook or file of an archive.
     pub fn read(
-        path: &'a Path,
-        knows: &dyn Fn(&str) -> bool,
+        source: &'a Source,
+        sheet: Option<&str>,
+        knows: Knows<'_>,
         control: &'a Control,
     ) -> Result<Self> {
-        Self::parse(path, &text::read_bytes(path)?, knows, control)
+        let sheet = sheets::read(&source.name, &source.bytes, sheet, knows, control)?;
+        Self::of_sheet(&source.name, source.counts_rows, sheet, knows, control)
     }
 
+    /// For contents too large to copy into a [`Source`].
     pub fn parse(
         path: &'a Path,
         bytes: &[u8],
-        knows: &dyn Fn(&str) -> bool,
+        knows: Knows<'_>,
         control: &'a Control,
     ) -> Result<Self> {
-        let (mut rows, delimiter): (Vec<Row>, u8) = if bytes.starts_with(text::ZIP_MAGIC) {
-            (xlsx::rows(path, bytes, control)?, b',')
-        } else {
-            let text = text::decode(path, bytes)?;
-            let fitness = |&delimiter: &u8| {
-                let rows: Vec<Row> = split(&text, delimiter).take(2 * HEADER_SEARCH).collect();
-                let Some((at, known)) = find_header(&rows, knows) else { return (0, 0, false) };
-                let width = rows[at].width();
-                (known, width, rows[at..].iter().all(|row| row.width() <= width))
-            };
-            // Among equals the last wins, so a plain file is comma-separated.
-            let delimiter =
-                [b'|', b'\t', b';', b','].into_iter().max_by_key(fitness).unwrap_or(b',');
-            (split(&text, delimiter).collect(), delimiter)
-        };
-        let (at, _) = find_header(&rows, knows)
-            .ok_or_else(|| Error::in_file(path.display(), "has no rows"))?;
-        let header = rows.drain(..=at).next_back().expect("the header is one of the rows");
-        let keys = (0..header.width()).map(|column| key_of(header.text(column))).collect();
-        let marks = Marks::of(rows.iter().flat_map(|row| &row.cells), delimiter);
-        let mut table = Self { path, control, header, keys, rows, marks };
-        table.find_time_column(knows);
-        table.check_shape().map(|()| table)
+        Self::of_sheet(
+            path,
+            false,
+            sheets::read(path, bytes, None, knows, control)?,
+            knows,
+            control,
+        )
     }
 
-    fn check_shape(&self) -> Result<()> {
-        let is_unnamed = |column: usize| {
-            self.header.text(column).is_empty()
-                && self.keys.get(column).is_none_or(String::is_empty)
-        };
-        // pandas writes its row numbers under an empty name.
-        let is_counter =
-            self.rows.iter().zip(0_usize..).all(|(row, index)| row.text(0).parse() == Ok(index));
-        for row in &self.rows {
-            let mut columns = usize::from(is_counter)..row.width();
-            if let Some(column) =
-                columns.find(|&column| is_unnamed(column) && !row.text(column).is_empty())
-            {
+    fn of_sheet(
+        path: &'a Path,
+        counts_rows: bool,
+        sheet: Sheet,
+        knows: Knows<'_>,
+        control: &'a Control,
+    ) -> Result<Self> {
+        let Sheet { mut rows, delimiter, counts_from_1904, .. } = sheet;
+        let found = layout::find_header(&rows, knows).unwrap_or_default();
+        let at = if counts_rows { 0 } else { found.at };
+        let header = rows.drain(..=at).next_back().expect("the header is one of the rows");
+        // Files that were joined end to end repeat their header.
+        rows.retain(|row| found.known == 0 || !row.texts().eq(header.texts()));
+        let mut keys: Vec<String> = header.texts().map(key_of).collect();
+        if rows.len() > 1 && layout::is_units_row(&header, &rows[0]) {
+            layout::add_units(&mut keys, &rows.remove(0));
+        }
+        let others = layout::remove_other_rows(&mut rows, &header);
+        let marks = Marks::of(rows.iter().flat_map(|row| &row.cells), delimiter.unwrap_or(b','));
+        let table =
+            Self { path, counts_rows, control, header, keys, rows, marks, counts_from_1904 };
+        if !others.is_empty() {
+            let places = some_of(others.into_iter().map(|line| table.place(line)));
+            table.warn(format!("taken for a total or a note, and left out: {places}"));
+        }
+        table.check_shape(delimiter.is_some()).map(|()| table)
+    }
+
+    /// In text, a number past the last header may be the second half of one that was split.
+    fn check_shape(&self, is_text: bool) -> Result<()> {
+        let is_number =
+            |row: &Row, column| row.text(column).starts_with(|c: char| c.is_ascii_digit());
+        for row in self.rows.iter().filter(|_| is_text) {
+            if let Some(column) = (self.keys.len()..row.width()).find(|&own| is_number(row, own)) {
                 let cause = "is under no header; name its column, and put numbers that hold the delimiter in quotes";
                 return Err(self.cell_error(row, column, cause));
             }
         }
+        // pandas writes its index first, under an empty name.
+        let widest = self.rows.iter().map(Row::width).max().unwrap_or(0);
+        let unnamed = (1..widest).filter(|&column| self.header.text(column).is_empty());
+        let is_filled = |&column: &usize| self.rows.iter().any(|row| !row.text(column).is_empty());
+        let filled = some_of(unnamed.take(100).filter(is_filled).map(|column| column + 1));
+        if !filled.is_empty() {
+            self.warn(format!("column {filled} has no header"));
+        }
         Ok(())
     }
 
+    pub fn place(&self, line: usize) -> String {
+        match self.counts_rows {
+            true => format!("row {}", line.saturating_sub(self.header.line)),
+            false => format!("line {line}"),
+        }
+    }
+
     pub fn error(&self, line: usize, cause: impl Display) -> Error {
-        Error::at_line(self.path.display(), line, cause)
+        match self.counts_rows && line == self.header.line {
+            true => Error::in_file(self.path.display(), cause),
+            false => {
+                Error::in_file(format!("{}, {}", self.path.display(), self.place(line)), cause)
+            }
+        }
     }
 
     pub fn header_error(&self, cause: impl Display) -> Error {
@@ -140,10 +173,9 @@ impl<'a> Table<'a> {
             (self.header.text(column), row.text(column).chars().take(60).collect::<String>());
         let name = if name.is_empty() { String::new() } else { format!(" ({name})") };
         let cell = if cell.is_empty() { "the empty cell".into() } else { format!("'{cell}'") };
-        Error::in_file(
-            self.path.display(),
-            format!("line {}, column {}{name}: {cell} {cause}", row.line, column + 1),
-        )
+        let (path, place) = (self.path.display(), self.place(row.line));
+        let mark = if self.counts_rows { ',' } else { ':' };
+        Error::Input(format!("{path}{mark} {place}, column {}{name}: {cell} {cause}", column + 1))
     }
 
     pub fn warn(&self, message: impl Display) {
@@ -176,30 +208,23 @@ impl<'a> Table<'a> {
         self.header_error(format!("the columns '{first}' and '{second}' mean the same; keep one"))
     }
 
-    /// Refuses an unused column that looks like one of `expected` misspelt, and warns of others.
-    pub fn check_unused(&self, is_used: impl Fn(usize) -> bool, expected: &[&str]) -> Result<()> {
-        for column in (0..self.keys.len())
-            .filter(|&column| !is_used(column) && !self.header.text(column).is_empty())
-        {
-            let (key, name) = (&self.keys[column], self.header.text(column));
-            let without_digits = |key: &str| {
-                key.chars().take(100).filter(|c| !c.is_ascii_digit()).collect::<String>()
-            };
-            let likeness =
-                |other: &str| strsim::jaro_winkler(&without_digits(key), &without_digits(other));
-            let nearest = expected.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
-            match nearest
-                .filter(|nearest| likeness(nearest) > 0.8 && !REMARKS.contains(&key.as_str()))
-            {
-                Some(nearest) => return Err(self.header_error(format!(
-                    "the column '{name}' is unknown; did you mean '{nearest}'? Rename it only if it \
-                     holds that quantity in that unit; else convert or remove it"
-                ))),
-                None => self.warn(format!(
-                    "the column '{name}' is not used; the known ones are {}",
-                    expected.join(", ")
-                )),
+    /// Refuses an unused column that looks like one of `missing`, misspelt or in another unit.
+    /// Others do no harm, and are named in one warning.
+    pub fn check_unused(&self, is_used: impl Fn(usize) -> bool, missing: &[&str]) -> Result<()> {
+        let is_named = |&column: &usize| !self.header.text(column).is_empty();
+        let unused = || (0..self.keys.len()).filter(is_named).filter(|&column| !is_used(column));
+        for column in unused() {
+            if let Some(meant) = missing.iter().find(|meant| resembles(&self.keys[column], meant)) {
+                return Err(self.header_error(format!(
+                    "the column '{}' is unknown; did you mean '{meant}'? Rename it only if it holds \
+                     that quantity in that unit; else convert or remove it",
+                    self.header.text(column)
+                )));
             }
+        }
+        let names = self.names(unused());
+        if !names.is_empty() {
+            self.warn(format!("these columns are not used: {names}"));
         }
         Ok(())
     }
@@ -232,55 +257,12 @@ impl<'a> Table<'a> {
     }
 }
 
-/// The rows that are neither empty nor `#` comments.
-fn split(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
-    let reader = csv::ReaderBuilder::new()
-        .has_headers(false)
-        .flexible(true)
-        .delimiter(delimiter)
-        .from_reader(text.as_bytes());
-    // Text that is valid UTF-8 cannot fail to split.
-    let rows = reader.into_records().map_while(Result::ok).map(|mut cells| {
-        // A record's position is before any empty lines that precede it.
-        let (line, byte) =
-            cells.position().map_or((0, 0), |at| (at.line() as usize, at.byte() as usize));
-        let line = line + text.as_bytes()[byte..].iter().take_while(|&&byte| byte == b'\n').count();
-        // After a space, quotes reach us as part of the cell.
-        if cells.as_slice().contains('"') {
-            cells = cells
-                .iter()
-                .map(|cell| {
-                    cell.trim()
-                        .strip_prefix('"')
-                        .and_then(|rest| rest.strip_suffix('"'))
-                        .unwrap_or(cell)
-                })
-                .collect();
-        }
-        Row { line, cells }
-    });
-    rows.filter(|row| row.width() > 0 && !row.text(0).starts_with("# "))
-}
-
-/// The header's place and its number of known names. It is the last of the early rows with the
-/// most; if no row has any, it is the first of the widest.
-fn find_header(rows: &[Row], knows: &dyn Fn(&str) -> bool) -> Option<(usize, usize)> {
-    // Data starts at a row of numbers, and nothing after that can be the header.
-    let is_data = |row: &Row| {
-        row.cells.iter().any(|cell| cell.trim().parse::<f64>().is_ok())
-            && row.known_cells(knows) == 0
-    };
-    let early = &rows[..rows.len().min(HEADER_SEARCH)];
-    let first_known = early.iter().position(|row| row.known_cells(knows) > 0);
-    let Some(first_known) = first_known else {
-        return early
-            .iter()
-            .enumerate()
-            .rev()
-            .max_by_key(|(_, row)| row.width())
-            .map(|(at, _)| (at, 0));
-    };
-    let candidates =
-        early.iter().enumerate().skip(first_known).take_while(|(_, row)| !is_data(row));
-    candidates.map(|(at, row)| (at, row.known_cells(knows))).max_by_key(|&(_, known)| known)
+/// Whether a key is a slip of the hand away from another, or differs only in its unit.
+pub(crate) fn resembles(key: &str, meant: &str) -> bool {
+    let stem = ["_h", "_mw", "_mvar"].iter().find_map(|unit| meant.strip_suffix(unit));
+    let [key, meant, stem] = [key, meant, stem.unwrap_or(meant)].map(|own| own.replace('_', ""));
+    let slips = if meant.len() < 8 { 1 } else { 2 };
+    key.len() < 100
+        && (strsim::damerau_levenshtein(&key, &meant) <= slips
+            || (stem.len() > 3 && key.starts_with(&stem)))
 }

@@ -1,19 +1,19 @@
-//! The first sheet of an Excel workbook as rows of text.
+//! The sheets of an Excel workbook as rows of text.
 
 use std::io::Cursor;
 use std::path::Path;
 
-use calamine::{DataRef, Reader, Xlsx};
+use calamine::{DataRef, ExcelDateTime, ExcelDateTimeType, Reader, SheetType, Xlsx};
 
 use super::Row;
-use crate::control::Control;
+use super::sheets::Sheet;
 use crate::error::{Error, Result};
 use crate::formats::io::text;
 
 /// Empty cells that may be filled in for each cell that the sheet holds.
 const PADDING_PER_CELL: usize = 64;
 
-pub(super) fn rows(path: &Path, bytes: &[u8], control: &Control) -> Result<Vec<Row>> {
+pub(super) fn sheets(path: &Path, bytes: &[u8]) -> Result<Vec<Sheet>> {
     text::open_zip(path, bytes)?;
     let damaged = |error| {
         Error::in_file(
@@ -22,13 +22,17 @@ pub(super) fn rows(path: &Path, bytes: &[u8], control: &Control) -> Result<Vec<R
         )
     };
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
-    let sheets = workbook.sheet_names();
-    for sheet in &sheets {
+    let (counts_from_1904, mut sheets) = (workbook.has_1904_epoch(), Vec::new());
+    let listed = workbook.sheets_metadata().to_vec();
+    let mut room = 1_000_000_usize;
+    for name in listed.into_iter().filter(|own| own.typ == SheetType::WorkSheet).map(|own| own.name)
+    {
         // Cell by cell, since one stray cell far out would make a dense range enormous.
-        let mut reader = workbook.worksheet_cells_reader(sheet).map_err(damaged)?;
-        let (mut rows, mut room) = (Vec::<Row>::new(), 1_000_000_usize);
+        let mut reader = workbook.worksheet_cells_reader(&name).map_err(damaged)?;
+        let mut rows = Vec::<Row>::new();
         while let Some(cell) = reader.next_cell().map_err(damaged)? {
-            let ((line, column), text) = (cell.get_position(), cell_text(cell.get_value()));
+            let ((line, column), text) =
+                (cell.get_position(), cell_text(cell.get_value(), counts_from_1904));
             if text.trim().is_empty() {
                 continue;
             } else if rows.last().is_none_or(|row| row.line != line as usize + 1) {
@@ -49,21 +53,12 @@ pub(super) fn rows(path: &Path, bytes: &[u8], control: &Control) -> Result<Vec<R
             (cells.len()..column as usize).for_each(|_| cells.push_field(""));
             cells.push_field(&text);
         }
-        if !rows.is_empty() {
-            if sheets.len() > 1 {
-                control.warn(format!(
-                    "{}: of its {} sheets, '{sheet}' is read",
-                    path.display(),
-                    sheets.len()
-                ));
-            }
-            return Ok(rows);
-        }
+        sheets.push(Sheet { name, rows, delimiter: None, counts_from_1904 });
     }
-    Ok(Vec::new())
+    Ok(sheets)
 }
 
-fn cell_text(value: &DataRef<'_>) -> String {
+fn cell_text(value: &DataRef<'_>, counts_from_1904: bool) -> String {
     match value {
         DataRef::Empty => String::new(),
         DataRef::Int(number) => number.to_string(),
@@ -84,6 +79,9 @@ fn cell_text(value: &DataRef<'_>) -> String {
             format!("{}:{:02}", minutes / 60, minutes % 60)
         }
         DataRef::DateTime(moment) => {
+            // Adding an hour cell by cell leaves midnight just short, so round to the second.
+            let days = (moment.as_f64() * 86_400.0).round() / 86_400.0 + 1e-6;
+            let moment = ExcelDateTime::new(days, ExcelDateTimeType::DateTime, counts_from_1904);
             let (year, month, day, hour, minute, second, _) = moment.to_ymd_hms_milli();
             format!("{year}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}")
         }

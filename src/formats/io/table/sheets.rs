@@ -1,0 +1,183 @@
+//! From a file's bytes to the rows of one table: text, a workbook, or a zip archive of either.
+
+use std::io::Read;
+use std::path::Path;
+
+use super::layout::{HEADER_SEARCH, find_header, is_units_row};
+use super::time::is_time_column;
+use super::{Knows, Row, key_of, xlsx};
+use crate::control::Control;
+use crate::error::{Error, Result, some_of};
+use crate::formats::io::text;
+use crate::limits;
+
+#[derive(Default)]
+pub(super) struct Sheet {
+    pub name: String,
+    pub rows: Vec<Row>,
+    /// `None` in a workbook.
+    pub delimiter: Option<u8>,
+    /// Whether its dates count their days from 1904, and not from 1900.
+    pub counts_from_1904: bool,
+}
+
+/// The sheet that is named, or else the first with numbers under a known name.
+pub(super) fn read(
+    path: &Path,
+    bytes: &[u8],
+    named: Option<&str>,
+    knows: Knows<'_>,
+    control: &Control,
+) -> Result<Sheet> {
+    let mut sheets = match bytes.starts_with(text::ZIP_MAGIC) {
+        true => unzip(path, bytes, knows)?,
+        false => of_text(path, bytes, knows)?,
+    };
+    sheets.retain(|sheet| !sheet.rows.is_empty());
+    let names = some_of(sheets.iter().map(|sheet| format!("'{}'", sheet.name)));
+    let count = sheets.len();
+    if let Some(name) = named {
+        let sheet = sheets.into_iter().find(|sheet| key_of(&sheet.name) == key_of(name));
+        let others =
+            if names == "''" { "leave out --sheet".into() } else { format!("it has {names}") };
+        return sheet.ok_or_else(|| {
+            Error::in_file(path.display(), format!("has no sheet '{name}'; {others}"))
+        });
+    }
+    let sheet = sheets.into_iter().rev().max_by_key(|sheet| merit(sheet, knows));
+    let sheet = sheet.ok_or_else(|| Error::in_file(path.display(), "has no rows"))?;
+    if count > 1 {
+        let (path, name) = (path.display(), &sheet.name);
+        control.warn(format!("{path}: of its {count} sheets ({names}), '{name}' is read"));
+    }
+    Ok(sheet)
+}
+
+/// The number of known names, and the most for a sheet that has values under one.
+fn merit(sheet: &Sheet, knows: Knows<'_>) -> usize {
+    let Some(header) = find_header(&sheet.rows, knows) else { return 0 };
+    let (names, below) = (&sheet.rows[header.at], &sheet.rows[header.at + 1..]);
+    let data = || below.iter().take(HEADER_SEARCH).filter(|row| !is_units_row(names, row));
+    let has_values = |column: usize| {
+        let key = key_of(names.text(column));
+        let numbers =
+            data().filter(|row| row.text(column).starts_with(|c: char| c.is_ascii_digit()));
+        (knows(&key) || (header.known > 0 && key.parse::<u64>().is_ok()))
+            && !is_time_column(&key)
+            && 2 * numbers.count() > data().count()
+    };
+    if (0..names.width()).any(has_values) { usize::MAX } else { header.known }
+}
+
+fn unzip(path: &Path, bytes: &[u8], knows: Knows<'_>) -> Result<Vec<Sheet>> {
+    let mut archive = text::open_zip(path, bytes)?;
+    let damaged = |error: &dyn std::fmt::Display| {
+        Error::in_file(path.display(), format!("is damaged: {error}; download it again"))
+    };
+    let (mut files, mut room) = (Vec::new(), limits::FILE_BYTES);
+    if archive
+        .index_for_name("[Content_Types].xml")
+        .or(archive.index_for_name("xl/workbook.xml"))
+        .is_none()
+    {
+        for index in 0..archive.len() {
+            let entry = archive.by_index(index).map_err(|error| damaged(&error))?;
+            let name = String::from_utf8_lossy(entry.name_raw()).into_owned();
+            let ending = name.rsplit('.').next().unwrap_or_default().to_lowercase();
+            if ["csv", "tsv", "txt", "xlsx"].contains(&ending.as_str())
+                && !name.starts_with("__MACOSX")
+            {
+                let mut contents = Vec::new();
+                entry.take(room + 1).read_to_end(&mut contents).map_err(|error| damaged(&error))?;
+                room =
+                    room.checked_sub(contents.len() as u64).ok_or_else(|| text::too_large(path))?;
+                files.push((name, contents));
+            }
+        }
+    }
+    if files.is_empty() {
+        return xlsx::sheets(path, bytes);
+    }
+    files.sort();
+    let mut sheets: Vec<Sheet> = Vec::new();
+    for (name, contents) in files.iter().filter(|file| !file.1.is_empty()) {
+        if contents.starts_with(text::ZIP_MAGIC) {
+            sheets.extend(xlsx::sheets(path, contents)?);
+            continue;
+        }
+        for mut sheet in of_text(&path.join(name), contents, knows)? {
+            let first = |sheet: &Sheet| sheet.rows.first().map(|row| row.cells.clone());
+            // Files with one header, such as the days of a month, are one table. Its lines count on.
+            match sheets.iter_mut().find(|earlier| first(earlier) == first(&sheet)) {
+                Some(earlier) => {
+                    let lines = earlier.rows.last().map_or(0, |row| row.line);
+                    sheet.rows.iter_mut().for_each(|row| row.line += lines);
+                    earlier.rows.extend(sheet.rows);
+                }
+                None if sheet.name.is_empty() => sheets.push(Sheet { name: name.clone(), ..sheet }),
+                None => sheets.push(sheet),
+            }
+        }
+    }
+    Ok(sheets)
+}
+
+fn of_text(path: &Path, bytes: &[u8], knows: Knows<'_>) -> Result<Vec<Sheet>> {
+    let text = text::decode(path, bytes)?;
+    let fitness = |&delimiter: &u8| {
+        let rows: Vec<Row> = split(&text, delimiter).take(2 * HEADER_SEARCH).collect();
+        let Some(header) = find_header(&rows, knows) else { return (0, 0, false) };
+        let width = rows[header.at].width();
+        (header.known, width, rows[header.at..].iter().all(|row| row.width() <= width))
+    };
+    // Among equals the last wins, so a plain file is comma-separated.
+    let delimiter = [b'|', b'\t', b';', b','].into_iter().max_by_key(fitness).unwrap_or(b',');
+    let sheet =
+        |name, rows| Sheet { name, rows, delimiter: Some(delimiter), counts_from_1904: false };
+    let rows: Vec<Row> = split(&text, delimiter).collect();
+    let is_record = |row: &Row| ["C", "I", "D"].contains(&row.text(0));
+    if !rows.iter().all(is_record) || !rows.iter().any(|row| row.text(0) == "I") {
+        return Ok(vec![sheet(String::new(), rows)]);
+    }
+    // In AEMO's reports a row is a comment (C), a header (I) or data (D), and four cells say so.
+    let mut sheets: Vec<Sheet> = Vec::new();
+    for row in rows.into_iter().filter(|row| row.text(0) != "C") {
+        let name = format!("{} {}", row.text(1), row.text(2));
+        let row = Row { line: row.line, cells: row.cells.iter().skip(4).collect() };
+        match sheets.last_mut().filter(|sheet| sheet.name == name) {
+            Some(sheet) => sheet.rows.push(row),
+            None => sheets.push(sheet(name, vec![row])),
+        }
+    }
+    Ok(sheets)
+}
+
+/// The rows that are neither empty nor `#` comments.
+fn split(text: &str, delimiter: u8) -> impl Iterator<Item = Row> {
+    let reader = csv::ReaderBuilder::new()
+        .has_headers(false)
+        .flexible(true)
+        .delimiter(delimiter)
+        .from_reader(text.as_bytes());
+    // Text that is valid UTF-8 cannot fail to split.
+    let rows = reader.into_records().map_while(Result::ok).map(|mut cells| {
+        // A record's position is before any empty lines that precede it.
+        let (line, byte) =
+            cells.position().map_or((0, 0), |at| (at.line() as usize, at.byte() as usize));
+        let line = line + text.as_bytes()[byte..].iter().take_while(|&&byte| byte == b'\n').count();
+        // After a space, quotes reach us as part of the cell.
+        if cells.as_slice().contains('"') {
+            cells = cells
+                .iter()
+                .map(|cell| {
+                    cell.trim()
+                        .strip_prefix('"')
+                        .and_then(|rest| rest.strip_suffix('"'))
+                        .unwrap_or(cell)
+                })
+                .collect();
+        }
+        Row { line, cells }
+    });
+    rows.filter(|row| row.width() > 0 && !row.text(0).starts_with("# "))
+}
