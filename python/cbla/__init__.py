@@ -10,9 +10,9 @@ from ._case import Case, load_case
 from ._commitment import Comparison, Schedule, commit, compare, score, verify
 from ._fitting import Check, Constraints, Model, check, fit
 from ._flow import OptimalPowerFlow, PowerFlow, opf, power_flow
+from ._instance import Instance
 from ._native import VERSION as __version__
 from ._native import CblaWarning, InputError, NoSolutionError
-from ._instance import Instance
 from ._report import Report
 from ._sampling import Samples, sample
 from ._study import Study, commit_many

@@ -21,8 +21,6 @@ from ._support import (
     count_workers,
     dataframe,
     in_order,
-    load_bytes,
-    saved_bytes,
     to_json,
 )
 
@@ -130,7 +128,11 @@ class Model:
         return f"<cbla.Model: {len(self._rows)} approximations in {len(self.features)} features>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return load_bytes, (Model.load, saved_bytes(self.save))
+        return Model._from_bytes, (self._native.to_bytes(),)
+
+    @classmethod
+    def _from_bytes(cls, data: bytes) -> "Model":
+        return cls(_native.Model.from_bytes(data))
 
 
 class Check:

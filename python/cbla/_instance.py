@@ -1,10 +1,7 @@
 """Commitment instances."""
 
 import hashlib
-import os
-import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -12,7 +9,7 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._case import Case, CaseLike, load_case
 from ._support import PathLike, to_json
-from ._tables import Table, as_csv, read_as_files
+from ._tables import Table, as_source
 
 
 class Instance:
@@ -22,10 +19,12 @@ class Instance:
         A pandas index of times is checked as a time column is.
     units: a table of unit rules. day: a pglib-uc file, in place of both.
     date: the day to pick from a longer table. hours: keep only so many.
+    column: the header of the load, where a table has several. sheet: its sheet in a workbook.
+    where: the rows to keep, as {"zone": "AE"}. A list of values, or "*", adds up their loads.
     shed_price: in $/MWh; 500 for paper30, else 10,000.
     switched_shunts: let each bus's shunt susceptance take any value from 0 to the case's.
 
-    It holds its files' contents, so it can go to a machine that has none of them.
+    It pickles whole, so it can go to a machine that has none of its files.
     """
 
     def __init__(
@@ -36,30 +35,37 @@ class Instance:
         *,
         day: PathLike | None = None,
         date: str | None = None,
+        column: str | None = None,
+        where: Mapping[str, Any] | None = None,
+        sheet: str | None = None,
         hours: int | None = None,
         shed_price: float | None = None,
         switched_shunts: bool = False,
     ) -> None:
         self.case: Case = load_case(case)
-        self._options = {"date": date and str(date), "hours": hours, "shed_price": shed_price}
-        if switched_shunts:
-            self._options["switched_shunts"] = True
-        given = {"load": load, "units": units, "day": day}
-        paths = {key: own for key, own in given.items() if isinstance(own, str | os.PathLike)}
-        self._files = {
-            key: as_csv(own, key)
-            for key, own in given.items()
-            if own is not None and key not in paths
+        options: dict[str, Any] = {
+            "date": date and str(date),
+            "hours": hours,
+            "shed_price": shed_price,
         }
-        self._read(paths)
-        self._files |= {key: Path(path).read_bytes() for key, path in paths.items()}
+        further = {
+            "column": None if column is None else str(column),
+            "where": _filters(where or {}),
+            "sheet": sheet,
+            "switched_shunts": bool(switched_shunts),
+        }
+        options |= {key: own for key, own in further.items() if own}
+        given = {"load": load, "units": units, "day": day}
+        sources = {key: as_source(own, key) for key, own in given.items() if own is not None}
+        self._read(options, sources, warns=True)
 
-    def _read(self, paths: Mapping[str, PathLike]) -> None:
-        def read(written: Mapping[str, PathLike]) -> _native.Instance:
-            files = {**written, **paths, **self._options}
-            return _native.Instance(self.case._native, to_json(files))
-
-        self._native = read_as_files(self._files, read)
+    def _read(
+        self, options: dict[str, Any], sources: dict[str, _native.Source], warns: bool
+    ) -> None:
+        files = to_json({key: key for key in sources} | options)
+        self._native = _native.Instance(self.case._native, files, sources, warns)
+        hashes = {key: hashlib.sha256(sources[key].data()).hexdigest() for key in sorted(sources)}
+        self._inputs = options, hashes
 
     @property
     def hours(self) -> int:
@@ -67,19 +73,35 @@ class Instance:
         return self._native.hours()
 
     def _digest(self) -> str:
-        files = {key: hashlib.sha256(data).hexdigest() for key, data in sorted(self._files.items())}
-        described = to_json([self.case._native.to_matpower(), self._options, files])
+        return hashlib.sha256(self._native.to_bytes()).hexdigest()
+
+    def _digest_of_files(self) -> str:
+        """What version 0.1.0 knew an instance by."""
+        described = to_json([self.case._native.to_matpower(), *self._inputs])
         return hashlib.sha256(described.encode()).hexdigest()
 
-    def __getstate__(self) -> tuple[Any, ...]:
-        return self.case, self._options, self._files
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_native": self._native.to_bytes()}
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self.case, self._options, self._files = state
-        with warnings.catch_warnings():
-            # They were given when the instance was made.
-            warnings.simplefilter("ignore", _native.CblaWarning)
-            self._read({})
+    def __setstate__(self, state: dict[str, Any] | tuple[Any, ...]) -> None:
+        if isinstance(state, dict):
+            vars(self).update(state, _native=_native.Instance.from_bytes(state["_native"]))
+            return
+        # Version 0.1.0 pickled the files, and gave their warnings when it first read them.
+        self.case, options, files = state
+        self._read(options, {key: _native.Source(key, files[key]) for key in files}, warns=False)
 
     def __repr__(self) -> str:
         return f"<cbla.Instance {self.case.name}: {self.hours} hours>"
+
+
+def _filters(where: Mapping[str, Any]) -> list[tuple[str, str]]:
+    if not isinstance(where, Mapping):
+        raise _native.InputError('where: give a dict of columns and values, as {"zone": "AE"}')
+    return [
+        (str(column), str(value))
+        for column, values in where.items()
+        for value in (
+            values if hasattr(values, "__iter__") and not isinstance(values, str) else [values]
+        )
+    ]

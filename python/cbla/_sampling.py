@@ -18,8 +18,6 @@ from ._support import (
     count_workers,
     dataframe,
     in_order,
-    load_bytes,
-    saved_bytes,
     to_json,
 )
 from ._tables import read_table
@@ -112,7 +110,11 @@ class Samples:
         return f"<cbla.Samples: {len(self)} of {features} features and {quantities} quantities>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return load_bytes, (Samples.load, saved_bytes(self.save))
+        return Samples._from_bytes, (self._native.to_bytes(),)
+
+    @classmethod
+    def _from_bytes(cls, data: bytes) -> "Samples":
+        return cls(_native.Samples.from_bytes(data))
 
 
 SamplesLike = Samples | PathLike | Mapping[str, ArrayLike]

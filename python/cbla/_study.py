@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+import tempfile
 import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import as_completed
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from . import _native
-from ._commitment import Schedule, commit_settings, summary
+from ._commitment import Schedule, commit_settings, summary, verify
 from ._instance import Instance
 from ._support import PathLike, submitted, write_atomically
 
@@ -53,11 +54,13 @@ def commit_many(
     for name in days:
         if not re.fullmatch(r"\w[\w .+-]*", str(name)):
             raise _native.InputError(f"the day {name!r} cannot name a file; use letters and digits")
-    if len({str(name).casefold() for name in days}) < len(days):
-        raise _native.InputError("two days would share a file; let names differ by more than case")
     folder, settings, study = Path(folder), commit_settings(options), Study()
     _native.check_commit_options(settings)
     folder.mkdir(parents=True, exist_ok=True)
+    if len({str(name) for name in days}) < len(days) or (
+        len({str(name).casefold() for name in days}) < len(days) and _ignores_case(folder)
+    ):
+        raise _native.InputError("two days would share a file; let names differ by more than case")
 
     pending: dict[Any, tuple[Instance, str]] = {}
     for name, day in days.items():
@@ -66,14 +69,13 @@ def commit_many(
         except (_native.InputError, TypeError) as error:
             study.failures[name] = error
             continue
-        digest = hashlib.sha256(
-            f"{_native.VERSION} {settings} {instance._digest()}".encode()
-        ).hexdigest()
-        if _saved_digest(folder / f"{name}.json") == digest:
-            study.schedules[name] = Schedule.load(folder / f"{name}.json", instance)
-            study.reused.append(name)
-        else:
+        digest = _digest(settings, instance._digest())
+        saved = _saved_schedule(folder / f"{name}.json", instance, settings, digest)
+        if saved is None:
             pending[name] = instance, digest
+        else:
+            study.schedules[name] = saved
+            study.reused.append(name)
 
     def keep(name: Any, result: Callable[[], str]) -> None:
         instance, digest = pending[name]
@@ -108,8 +110,27 @@ def _commit_day(instance: Instance, settings: str, threads: int | None) -> str:
     return instance._native.commit(settings, threads)
 
 
-def _saved_digest(path: Path) -> Any:
+def _ignores_case(folder: Path) -> bool:
+    with tempfile.NamedTemporaryFile(dir=folder, prefix=".cbla-") as probe:
+        return (folder / Path(probe.name).name.upper()).exists()
+
+
+def _digest(settings: str, instance_digest: str) -> str:
+    return hashlib.sha256(f"{_native.VERSION} {settings} {instance_digest}".encode()).hexdigest()
+
+
+def _saved_schedule(path: Path, instance: Instance, settings: str, digest: str) -> Schedule | None:
     try:
-        return json.loads(path.read_bytes())["inputs"]
+        saved = json.loads(path.read_bytes())["inputs"]
     except (OSError, ValueError, KeyError, TypeError):
+        return None
+    if saved == digest:
+        return Schedule.load(path, instance)
+    if saved != _digest(settings, instance._digest_of_files()):
+        return None
+    # The files are the same, but may have been misread when this was saved.
+    try:
+        schedule = Schedule.load(path, instance)
+        return None if verify(schedule, instance) else schedule
+    except _native.InputError:
         return None

@@ -2,7 +2,6 @@
 
 import json
 import os
-import tempfile
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future
@@ -49,23 +48,9 @@ def choose(tables: Mapping[str, T], name: str) -> T:
     return tables[name]
 
 
-@contextmanager
-def scratch() -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="cbla-") as folder:
-        yield Path(folder)
-
-
-def saved_bytes(save: Callable[[Path], None]) -> bytes:
-    """An object as its .npz file, which is also how it pickles."""
-    with scratch() as folder:
-        save(folder / "object.npz")
-        return (folder / "object.npz").read_bytes()
-
-
-def load_bytes(load: Callable[[Path], T], data: bytes) -> T:
-    with scratch() as folder:
-        (folder / "object.npz").write_bytes(data)
-        return load(folder / "object.npz")
+def load_bytes(load: Any, data: bytes) -> Any:
+    """Pickles of version 0.1.0 call this by name, with `Samples.load` or `Model.load`."""
+    return load.__self__._from_bytes(data)
 
 
 def write_atomically(path: Path, text: str) -> None:

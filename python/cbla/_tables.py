@@ -3,17 +3,14 @@
 import csv
 import io
 import os
-import re
-import warnings
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._native import InputError
-from ._support import PathLike, scratch
+from ._native import InputError, Source
+from ._support import PathLike
 
 T = TypeVar("T")
 Table = PathLike | Mapping[str, ArrayLike]
@@ -60,33 +57,12 @@ def _index_columns(table: Any) -> list[tuple[Any, Any]]:
     ]
 
 
-def read_as_files(files: Mapping[str, bytes], read: Callable[[dict[str, Path]], T]) -> T:
-    """Calls `read` with a path for each argument. Its messages name the argument and the row."""
-    with scratch() as folder:
-        for argument, data in files.items():
-            (folder / argument).write_bytes(data)
-
-        def reworded(message: object) -> str:
-            def place(found: re.Match[str]) -> str:
-                row = int(found[2] or 1) - 1
-                return f"{found[1]}, row {row}" if row else found[1]
-
-            pattern = re.escape(f"{folder}{os.sep}") + r"(\w+)(?:[,:] line (\d+))?"
-            return re.sub(pattern, place, str(message))
-
-        try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                return read({argument: folder / argument for argument in files})
-        except InputError as error:
-            raise InputError(reworded(error)) from None
-        finally:
-            for warning in caught:
-                warnings.warn(reworded(warning.message), warning.category, stacklevel=4)
-
-
-def read_table(table: Any, argument: str, read: Callable[[PathLike], T]) -> T:
-    """`read` of a path, or of a table in memory."""
+def as_source(table: Any, argument: str) -> Source:
+    """A path's contents, or a table in memory, whose messages name the argument and the row."""
     if isinstance(table, str | os.PathLike):
-        return read(table)
-    return read_as_files({argument: as_csv(table, argument)}, lambda paths: read(paths[argument]))
+        return Source.read(table)
+    return Source(argument, as_csv(table, argument))
+
+
+def read_table(table: Any, argument: str, read: Callable[[Source], T]) -> T:
+    return read(as_source(table, argument))

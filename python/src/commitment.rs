@@ -1,22 +1,45 @@
 //! Commitment instances. Schedules cross as the text of their files.
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 
-use cbla::Schedule;
-use pyo3::{PyResult, Python, pyclass, pyfunction, pymethods};
+use cbla::{Control, InstanceFiles, Schedule};
+use pyo3::{PyRef, PyResult, Python, pyclass, pyfunction, pymethods};
 
 use crate::network::Case;
+use crate::pickling;
 use crate::running::{from_json, raise, run, to_json};
+use crate::source::Source;
 
 #[pyclass(frozen)]
 pub struct Instance(cbla::Instance);
 
 #[pymethods]
 impl Instance {
+    /// `sources` has the contents of each path in `files`.
     #[new]
-    fn new(py: Python<'_>, case: &Case, files: &str) -> PyResult<Self> {
-        let files = from_json(files)?;
-        run(py, Some(1), |control| cbla::Instance::load(case.0.clone(), &files, control).map(Self))
+    fn new(
+        py: Python<'_>,
+        case: &Case,
+        files: &str,
+        sources: HashMap<PathBuf, PyRef<'_, Source>>,
+        warns: bool,
+    ) -> PyResult<Self> {
+        let mut files: InstanceFiles = from_json(files)?;
+        files.in_memory = sources.into_iter().map(|(path, own)| (path, own.0.clone())).collect();
+        run(py, Some(1), |control| {
+            let control = if warns { control } else { &Control::default() };
+            cbla::Instance::load(case.0.clone(), &files, control).map(Self)
+        })
+    }
+
+    #[staticmethod]
+    fn from_bytes(data: &[u8]) -> PyResult<Self> {
+        pickling::from_bytes(data).map(Self)
+    }
+
+    fn to_bytes(&self) -> Vec<u8> {
+        pickling::to_bytes(&self.0)
     }
 
     fn hours(&self) -> usize {
@@ -40,8 +63,8 @@ impl Instance {
         })
     }
 
-    fn read_commitment(&self, py: Python<'_>, path: PathBuf) -> PyResult<Vec<Vec<bool>>> {
-        run(py, Some(1), |control| cbla::read_commitment(path, &self.0, control))
+    fn read_commitment(&self, py: Python<'_>, source: &Source) -> PyResult<Vec<Vec<bool>>> {
+        run(py, Some(1), |control| source.0.commitment(&self.0, control))
     }
 
     fn score(

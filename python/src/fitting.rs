@@ -1,6 +1,6 @@
 //! Samples, fits and models.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use cbla::{FitSettings, Loss, SampleSettings};
 use pyo3::types::PyByteArray;
@@ -8,6 +8,7 @@ use pyo3::{Bound, FromPyObject, PyRef, PyResult, Python, pyclass, pyfunction, py
 
 use crate::network::Case;
 use crate::running::{InputError, from_json, raise, run, to_json};
+use crate::source::Source;
 use crate::tabulated::Tabulated;
 
 fn doubles<'py, 'a>(
@@ -33,8 +34,8 @@ fn sample_settings(json: &str, points: Option<&Samples>) -> PyResult<SampleSetti
 }
 
 #[pyfunction]
-pub fn read_ranges(py: Python<'_>, path: PathBuf) -> PyResult<String> {
-    run(py, Some(1), |control| to_json(&cbla::read_ranges(path, control)?))
+pub fn read_ranges(py: Python<'_>, source: &Source) -> PyResult<String> {
+    run(py, Some(1), |control| to_json(&source.0.ranges(control)?))
 }
 
 #[pyclass(frozen)]
@@ -71,6 +72,17 @@ impl Samples {
     #[staticmethod]
     fn load(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
         run(py, Some(1), |control| cbla::Samples::load(path, control).map(Self))
+    }
+
+    #[staticmethod]
+    fn from_bytes(py: Python<'_>, data: &[u8]) -> PyResult<Self> {
+        run(py, Some(1), |control| {
+            cbla::Samples::from_bytes(Path::new("pickle"), data, control).map(Self)
+        })
+    }
+
+    fn to_bytes(&self, py: Python<'_>) -> Vec<u8> {
+        py.detach(|| self.0.to_npz())
     }
 
     fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
@@ -186,6 +198,15 @@ impl Model {
     #[staticmethod]
     fn load(py: Python<'_>, path: PathBuf) -> PyResult<Self> {
         py.detach(|| cbla::Model::load(path)).map(Self).map_err(raise)
+    }
+
+    #[staticmethod]
+    fn from_bytes(py: Python<'_>, data: &[u8]) -> PyResult<Self> {
+        py.detach(|| cbla::Model::from_bytes(Path::new("pickle"), data)).map(Self).map_err(raise)
+    }
+
+    fn to_bytes(&self, py: Python<'_>) -> Vec<u8> {
+        py.detach(|| self.0.to_npz())
     }
 
     fn save(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {

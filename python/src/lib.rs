@@ -6,6 +6,7 @@ mod fitting;
 mod network;
 mod pickling;
 mod running;
+mod source;
 mod tabulated;
 
 #[pyo3::pymodule]
@@ -18,6 +19,8 @@ mod _native {
     use super::network::Case;
     #[pymodule_export]
     use super::running::{CblaWarning, InputError, NoSolutionError, run_command};
+    #[pymodule_export]
+    use super::source::Source;
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

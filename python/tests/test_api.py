@@ -2,7 +2,10 @@ import pickle
 import signal
 import subprocess
 import sys
+import tempfile
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandapower
@@ -129,11 +132,43 @@ def test_a_pandas_time_index_is_checked():
     column = load("h").rename_axis("time").reset_index(name="load_mw")
     for table in (column, {name: column[name].to_numpy() for name in column}):
         assert cbla.Instance("case14", table, date="2020-03-29").hours == 24
-    with pytest.raises(cbla.InputError, match=r"^load, row 2.*15 minutes"):
-        cbla.Instance("case14", load("15min"))
+    with pytest.warns(cbla.CblaWarning, match=r"^load: its rows of 15 minutes are averaged"):
+        assert cbla.Instance("case14", load("15min")).hours == 18
+    with pytest.raises(cbla.InputError, match=r"^load, row 3: there is a gap.*row 2"):
+        cbla.Instance("case14", load("h").iloc[[0, 1, 3]])
     for bad in (np.nan, -5):
         with pytest.raises(cbla.InputError, match=r"^load, row 2"):
             cbla.Instance("case14", [200, bad])
+
+
+@pytest.mark.filterwarnings("ignore::cbla.CblaWarning")
+def test_column_and_where_choose_the_load():
+    frame = pandas.DataFrame({"hour": [1, 1, 1], "zone": [7, 8, 9], "value": [50, 70, 200]})
+
+    def load_mw(**where):
+        instance = cbla.Instance("case14", frame, column="value", where=where)
+        return cbla.commit(instance, "copper").to_dict()["hours"][0]["load_mw"]
+
+    assert load_mw(zone=9) == pytest.approx(200)
+    assert load_mw(zone=[7, 8]) == pytest.approx(120)
+    with pytest.raises(cbla.InputError, match=r"^load, row 2.*row 1"):
+        load_mw()
+
+
+def test_reading_touches_neither_the_disk_nor_the_warning_filters(monkeypatch, tmp_path):
+    def forbidden(*arguments, **options):
+        raise AssertionError("the process's warning filters were touched")
+
+    case, samples = cbla.load_case("case14"), cbla.sample("case14", 100, quantities="vm_14")
+    table = {"load_mw": [200], "remark": ["cold"]}
+    warned = pytest.warns(cbla.CblaWarning, match="^load: .*remark")
+    with warned as caught, monkeypatch.context() as patch, ThreadPoolExecutor(4) as pool:
+        patch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
+        for name in ("catch_warnings", "simplefilter", "filterwarnings"):
+            patch.setattr(warnings, name, forbidden)
+        instances = list(pool.map(lambda _: cbla.Instance(case, table), range(20)))
+        pickle.loads(pickle.dumps([instances, samples, cbla.fit(samples)]))
+    assert len(caught) == 20
 
 
 def test_a_wrong_option_is_named(tmp_path):

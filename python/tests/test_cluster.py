@@ -76,3 +76,14 @@ def test_a_rerun_skips_unchanged_days_and_a_failure_loses_no_other(tmp_path):
     second = cbla.commit_many(changed, tmp_path)
     assert second.reused == ["peak 200"]
     assert second.schedules["peak 250"].total_cost > first.schedules["peak 250"].total_cost
+
+
+def test_days_may_differ_only_by_case_where_their_files_can(tmp_path):
+    (tmp_path / "probe").touch()
+    if (tmp_path / "PROBE").exists():
+        pytest.skip("this file system ignores case")
+    named = dict(zip("aA", days(200, 250).values(), strict=True))
+    study = cbla.commit_many(named, tmp_path, method="copper")
+    assert study.schedules["a"].total_cost < study.schedules["A"].total_cost
+    with pytest.raises(cbla.InputError, match="share a file"):
+        cbla.commit_many({1: named["a"], "1": named["A"]}, tmp_path)

@@ -1,5 +1,6 @@
 import json
 import pickle
+import shutil
 
 import pytest
 
@@ -42,3 +43,31 @@ def test_a_case_pickles_whole(partly_priced):
     # 50 MW at $7/MWh, over a line with no loss.
     assert cbla.opf(copied).cost == pytest.approx(350)
     assert cbla.commit(copy(cbla.Instance(copied, [80]))).total_cost == pytest.approx(560)
+
+
+def test_an_instance_pickles_without_its_files(tmp_path):
+    (tmp_path / "load.csv").write_text("load_mw\n200\n260\n")
+    units = {"gen": [1], "ramp_up_mw": [10], "initial_mw": [100]}
+    instance = cbla.Instance("case14", tmp_path / "load.csv", units, shed_price=900)
+    (tmp_path / "load.csv").unlink()
+    schedule = cbla.commit(copy(instance), "copper")
+    assert schedule.p_mw[:, 0] == pytest.approx([110, 120], abs=1e-3)
+    assert cbla.verify(schedule, instance) == []
+
+
+def test_pickles_of_the_first_release_open(root):
+    case, instance, samples, model = pickle.loads((root / "tests/fixtures/v1.pickle").read_bytes())
+    assert (case.load_mw, instance.hours, len(samples)) == (pytest.approx(0.91), 2, 20)
+    assert model.predict(samples)[:, 0] == pytest.approx(samples.quantities[:, 0], abs=1e-2)
+
+
+def test_a_study_of_the_first_release_is_reused_unless_it_was_misread(root, tmp_path):
+    shutil.copytree(root / "tests/fixtures/study-v1", tmp_path, dirs_exist_ok=True)
+    days = {
+        "plain": cbla.Instance("case14", [200]),
+        # These rows were taken in the file's order.
+        "shuffled": cbla.Instance("case14", {"OPR_HR": [2, 1], "MW": [200, 150]}),
+    }
+    study = cbla.commit_many(days, tmp_path, method="copper")
+    assert study.reused == ["plain"]
+    assert study.schedules["shuffled"].to_dict()["hours"][0]["load_mw"] == pytest.approx(150)
