@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::error::{Error, Result};
 use crate::formats::io::table::{
-    Row, Table, is_missing, is_time_column, key_of, numbered, resembles,
+    Row, Table, is_among, is_missing, is_time_column, key_of, numbered, resembles,
 };
 use crate::grid::Case;
 
@@ -95,10 +95,6 @@ pub(super) struct LoadColumns {
     pub reserve: Option<Power>,
 }
 
-fn is_among(words: &str, word: &str) -> bool {
-    words.split(' ').any(|own| own == word)
-}
-
 fn without_unit(key: &str) -> String {
     let is_unit = |word: &&str| UNITS.iter().any(|unit| is_among(unit.0, word));
     key.split('_').filter(|word| !is_unit(word)).collect::<Vec<_>>().join("_")
@@ -151,7 +147,7 @@ impl LoadColumns {
         self.loads.values().chain(&self.reserve).map(|power| power.column).collect()
     }
 
-    /// Refuses what could be a misspelt reserve, bus or area, and warns of the other unused columns.
+    /// Refuses what could be a misspelt reserve, bus or area, and warns of other unused columns.
     pub fn check_unused(&self, table: &Table<'_>, is_used: impl Fn(usize) -> bool) -> Result<()> {
         let is_by_place = !self.loads.contains_key(&Scope::System);
         for column in (0..table.keys.len()).filter(|&column| !is_used(column)) {

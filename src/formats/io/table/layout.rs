@@ -1,7 +1,7 @@
 //! Finds a table among rows: its header, a row of units, and the rows that only sum it up.
 
 use super::time::{is_time, is_time_column, is_zone};
-use super::{Knows, Row, key_of};
+use super::{Knows, Row, is_among, key_of};
 
 /// The header must be among this many first rows that are not empty.
 pub(super) const HEADER_SEARCH: usize = 50;
@@ -19,10 +19,6 @@ pub(super) struct Header {
     pub at: usize,
     /// How many of its names the reader knows.
     pub known: usize,
-}
-
-fn is_among(words: &str, word: &str) -> bool {
-    words.split(' ').any(|own| own == word)
 }
 
 /// A number or a time, as opposed to a name.

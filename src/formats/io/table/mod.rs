@@ -65,6 +65,11 @@ pub(crate) fn key_of(name: &str) -> String {
     words.map(str::to_lowercase).collect::<Vec<_>>().join("_")
 }
 
+/// Whether a word is in a list of them, in any case.
+pub(crate) fn is_among(words: &str, word: &str) -> bool {
+    words.split(' ').any(|own| own.eq_ignore_ascii_case(word))
+}
+
 /// The number in `bus_7` or `bus7`, for the prefix `bus`.
 pub(crate) fn numbered(key: &str, prefix: &str) -> Option<u64> {
     let rest = key.strip_prefix(prefix)?;

@@ -107,7 +107,7 @@ fn unzip(path: &Path, bytes: &[u8], knows: Knows<'_>) -> Result<Vec<Sheet>> {
         }
         for mut sheet in of_text(&path.join(name), contents, knows)? {
             let first = |sheet: &Sheet| sheet.rows.first().map(|row| row.cells.clone());
-            // Files with one header, such as the days of a month, are one table. Its lines count on.
+            // Files with one header, such as a month's days, are one table whose lines count on.
             match sheets.iter_mut().find(|earlier| first(earlier) == first(&sheet)) {
                 Some(earlier) => {
                     let lines = earlier.rows.last().map_or(0, |row| row.line);

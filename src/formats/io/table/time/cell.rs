@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use chrono::{Datelike, NaiveDate, Weekday};
 
 use super::{DAY_S, HOUR_S};
+use crate::formats::io::table::is_among;
 
 /// Days are counted from 1970-01-01. A spreadsheet gives that day these numbers.
 const SERIAL_1970: f64 = 25_569.0;
@@ -79,10 +80,6 @@ pub(super) fn day_of(date: NaiveDate) -> i64 {
 
 pub(super) fn date_of(day: i64) -> Option<NaiveDate> {
     NaiveDate::default().checked_add_signed(chrono::TimeDelta::try_days(day)?)
-}
-
-fn is_among(names: &str, name: &str) -> bool {
-    names.split(' ').any(|own| own.eq_ignore_ascii_case(name))
 }
 
 pub(in super::super) fn is_zone(name: &str) -> bool {

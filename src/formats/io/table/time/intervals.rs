@@ -62,7 +62,7 @@ impl<'t> Labels<'t> {
             judged.map(|(day, steps)| (day, usual_step_s(steps))).collect();
         let interval = |index: usize| {
             let (label, step_s) = (&self.all[index], *steps.get(&day(index)).unwrap_or(&step_s));
-            // The outermost row has no neighbour. If its step does not fit it, it fills what is left.
+            // The outermost row has no neighbour. Among uneven rows, it fills the rest of its step.
             let left_s =
                 step_s - (if ends { -label.wall_s } else { label.wall_s }).rem_euclid(step_s);
             let is_uneven =
@@ -78,7 +78,7 @@ impl<'t> Labels<'t> {
         (0..self.all.len()).map(interval).collect()
     }
 
-    /// Times from 00:05 to 01:00 fill their hours only as ends, and so do 01:00 to 00:00 their days.
+    /// Times from 00:05 to 01:00 fill their hours only as ends; so too 01:00 to 00:00 their days.
     fn infer_side(&mut self, step_s: i64) {
         let (Some(first), Some(last)) = (self.all.first(), self.all.last()) else { return };
         let (whole_s, whole) = if step_s < HOUR_S { (HOUR_S, "hour") } else { (DAY_S, "day") };

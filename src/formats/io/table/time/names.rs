@@ -1,5 +1,7 @@
 //! What a column's name says of its times: `datetime_beginning_utc`, `OperDay`, `OPR_HR`.
 
+use crate::formats::io::table::is_among;
+
 /// Which end of its interval a time marks, from the most useful to the least.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Side {
@@ -90,7 +92,7 @@ const ABOUT_THE_FILE: [&str; 11] = [
 
 fn word(text: &str) -> Option<Word> {
     let lists = WORDS.iter().chain(&[(FILLERS, Word::Filler)]);
-    let mut found = lists.filter(|(spellings, _)| spellings.split(' ').any(|own| own == text));
+    let mut found = lists.filter(|(spellings, _)| is_among(spellings, text));
     found.next().map(|entry| entry.1).or(super::cell::is_zone(text).then_some(Word::Filler))
 }
 
