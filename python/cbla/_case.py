@@ -1,5 +1,6 @@
 """Networks."""
 
+import json
 import os
 import warnings
 from collections.abc import Mapping
@@ -10,14 +11,19 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._pandapower import to_json
+from ._pandapower_v1 import to_pypower
 from ._support import PathLike
+
+# Version 0.1.0 joined switched buses exactly, which moves voltages by less than this.
+SAME_VOLTAGE_PU = 1e-4
 
 
 class Case:
     """A power network. Make one with `load_case`."""
 
-    def __init__(self, native: _native.Case) -> None:
+    def __init__(self, native: _native.Case, net: Mapping[str, Any] | None = None) -> None:
         self._native = native
+        self._net = net
 
     @property
     def name(self) -> str:
@@ -69,7 +75,7 @@ def load_case(source: CaseLike) -> Case:
     if isinstance(source, str | os.PathLike):
         case = Case(_native.Case.load(source))
     elif isinstance(source, Mapping) and "ext_grid" in source:
-        case = Case(_native.Case.from_pandapower("pandapower", to_json(source)))
+        case = Case(_native.Case.from_pandapower("pandapower", to_json(source)), source)
     elif isinstance(source, Mapping):
         case = _from_pypower("pypower", source)
     else:
@@ -79,6 +85,30 @@ def load_case(source: CaseLike) -> Case:
     for warning in case.warnings:
         warnings.warn(f"{case.name}: {warning}", _native.CblaWarning, stacklevel=2)
     return case
+
+
+def case_of_model(source: CaseLike, made_for: Mapping[str, str] | None) -> _native.Case:
+    """The case or, for a model that version 0.1.0 fitted to the same net, that version's case."""
+    case = load_case(source)
+    if case._net is None or made_for is None or made_for["hash"] == case._native.digest():
+        return case._native
+    try:
+        former = _from_pypower(case.name, to_pypower(case._net))._native
+    except Exception:  # Whatever pandapower raises, that version fitted no model to this net.
+        return case._native
+    if former.digest() != made_for["hash"]:
+        return case._native
+    then, now = (_voltages_pu(own)[: len(case._net["bus"])] for own in (former, case._native))
+    if then.shape != now.shape or np.abs(then - now).max() > SAME_VOLTAGE_PU:
+        raise _native.InputError(
+            "the model was fitted by version 0.1.0, which misread this net; fit it again"
+        )
+    return former
+
+
+def _voltages_pu(case: _native.Case) -> NDArray[np.complex128]:
+    buses = json.loads(case.power_flow("{}"))["buses"]
+    return np.array([bus["vm_pu"] * np.exp(1j * np.radians(bus["va_deg"])) for bus in buses])
 
 
 def _from_bytes(data: bytes) -> Case:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._case import Case, CaseLike, load_case
+from ._case import Case, CaseLike, case_of_model, load_case
 from ._losses import Loss, NativeLoss, native_loss
 from ._report import Report
 from ._sampling import Names, Samples, SamplesLike, as_samples, native_points, sample_settings
@@ -103,7 +103,7 @@ class Model:
 
     def constraints(self, case: CaseLike) -> Constraints:
         """The case's voltage and branch limits as linear constraints."""
-        text, matrix = self._native.constraints(load_case(case)._native)
+        text, matrix = self._native.constraints(case_of_model(case, self.info["case"]))
         data = json.loads(text)
         lower, upper, b = (np.array(data[key], float) for key in ("lower", "upper", "b"))
         lower[np.isnan(lower)], upper[np.isnan(upper)] = -np.inf, np.inf
@@ -112,13 +112,13 @@ class Model:
 
     def export(self, case: CaseLike, path: PathLike) -> None:
         """Write those constraints as a .lp, .mps, .csv or .mat file."""
-        self._native.export(load_case(case)._native, path)
+        self._native.export(case_of_model(case, self.info["case"]), path)
 
     def report(self, source: CaseLike | Samples) -> Report:
         """Charts of the model on fresh samples of its case, or on given samples."""
         if isinstance(source, Samples):
             return Report(self._native.report_on(source._native))
-        return Report(self._native.report(load_case(source)._native))
+        return Report(self._native.report(case_of_model(source, self.info["case"])))
 
     def to_dataframe(self) -> Any:
         """Each approximation's errors and violation rates as a pandas DataFrame."""
@@ -255,5 +255,5 @@ def check(
         raise _native.InputError("check needs the case; give the samples as points=")
     model = model if isinstance(model, Model) else Model.load(model)
     settings = sample_settings(samples, seed, None, {**(model.info["region"] or {}), **region})
-    native = load_case(case)._native
+    native = case_of_model(case, model.info["case"])
     return Check(model._native.check(native, to_json(settings), native_points(points), threads))

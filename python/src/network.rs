@@ -51,6 +51,10 @@ impl Case {
         &self.0.name
     }
 
+    fn digest(&self) -> String {
+        self.0.id().hash
+    }
+
     fn base_mva(&self) -> f64 {
         self.0.base_mva
     }

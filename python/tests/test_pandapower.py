@@ -14,6 +14,7 @@ import pandas
 import pytest
 
 import cbla
+from cbla._pandapower_v1 import to_pypower
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -227,3 +228,33 @@ def test_a_model_still_serves_once_its_net_is_solved():
     model = cbla.fit(net, samples=100)
     pp.runpp(net, numba=False)
     assert len(model.constraints(net).b) > 0
+
+
+def model_of_the_first_release(net):
+    return cbla.fit(to_pypower(net), 200, quantities="vm_*")
+
+
+def test_the_first_releases_digest_of_a_net_is_found_again():
+    model = model_of_the_first_release(pandapower.networks.case9())
+    assert model.info["case"]["hash"] == "a96bf41c9568568e6a9d8a8d7a836691"
+
+
+@pytest.mark.parametrize("name", ["case9", "example_simple"])
+def test_a_model_of_the_first_release_serves_its_net_and_no_other(name):
+    net = getattr(pandapower.networks, name)()
+    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.9, 1.1
+    model = model_of_the_first_release(net)
+    for source in (net, cbla.load_case(net)):
+        found, expected = (cbla.check(model, own, 200) for own in (source, to_pypower(net)))
+        assert list(found.mean_abs_error) == list(expected.mean_abs_error)
+        assert f"{model.quantities[-1]}_min" in model.constraints(source).names
+    net.load.p_mw *= 1.01
+    with pytest.raises(cbla.InputError, match="another case"):
+        model.constraints(net)
+
+
+def test_a_model_of_a_net_that_the_first_release_misread_is_refused():
+    net = pandapower.networks.case9()
+    net.load["const_z_p_percent"] = net.load["const_z_q_percent"] = 100.0
+    with pytest.raises(cbla.InputError, match="misread"):
+        cbla.check(model_of_the_first_release(net), net)
