@@ -180,7 +180,7 @@ impl Model {
         let own = case.id();
         let made_for = self.case.as_ref().unwrap_or(&own);
         require!(
-            made_for.hash == own.hash,
+            case.matches(made_for),
             "the model was made for another case: {} (hash {}), not {} (hash {}); \
              name that case, or fit this one",
             made_for.name,

@@ -125,6 +125,9 @@ pub struct Generator {
     /// Whether it takes up its reference bus's balance. Where none does, the first generator does.
     #[serde(default)]
     pub(crate) is_slack: bool,
+    /// Whether its file lists it as a load, which a dispatch may move.
+    #[serde(default)]
+    pub(crate) is_listed_as_load: bool,
     /// MATPOWER's columns 11 to 21 (capability curve, ramp rates), kept for writing back.
     pub(crate) further_columns: [f64; 11],
 }
@@ -324,5 +327,22 @@ impl Case {
         }
         let hash = digest.finalize()[..16].iter().map(|byte| format!("{byte:02x}")).collect();
         CaseId { name: self.name.clone(), hash }
+    }
+
+    /// Whether a stored file was made for this case. Those of version 0.1.0 count a controllable
+    /// load in its bus's load, which gives the same power flow.
+    pub(crate) fn matches(&self, stored: &CaseId) -> bool {
+        if stored.hash == self.id().hash {
+            return true;
+        }
+        let (mut former, rows) = (self.clone(), self.bus_rows());
+        for unit in former.generators.iter_mut().filter(|unit| unit.is_listed_as_load) {
+            if let Some(&row) = rows.get(&unit.bus).filter(|_| unit.in_service) {
+                former.buses[row].load_mw -= unit.p_mw;
+                former.buses[row].load_mvar -= unit.q_mvar;
+            }
+            unit.in_service = false;
+        }
+        stored.hash == former.id().hash
     }
 }

@@ -144,6 +144,7 @@ impl<'a> Converter<'a> {
             vm_setpoint_pu: 1.0,
             base_mva: row.number_or("sn_mva", self.case.base_mva)?,
             is_static: true,
+            is_listed_as_load: sign < 0.0,
             ..Generator::default()
         };
         self.add_generator(row, unit)

@@ -253,3 +253,11 @@ fn broken_nets_are_refused_with_element_and_cause() {
     }
     assert!(read(net("line from_bus=0 to_bus=1 in_service=false")).is_ok());
 }
+
+#[test]
+fn a_controllable_load_matches_a_digest_that_counts_it_as_bus_load() {
+    let stored = read(net("")).unwrap().id();
+    let controllable = "load.0 controllable=true min_p_mw=0 max_p_mw=20";
+    assert!(read(net(controllable)).unwrap().matches(&stored));
+    assert!(!read(net(&format!("{controllable} p_mw=17"))).unwrap().matches(&stored));
+}
