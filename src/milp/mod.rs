@@ -4,10 +4,12 @@
 mod highs;
 mod microlp;
 mod model;
+mod request;
 mod solve;
 mod text;
 
 pub(crate) use model::{Linear, Model, Variable};
-pub use solve::Solver;
-pub(crate) use solve::{Basis, Failure, Request, Solution};
+pub use request::Solver;
+pub(crate) use request::{Basis, Failure, Request, Solution};
+pub(crate) use solve::LiveLp;
 pub(crate) use text::Names;

@@ -94,7 +94,7 @@ impl<T: Into<Linear>> std::iter::Sum<T> for Linear {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) struct Column {
     pub low: f64,
     pub high: f64,
@@ -158,6 +158,13 @@ impl Model {
             .map(|same| (same[0].0, same.iter().map(|term| term.1).sum::<f64>()))
             .filter(|term| term.1 != 0.0);
         self.rows.push(Row { low: low - constant, high: high - constant, terms: merged.collect() });
+    }
+
+    /// Makes rows say nothing. They keep their places, so a live solver keeps its basis.
+    pub fn retire(&mut self, rows: std::ops::Range<usize>) {
+        for row in &mut self.rows[rows] {
+            (row.low, row.high, row.terms) = (f64::NEG_INFINITY, f64::INFINITY, Vec::new());
+        }
     }
 
     pub fn row_count(&self) -> usize {
