@@ -21,6 +21,8 @@ pub enum Event<'a> {
     },
     /// A cheaper schedule was found.
     BestCost(f64),
+    /// No schedule can cost less than this.
+    LowerBound(f64),
     /// Something was assumed, approximated or left out.
     Warning(&'a str),
 }

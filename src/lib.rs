@@ -42,8 +42,9 @@ pub use approximation::{
 };
 pub use cli::run_command;
 pub use commitment::{
-    CommitSettings, Count, Explanation, Instance, Method, Schedule, ScheduleHour, Status,
-    Verification, commit, compare, count, score, time_neighbours, verify,
+    BoundKind, CommitSettings, Count, Explanation, Instance, Method, Plan, Polish, Ramps, Reactive,
+    Schedule, ScheduleHour, Slopes, Status, Strategy, Verification, commit, compare, count, score,
+    time_neighbours, verify,
 };
 pub use control::{Control, Event};
 pub use error::{Error, Result};
@@ -51,7 +52,9 @@ pub use fit::{Loss, Penalty, Risk};
 pub use formats::{InstanceFiles, Source, parse_for_fuzzing, read_commitment, read_ranges};
 pub use grid::{Branch, Bus, BusKind, Case, CaseId, Cost, Curve, DcLine, Generator};
 pub use milp::Solver;
-pub use opf::{NlpSolver, OpfSettings, OptimalPowerFlow, PricedBus, optimal_power_flow};
+pub use opf::{
+    DcLineFlow, NlpSolver, OpfSettings, OptimalPowerFlow, PricedBus, optimal_power_flow,
+};
 pub use powerflow::{
     BranchFlow, BusVoltage, GeneratorOutput, PowerFlow, PowerFlowSettings, power_flow,
 };

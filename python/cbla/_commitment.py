@@ -19,7 +19,8 @@ class Schedule:
     """A commitment with its AC dispatch. Costs are in $.
 
     `on`, `p_mw` and `q_mvar` are hours by generator rows. `vm_pu`, `va_deg`, `shed_mw` and
-    `price_per_mwh` are hours by bus rows. `to_dict()` has every key of the schedule file.
+    `price_per_mwh` are hours by bus rows, as is `shunt_mvar` if shunts are switched. `plan` says
+    which algorithms ran. `to_dict()` has every key of the schedule file.
     """
 
     def __init__(self, text: str, instance: Instance | None = None) -> None:
@@ -34,6 +35,7 @@ class Schedule:
         self.gap: float | None = data["gap"]
         self.faults: list[str] = data["faults"]
         self.explanations: list[dict[str, Any]] = data["explanations"]
+        self.plan: dict[str, Any] | None = data.get("plan")
         hours = data["hours"]
         self.on = column(hours, "on").astype(bool)
         self.p_mw: Floats = column(hours, "p_mw")
@@ -42,6 +44,7 @@ class Schedule:
         self.va_deg: Floats = column(hours, "va_deg")
         self.shed_mw: Floats = column(hours, "shed_mw")
         self.price_per_mwh: Floats = column(hours, "price_per_mwh")
+        self.shunt_mvar: Floats = np.array([hour.get("shunt_mvar", []) for hour in hours], float)
 
     @classmethod
     def load(cls, path: PathLike, instance: Instance | None = None) -> "Schedule":
@@ -60,7 +63,7 @@ class Schedule:
         """The "generators" or the "buses" as a pandas DataFrame, with a row per hour and each."""
         tables = {
             "generators": ("gen", "on", "p_mw", "q_mvar"),
-            "buses": ("bus", "vm_pu", "va_deg", "shed_mw", "price_per_mwh"),
+            "buses": ("bus", "vm_pu", "va_deg", "shed_mw", "price_per_mwh", "shunt_mvar"),
         }
         label, *keys = choose(tables, table)
         hours, count = getattr(self, keys[0]).shape

@@ -44,13 +44,17 @@ class PowerFlow(_OperatingPoint):
 
 class OptimalPowerFlow(_OperatingPoint):
     """An optimal dispatch: the arrays of `PowerFlow`, `cost` in $/h, `shed_mw` in all, and
-    `price_per_mwh` by bus row."""
+    `price_per_mwh` by bus row. `shunt_mvar`, at 1 p.u., is by bus row too if shunts are switched,
+    and `dc_lines` lists what each dispatched DC line carries."""
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
         self.cost: float = self._data["cost"]
         self.shed_mw: float = self._data["shed_mw"]
         self.price_per_mwh: Floats = column(self._data["buses"], "price_per_mwh")
+        switched = [bus for bus in self._data["buses"] if "shunt_mvar" in bus]
+        self.shunt_mvar: Floats = column(switched, "shunt_mvar")
+        self.dc_lines: list[dict[str, float]] = self._data.get("dc_lines", [])
 
     def __repr__(self) -> str:
         return f"<cbla.OptimalPowerFlow: {self.cost:,.2f} $/h, {self.shed_mw:.2f} MW shed>"
@@ -61,6 +65,21 @@ def power_flow(case: CaseLike, *, q_limits: bool = False) -> PowerFlow:
     return PowerFlow(load_case(case)._native.power_flow(to_json({"q_limits": q_limits})))
 
 
-def opf(case: CaseLike, *, shed_price: float | None = None) -> OptimalPowerFlow:
-    """Find the cheapest AC dispatch. Load is shed only with a `shed_price`, in $/MWh."""
-    return OptimalPowerFlow(load_case(case)._native.opf(to_json({"shed_price": shed_price})))
+def opf(
+    case: CaseLike,
+    *,
+    shed_price: float | None = None,
+    switched_shunts: bool = False,
+    dispatch_dc_lines: bool = False,
+) -> OptimalPowerFlow:
+    """Find the cheapest AC dispatch. Load is shed only with a `shed_price`, in $/MWh.
+
+    switched_shunts: let each bus's shunt susceptance take any value from 0 to the case's.
+    dispatch_dc_lines: let each DC line carry any power within its limits.
+    """
+    settings = {
+        "shed_price": shed_price,
+        "switched_shunts": switched_shunts,
+        "dispatch_dc_lines": dispatch_dc_lines,
+    }
+    return OptimalPowerFlow(load_case(case)._native.opf(to_json(settings)))

@@ -20,6 +20,12 @@ pub(super) struct Args {
     /// The nonlinear solver
     #[arg(long, default_value = "auto")]
     nlp_solver: NlpSolver,
+    /// Let each bus's shunt susceptance take any value from 0 to the case's
+    #[arg(long)]
+    switched_shunts: bool,
+    /// Let each DC line carry any power within its limits
+    #[arg(long)]
+    dispatch_dc_lines: bool,
 }
 
 impl Args {
@@ -28,7 +34,12 @@ impl Args {
         session.control.progress("optimising", 0, 0);
         let optimum = optimal_power_flow(
             &case,
-            &OpfSettings { shed_price: self.shed_price, nlp_solver: self.nlp_solver },
+            &OpfSettings {
+                shed_price: self.shed_price,
+                nlp_solver: self.nlp_solver,
+                switched_shunts: self.switched_shunts,
+                dispatch_dc_lines: self.dispatch_dc_lines,
+            },
             &session.control,
         )?;
         session.answer(&optimum, || {
@@ -39,6 +50,11 @@ impl Args {
                 ("voltages", voltage_range(optimum.buses.iter().map(|bus| (bus.bus, bus.vm_pu)))),
                 ("most loaded", most_loaded(&optimum.branches)),
             ]);
+            let dc_lines = optimum
+                .dc_lines
+                .iter()
+                .map(|own| format!("DC line {} sends {:.2} MW\n", own.line, own.sent_mw));
+            let facts = facts + &dc_lines.collect::<String>();
             let rows = (optimum.generators.iter()).map(|unit| {
                 vec![
                     unit.generator.to_string(),

@@ -110,6 +110,7 @@ pub(super) fn schedule(schedule: &Schedule) -> String {
             ),
         ));
     }
+    pairs.extend(schedule.plan.map(|plan| ("plan", plan.to_string())));
     pairs.push((
         "verified",
         if schedule.faults.is_empty() { "no fault".into() } else { schedule.faults.join("; ") },

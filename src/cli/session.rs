@@ -13,7 +13,7 @@ use crate::control::{Control, Event};
 use crate::error::{Error, Result, require};
 use crate::formats::{check_output, extension};
 use crate::grid::Case;
-use crate::report::dollars;
+use crate::report::{dollars, percent};
 
 const INTERRUPTED: u8 = 130;
 
@@ -30,6 +30,37 @@ pub(super) struct Session {
     bar: ProgressBar,
     /// The inputs and outputs named so far, which no further output may replace.
     files: Mutex<Vec<PathBuf>>,
+}
+
+/// The best cost and the best bound so far.
+#[derive(Default)]
+struct Standing {
+    cost: Option<f64>,
+    bound: Option<f64>,
+}
+
+impl Standing {
+    fn note(&mut self, event: Event<'_>) {
+        match event {
+            Event::BestCost(cost) => {
+                self.cost = Some(self.cost.map_or(cost, |best| best.min(cost)))
+            }
+            Event::LowerBound(bound) => {
+                self.bound = Some(self.bound.map_or(bound, |best| best.max(bound)))
+            }
+            _ => {}
+        }
+    }
+}
+
+impl std::fmt::Display for Standing {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Some(cost) = self.cost else { return Ok(()) };
+        let gap = self
+            .bound
+            .map(|bound| format!(", gap {}", percent((cost - bound) / cost.abs().max(1e-9))));
+        write!(out, "(best so far ${}{})", dollars(cost), gap.unwrap_or_default())
+    }
 }
 
 fn tell(label: &str, message: &str) {
@@ -50,17 +81,19 @@ impl Session {
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(120));
         }
-        let (shown, warned, best) =
-            (bar.clone(), Mutex::new(HashSet::new()), Mutex::new(f64::INFINITY));
+        let (shown, warned, standing) =
+            (bar.clone(), Mutex::new(HashSet::new()), Mutex::new(Standing::default()));
         let control = Control::observed(move |event| match event {
             Event::Progress { stage, total: 0, .. } => shown.set_message(stage.to_owned()),
             Event::Progress { stage, done, total } => {
                 shown.set_message(format!("{stage} {done}/{total}"))
             }
-            Event::BestCost(cost) => best.lock().iter_mut().for_each(|best| {
-                **best = best.min(cost);
-                shown.set_prefix(format!("(best so far ${})", dollars(**best)));
-            }),
+            Event::BestCost(_) | Event::LowerBound(_) => {
+                standing.lock().iter_mut().for_each(|standing| {
+                    standing.note(event);
+                    shown.set_prefix(standing.to_string());
+                })
+            }
             Event::Warning(warning)
                 if warned.lock().is_ok_and(|mut warned| warned.insert(warning.to_owned())) =>
             {

@@ -6,12 +6,16 @@ mod commit;
 mod dispatch;
 mod instance;
 mod model;
+mod plan;
 mod polish;
 mod problem;
 mod reference;
 mod schedule;
 mod search;
 mod settings;
+mod stages;
+#[cfg(test)]
+mod tests;
 mod verify;
 
 pub use commit::{commit, compare, score};
@@ -20,6 +24,7 @@ pub(crate) use instance::unit::{Duty, Unit};
 pub use reference::count::{Count, count};
 pub(crate) use reference::enumerate::enumerate_optimum;
 pub use reference::neighbours::time_neighbours;
+pub use schedule::plan::{BoundKind, Plan, Polish, Ramps, Reactive, Slopes, Strategy};
 pub use schedule::{Explanation, Schedule, ScheduleHour, Status};
 pub use settings::{CommitSettings, Method};
 pub use verify::{Verification, verify};

@@ -10,8 +10,8 @@ mod validate;
 mod warnings;
 
 pub use case::{Branch, Bus, BusKind, Case, CaseId, DcLine, Generator};
-pub(crate) use cost::lower_hull;
 pub use cost::{Cost, Curve};
+pub(crate) use cost::{Piece, lower_hull};
 pub(crate) use elements::{End, Role};
 pub(crate) use network::{Network, share_reactive};
 pub(crate) use shifts::nearest_whole_turns;

@@ -203,12 +203,6 @@ impl Network {
         self.ends.iter().map(|end| end.power(voltages).re).sum()
     }
 
-    /// Whether branches and shunts can only consume active power.
-    pub fn is_passive(&self) -> bool {
-        self.series.iter().all(|series| series.impedance.re >= 0.0)
-            && self.live_buses().all(|bus| self.shunts[bus].re >= 0.0)
-    }
-
     /// Whether an island goes dark in an hour with no unit on. The largest does not, nor does one
     /// at a DC line.
     pub fn is_minor(&self, island: &Island) -> bool {

@@ -5,6 +5,7 @@
 
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use pounce_rs::pounce_algorithm::application::{
     default_backend_factory, feral_config_from_options, ma57_config_from_options,
@@ -18,9 +19,9 @@ use pounce_rs::{
     IterStats, NlpInfo, Solution, SparsityRequest, StartingPoint, TNLP,
 };
 
-use super::equations::{EndFlow, dot};
+use super::equations::EndFlow;
 use super::program::{Column, Point};
-use super::{Limit, Program};
+use super::{Limit, Program, Stop};
 use crate::control::Control;
 use crate::grid::{Complex, End, Network, Role};
 
@@ -28,9 +29,9 @@ const OPTIONS: &str = "print_level 0\nsb yes\nmu_strategy adaptive\nmax_iter 500
     constr_viol_tol 1e-7\nacceptable_constr_viol_tol 1e-6\nbound_relax_factor 1e-10\nhonor_original_bounds yes\n";
 const UNBOUNDED: f64 = 1e20;
 
-pub(super) fn solve(program: &Program<'_>, control: &Control) -> Option<Point> {
+pub(super) fn solve(program: &Program<'_>, control: &Control) -> Result<Point, Stop> {
     let mut application = IpoptApplication::new();
-    application.initialize_with_options_str(OPTIONS).ok()?;
+    application.initialize_with_options_str(OPTIONS).map_err(|_| Stop::Singular)?;
     // A bare application has no restoration phase.
     let feral = feral_config_from_options(application.options());
     let ma57 = ma57_config_from_options(application.options(), "resto.");
@@ -45,17 +46,23 @@ pub(super) fn solve(program: &Program<'_>, control: &Control) -> Option<Point> {
 
     let problem = Rc::new(RefCell::new(Problem::new(program, control)));
     let status = application.optimize_tnlp(problem.clone());
-    let solved = matches!(
-        status,
-        ApplicationReturnStatus::SolveSucceeded | ApplicationReturnStatus::SolvedToAcceptableLevel
-    );
-    problem.borrow_mut().solution.take().filter(|_| solved)
+    match status {
+        ApplicationReturnStatus::SolveSucceeded
+        | ApplicationReturnStatus::SolvedToAcceptableLevel => {
+            problem.borrow_mut().solution.take().ok_or(Stop::Singular)
+        }
+        _ if control.should_stop() => Err(Stop::Interrupted),
+        ApplicationReturnStatus::MaximumIterationsExceeded => Err(Stop::IterationLimit),
+        ApplicationReturnStatus::DivergingIterates => Err(Stop::Diverged),
+        _ => Err(Stop::Stalled),
+    }
 }
 
 /// POUNCE wants a problem that borrows nothing.
 struct Problem {
-    network: Network,
-    limits: Vec<Limit>,
+    states: Vec<(Arc<Network>, Vec<Limit>)>,
+    base_mva: f64,
+    voltage_terms: Vec<(usize, usize, f64)>,
     nodes: usize,
     columns: Vec<(Column<'static>, Vec<f64>)>,
     entries: Vec<(usize, usize, f64)>,
@@ -85,11 +92,11 @@ struct Visit<'a> {
 
 impl Problem {
     fn new(program: &Program<'_>, control: &Control) -> Self {
-        let (network, nodes) = (program.network, program.nodes());
+        let nodes = program.nodes();
         let (mut bounds, mut start) = (Vec::new(), Vec::new());
         for node in 0..nodes {
-            let (role, va_rad) =
-                (network.roles[node % network.bus_count()], program.guess.va_rad[node]);
+            let (network, bus) = program.bus_of(node);
+            let (role, va_rad) = (network.roles[bus], program.guess.va_rad[node]);
             let is_free = matches!(role, Role::Pq | Role::Pv);
             bounds.push(if is_free { (-UNBOUNDED, UNBOUNDED) } else { (va_rad, va_rad) });
             bounds.push(if role == Role::Dead { (1.0, 1.0) } else { program.vm_bounds(node) });
@@ -98,13 +105,16 @@ impl Problem {
         bounds.extend(program.columns.iter().map(|column| (column.low, column.high)));
         start.extend(program.columns.iter().map(|column| column.guess));
         let mut numbers = 0..;
-        let is_used =
-            |row: usize| row >= 2 * nodes || network.is_live(row / 2 % network.bus_count());
+        let is_live = |(network, bus): (&Network, usize)| network.is_live(bus);
+        let is_used = |row: usize| row >= 2 * nodes || is_live(program.bus_of(row / 2));
         let constraints =
             (0..program.demands.len()).map(|row| is_used(row).then(|| numbers.next())?).collect();
         Self {
-            network: network.clone(),
-            limits: program.limits.clone(),
+            states: (program.states.iter())
+                .map(|state| (state.topology.network.clone(), state.limits.clone()))
+                .collect(),
+            base_mva: program.base_mva,
+            voltage_terms: program.voltage_terms.clone(),
             nodes,
             columns: (program.columns.iter())
                 .map(|&Column { low, high, price, terms, guess }| {
@@ -123,22 +133,21 @@ impl Problem {
     }
 
     fn constraint_count(&self) -> usize {
-        self.equalities + self.nodes / self.network.bus_count() * self.limits.len()
+        self.equalities + self.states.iter().map(|state| state.1.len()).sum::<usize>()
     }
 
     /// Each column's variable, with its cost and that cost's two derivatives.
     fn costs(&self, x: &[f64]) -> impl Iterator<Item = (usize, [f64; 3])> {
         (2 * self.nodes..).zip(&self.columns).map(|(variable, (column, terms))| {
-            (variable, Column { terms, ..column.clone() }.cost(x[variable], self.network.base_mva))
+            (variable, Column { terms, ..column.clone() }.cost(x[variable], self.base_mva))
         })
     }
 
-    /// Each live node's magnitude variable, active balance, and shunt power at 1 p.u.
-    fn shunts(&self) -> impl Iterator<Item = (usize, usize, Complex)> {
-        let shunts = (0..self.nodes).zip(self.network.shunts.iter().cycle());
-        shunts.filter_map(|(node, shunt)| {
-            Some((2 * node + 1, self.constraints[2 * node]?, shunt.conj()))
-        })
+    /// The terms in squared voltages as (constraint, variable, weight).
+    fn squares(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        let terms = self.voltage_terms.iter();
+        terms
+            .filter_map(|&(node, row, weight)| Some((self.constraints[row]?, 2 * node + 1, weight)))
     }
 
     /// The columns' entries as (constraint, variable, coefficient).
@@ -151,13 +160,13 @@ impl Problem {
 
     fn for_each_end(&self, x: &[f64], mut visit: impl FnMut(Visit<'_>)) {
         let (buses, mut next_constraint, mut own) =
-            (self.network.bus_count(), self.equalities, Vec::new());
-        for first in (0..self.nodes).step_by(buses) {
+            (self.nodes / self.states.len(), self.equalities, Vec::new());
+        for (first, (network, limits)) in (0..).step_by(buses).zip(&self.states) {
             let (va_rad, vm): (Vec<f64>, Vec<f64>) =
                 x[2 * first..][..2 * buses].chunks(2).map(|v| (v[0], v[1])).unzip();
             let turns: Vec<Complex> = va_rad.iter().map(|&angle| Complex::cis(angle)).collect();
-            let mut limits = self.limits.iter().peekable();
-            for (index, end) in self.network.ends.iter().enumerate() {
+            let mut limits = limits.iter().peekable();
+            for (index, end) in network.ends.iter().enumerate() {
                 let flow = EndFlow::new(end, &vm, &turns);
                 own.clear();
                 while let Some(&limit) = limits.next_if(|limit| limit.end() == index) {
@@ -181,10 +190,8 @@ impl Problem {
     fn jacobian(&self, x: &[f64], add: &mut dyn FnMut(usize, usize, f64)) {
         self.linear_part()
             .for_each(|(constraint, variable, weight)| add(constraint, variable, weight));
-        for (vm, balance, shunt) in self.shunts() {
-            add(balance, vm, 2.0 * x[vm] * shunt.re);
-            add(balance + 1, vm, 2.0 * x[vm] * shunt.im);
-        }
+        self.squares()
+            .for_each(|(constraint, vm, weight)| add(constraint, vm, 2.0 * weight * x[vm]));
         self.for_each_end(x, |visit| {
             for (k, &variable) in visit.variables.iter().enumerate() {
                 add(visit.balance, variable, visit.flow.slopes[k].re);
@@ -209,8 +216,8 @@ impl Problem {
     ) {
         let price = |balance: usize| Complex::new(prices[balance], prices[balance + 1]);
         self.costs(x).for_each(|(variable, cost)| add(variable, variable, cost_factor * cost[2]));
-        self.shunts()
-            .for_each(|(vm, balance, shunt)| add(vm, vm, 2.0 * dot(price(balance), shunt)));
+        self.squares()
+            .for_each(|(constraint, vm, weight)| add(vm, vm, 2.0 * weight * prices[constraint]));
         self.for_each_end(x, |visit| {
             let rating = visit.limits.iter().find(|own| matches!(own.0, Limit::Rating(_)));
             let rating_price = rating.map_or(0.0, |own| prices[own.1]);
@@ -283,10 +290,8 @@ impl TNLP for Problem {
         }
         self.linear_part()
             .for_each(|(constraint, variable, weight)| values[constraint] += weight * x[variable]);
-        for (vm, balance, shunt) in self.shunts() {
-            values[balance] += shunt.re * x[vm] * x[vm];
-            values[balance + 1] += shunt.im * x[vm] * x[vm];
-        }
+        self.squares()
+            .for_each(|(constraint, vm, weight)| values[constraint] += weight * x[vm] * x[vm]);
         self.for_each_end(x, |visit| {
             values[visit.balance] += visit.flow.power.re;
             values[visit.balance + 1] += visit.flow.power.im;
@@ -333,6 +338,7 @@ impl TNLP for Problem {
         }
         let magnitudes = (0..self.nodes).map(|node| 2 * node + 1);
         self.solution = Some(Point {
+            imbalances: Vec::new(),
             va_rad: magnitudes.clone().map(|vm| solution.x[vm - 1]).collect(),
             vm: magnitudes.clone().map(|vm| solution.x[vm]).collect(),
             vm_prices: magnitudes.map(|vm| solution.z_u[vm] - solution.z_l[vm]).collect(),

@@ -1,8 +1,14 @@
 //! The optimal power flow of a case as it stands.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
-use super::{Effort, NlpSolver, Offer, Period, Program};
+use super::cause::explain_stop;
+use super::dc_lines::{DcLineColumns, DcLineFlow};
+use super::period::{Offer, OperatingRules, Period, far_limit_mw};
+use super::program::{Program, Topology};
+use super::solve::{Effort, NlpSolver};
 use crate::control::Control;
 use crate::error::{Error, Result, require, some_of};
 use crate::grid::{Case, Complex, Network};
@@ -17,6 +23,10 @@ pub struct OpfSettings {
     pub shed_price: Option<f64>,
     /// Default: the built-in solver, then POUNCE.
     pub nlp_solver: NlpSolver,
+    /// Let each bus's shunt susceptance take any value from 0 to the case's. Default: no.
+    pub switched_shunts: bool,
+    /// Let each DC line carry any power within its limits. Default: it keeps its set points.
+    pub dispatch_dc_lines: bool,
 }
 
 /// A locally optimal dispatch.
@@ -37,6 +47,9 @@ pub struct OptimalPowerFlow {
     pub generators: Vec<GeneratorOutput>,
     /// One entry per branch row.
     pub branches: Vec<BranchFlow>,
+    /// One entry per DC line that was dispatched.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub dc_lines: Vec<DcLineFlow>,
 }
 
 /// A bus in an optimal dispatch.
@@ -53,6 +66,9 @@ pub struct PricedBus {
     pub shed_mw: f64,
     /// The cost of one more MW of load here, in $/MWh.
     pub price_per_mwh: f64,
+    /// What its shunt injects at 1 p.u., if shunts are switched.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shunt_mvar: Option<f64>,
 }
 
 pub(crate) fn check_shed_price(price: f64) -> Result<()> {
@@ -71,7 +87,7 @@ pub fn optimal_power_flow(
     control: &Control,
 ) -> Result<OptimalPowerFlow> {
     settings.shed_price.map_or(Ok(()), check_shed_price)?;
-    let network = Network::new(case)?;
+    let network = Arc::new(Network::new(case)?);
     let running = (0..case.generators.len()).filter(|&row| network.generator_buses[row].is_some());
     case.require_costs(running.clone())?;
     case.cost_warnings().iter().for_each(|warning| control.warn(warning));
@@ -83,23 +99,43 @@ pub fn optimal_power_flow(
             low_mw: unit.p_min_mw,
             high_mw: unit.p_max_mw,
             cost,
+            reactive_cost: unit.reactive_cost.as_ref(),
             reactive_share: 1.0,
         })
     };
     let offers: Vec<Offer<'_>> = running.filter_map(offer).collect();
     let loads: Vec<Complex> = network.loads.iter().map(|load| load * case.base_mva).collect();
 
-    let mut program = Program::new(&network, 1);
-    let period = Period::add(&mut program, case, &loads, offers.clone(), settings.shed_price, None);
-    let Some(point) = program.solve(Effort::Full(settings.nlp_solver), control) else {
-        control.check()?;
-        let cause = shortfall_cause(&network, &loads, &offers, settings.shed_price.is_some());
-        return Err(Error::NoSolution(format!(
-            "no AC dispatch of {} was found: {cause}",
-            case.name
-        )));
+    let topology = Topology::new(network.clone());
+    let rules = OperatingRules {
+        case,
+        shed_price: settings.shed_price,
+        switched_shunts: settings.switched_shunts,
+    };
+    let mut program = Program::new([&topology]);
+    let period = Period::add(&mut program, rules, &loads, offers.clone(), None);
+    let far_mw = far_limit_mw(case, &loads);
+    let dc_lines =
+        settings.dispatch_dc_lines.then(|| DcLineColumns::add(&mut program, case, far_mw));
+    let point = match program.solve(Effort::Full(settings.nlp_solver), control) {
+        Ok(point) => point,
+        Err(stop) => {
+            control.check()?;
+            let cause = explain_stop(stop, &topology, rules, &loads, &offers, control);
+            let is_held = dc_lines.is_none() && case.dc_lines.iter().any(|line| line.in_service);
+            let hint = if is_held {
+                ". DC lines keep their set points unless --dispatch-dc-lines is given"
+            } else {
+                ""
+            };
+            return Err(Error::NoSolution(format!(
+                "no AC dispatch of {} was found: {cause}{hint}",
+                case.name
+            )));
+        }
     };
     let dispatch = period.read(&program, &point);
+    case.require_bounded(&dispatch.p_mw, &dispatch.q_mvar, far_mw)?;
     let voltages = dispatch.voltages();
     let bus = |(row, &bus): (usize, &u64)| PricedBus {
         bus,
@@ -107,6 +143,7 @@ pub fn optimal_power_flow(
         va_deg: dispatch.va_rad[row].to_degrees(),
         shed_mw: dispatch.shed_mw[row],
         price_per_mwh: dispatch.prices[row].re,
+        shunt_mvar: dispatch.shunt_mvar.get(row).copied(),
     };
     let generator = |row: usize| GeneratorOutput {
         generator: row + 1,
@@ -123,10 +160,32 @@ pub fn optimal_power_flow(
         buses: network.numbers.iter().enumerate().map(bus).collect(),
         generators: (0..case.generators.len()).map(generator).collect(),
         branches: branch_flows(case, &network, &voltages),
+        dc_lines: dc_lines.map_or(Vec::new(), |lines| lines.read(case, &point)),
     })
 }
 
 impl Case {
+    /// Refuses a dispatch that only the stand-in for an infinite limit keeps finite.
+    pub(crate) fn require_bounded(&self, p_mw: &[f64], q_mvar: &[f64], far_mw: f64) -> Result<()> {
+        let runs_away = |value: f64, low: f64, high: f64| {
+            value.abs() > 0.999 * far_mw
+                && (if value > 0.0 { high } else { low }).abs() > 1.001 * value.abs()
+        };
+        let units = self.generators.iter().enumerate().filter(|&(row, unit)| {
+            runs_away(p_mw[row], unit.p_min_mw, unit.p_max_mw)
+                || (unit.reactive_cost.is_some()
+                    && runs_away(q_mvar[row], unit.q_min_mvar, unit.q_max_mvar))
+        });
+        match some_of(units.map(|(row, _)| self.generator_label(row))) {
+            names if names.is_empty() => Ok(()),
+            names => Err(Error::NoSolution(format!(
+                "{}: the cost is unbounded: it falls without end as the output of {names} grows \
+                 in size; give those units finite limits",
+                self.name
+            ))),
+        }
+    }
+
     pub(crate) fn require_costs(&self, generators: impl Iterator<Item = usize>) -> Result<()> {
         let missing = some_of(
             generators.filter(|&row| self.generators[row].cost.is_none()).map(|row| row + 1),
@@ -139,54 +198,4 @@ impl Case {
         );
         Ok(())
     }
-}
-
-/// The likely reason why an hour has no AC solution.
-pub(crate) fn shortfall_cause(
-    network: &Network,
-    loads: &[Complex],
-    offers: &[Offer<'_>],
-    may_shed: bool,
-) -> String {
-    for island in &network.islands {
-        let is_here = |offer: &&Offer<'_>| {
-            network.generator_buses[offer.generator]
-                .is_some_and(|bus| island.buses.binary_search(&bus).is_ok())
-        };
-        let here = || offers.iter().filter(is_here);
-        let net_load = |&bus: &usize| loads[bus].re - network.transfers[bus].re * network.base_mva;
-        let load_mw: f64 = island.buses.iter().map(net_load).sum();
-        let (low_mw, high_mw) =
-            here().fold((0.0, 0.0), |sum, offer| (sum.0 + offer.low_mw, sum.1 + offer.high_mw));
-        let place = match network.islands.len() {
-            1 => String::new(),
-            _ => format!(" in the island of bus {}", network.numbers[island.reference]),
-        };
-        if network.is_minor(island) && here().next().is_none() {
-            continue;
-        } else if high_mw <= 0.0 && load_mw >= 0.0 {
-            return format!("no unit that can produce power is on{place}; commit one");
-        } else if low_mw > load_mw {
-            return format!(
-                "the committed minimum output{place}, {low_mw:.1} MW, is above the load, \
-                 {load_mw:.1} MW, which shedding cannot cure; commit fewer or smaller units, or lower their minimum output"
-            );
-        } else if high_mw < load_mw && !may_shed {
-            return format!(
-                "the capacity{place}, {high_mw:.1} MW, is under the load, {load_mw:.1} MW; \
-                 give --shed-price to see what must be shed"
-            );
-        }
-    }
-    match may_shed {
-        true => {
-            "most likely the running units cannot hold the voltages within their limits, or \
-                 cannot send out their minimum output, even with load shed"
-        }
-        false => {
-            "most likely the voltage or branch limits cannot be met at this load; \
-                  give --shed-price to see what must be shed"
-        }
-    }
-    .into()
 }

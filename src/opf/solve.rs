@@ -2,8 +2,10 @@
 
 use serde::Deserialize;
 
+use super::ipm::{self, Start};
 use super::program::{Point, Program};
-use super::{ipm, pounce};
+use super::stop::Stop;
+use super::{elastic, pounce};
 use crate::control::Control;
 
 /// Which solver takes the AC problem.
@@ -18,26 +20,52 @@ pub enum NlpSolver {
     Pounce,
 }
 
-/// How hard to try before saying that there is no solution.
+/// How hard to try, and what to do where the balances cannot be met.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Effort {
     /// For a search, where a miss only passes over one candidate.
     Quick,
+    /// For a search that needs a direction: balances may be missed, at this price in $/MVAh.
+    Elastic(f64),
+    /// Ends with a solution, with the least imbalance, or with every solver tried.
     Full(NlpSolver),
 }
 
+impl Effort {
+    pub const THOROUGH: Self = Self::Full(NlpSolver::Auto);
+}
+
 impl Program<'_> {
-    /// A local optimum, or `None` if no solver found one or `control` stopped them.
-    pub fn solve(&mut self, effort: Effort, control: &Control) -> Option<Point> {
+    /// A local optimum, or why none was found.
+    pub fn solve(&mut self, effort: Effort, control: &Control) -> Result<Point, Stop> {
         self.entries.sort_by_key(|entry| entry.0);
         if !self.price_scale.is_normal() {
-            self.price_scale = self.network.base_mva;
+            self.price_scale = self.base_mva;
         }
-        if effort != Effort::Full(NlpSolver::Pounce)
-            && let Some(point) = ipm::solve(self, effort != Effort::Quick, control)
-        {
-            return Some(point);
+        match effort {
+            Effort::Quick => ipm::solve(self, &[Start::Warm, Start::Cold], control),
+            Effort::Elastic(price) => {
+                // Slack on every bus is slow, and most programs need none.
+                if self.guess.imbalances.is_empty()
+                    && let Ok(point) = ipm::solve(self, &[Start::Warm, Start::Cold], control)
+                {
+                    return Ok(point);
+                }
+                elastic::solve(self, price * self.base_mva, control)
+            }
+            Effort::Full(NlpSolver::Pounce) => {
+                pounce::solve(self, control).or_else(|_| elastic::decide(self, control))
+            }
+            Effort::Full(NlpSolver::Auto) => {
+                let point = ipm::solve(self, &[Start::Warm, Start::Cold], control)
+                    .or_else(|_| elastic::decide(self, control))
+                    .or_else(|stop| match stop {
+                        Stop::Infeasible(_) | Stop::Interrupted => Err(stop),
+                        _ => ipm::solve(self, &[Start::Cautious], control)
+                            .or_else(|_| pounce::solve(self, control)),
+                    })?;
+                Ok(ipm::leave_saddles(self, point, control))
+            }
         }
-        (effort != Effort::Quick && !control.should_stop()).then(|| pounce::solve(self, control))?
     }
 }

@@ -87,7 +87,7 @@ pub fn schedule_report(instance: &Instance, schedules: &[Schedule]) -> Result<St
     let charts: Vec<Figure> =
         schedules.iter().map(|own| on_off_chart(own, &own.label(), &shown)).collect();
     let shed_mw = |hour: &ScheduleHour| hour.shed_mw.iter().sum();
-    let details = [
+    let mut details = vec![
         dispatch_stack(instance, best),
         by_hour(
             schedules,
@@ -101,6 +101,18 @@ pub fn schedule_report(instance: &Instance, schedules: &[Schedule]) -> Result<St
         voltages(&network, best),
         loadings(&network, best),
     ];
+    if best.hours.iter().any(|hour| !hour.shunt_mvar.is_empty()) {
+        let caption = "Capacitors less reactors in service, at 1 p.u.";
+        let in_service = |hour: &ScheduleHour| hour.shunt_mvar.iter().sum();
+        details.push(by_hour(
+            schedules,
+            "shunts",
+            "Switched shunts",
+            "Net injection (MVAr)",
+            caption,
+            in_service,
+        ));
+    }
     let body = html! {
         (table(&comparison_rows(schedules)))
         p {
@@ -108,6 +120,7 @@ pub fn schedule_report(instance: &Instance, schedules: &[Schedule]) -> Result<St
             "/MWh. Polish is a local search on AC costs. No schedule can cost less than a lower bound. "
             @if faults.is_empty() { "An independent check of the AC equations and the units' rules found no fault." }
         }
+        @if let Some(plan) = best.plan { p { "Plan: " (plan) "." } }
         @if !faults.is_empty() { h2 { "Faults" } ul { @for fault in &faults { li { (fault) } } } }
         h2 { "Dispatch and network" @if schedules.len() > 1 { " (" (best.label()) ")" } }
         (figures(&details))

@@ -38,6 +38,12 @@ impl Draws {
         Self { swings, tie_pq, set_points, ..Self::default() }
     }
 
+    /// These draws, with their sum made up by the given bus rows, each by its share.
+    pub fn followed_by(mut self, shares: Vec<(usize, f64)>) -> Self {
+        self.followers.push(Followers { swings: 0..self.swings.len(), shares });
+        self
+    }
+
     /// The draws of a region. `centre` holds the case's injections, and is moved to the middle
     /// of any ranges.
     pub fn of_region(

@@ -136,7 +136,7 @@ fn a_coupled_day_reaches_the_enumerated_optimum() {
     folder.says("uc case.m --day other.json", 2, &["is called gaz"]);
     folder.write("other.json", folder.read("day.json").replace("\"reserves\"", "\"reserve\""));
     folder.says("uc case.m --day other.json --method dc", 0, &["reserve is not part of"]);
-    folder.says("pf day.json", 2, &["neither a pandapower nor", "--day"]);
+    folder.says("pf day.json", 2, &["is not a pandapower", "--day"]);
     folder.write("cut.json", "{\n\"bus\": [1,]}").says("pf cut.json", 2, &["line 2", "column 11"]);
 }
 

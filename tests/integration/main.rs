@@ -1,6 +1,7 @@
 //! The command and the library, tested from outside. One binary, since linking is slow.
 
 mod commitment;
+mod dispatch;
 mod examples;
 mod fits;
 mod matpower;

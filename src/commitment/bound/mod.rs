@@ -1,239 +1,63 @@
 //! A proven lower bound on the AC cost: the unit model, under inequalities that every AC
 //! operating point satisfies. Costs are underestimated.
-//!
-//! There are two families. Active power flows from bus to bus within the ratings, and a branch
-//! loses r |I|^2 >= r P^2 / Vmax^2. Price cuts from AC dispatches add what voltages, reactive
-//! power and Kirchhoff's voltage law imply.
 
-use std::collections::HashSet;
+mod flows;
+mod lagrangian;
 
-use rayon::prelude::{IntoParallelIterator, ParallelIterator};
+use self::flows::Flows;
+pub(super) use self::lagrangian::Lagrangian;
+use super::dispatch::Scored;
+use super::problem::Problem;
+use super::schedule::plan::BoundKind;
+use crate::control::{Control, Event};
+use crate::milp::Solver;
+use crate::opf::Dispatch;
 
-use crate::commitment::Duty;
-use crate::commitment::dispatch::Scored;
-use crate::commitment::model::formulation::Formulation;
-use crate::commitment::model::units::Detail;
-use crate::commitment::problem::Problem;
-use crate::control::Control;
-use crate::milp::{Basis, Linear, Request, Solver, Variable};
-use crate::opf::{Dispatch, Effort, PriceCut};
-
-const MAX_ROUNDS: usize = 10;
-/// A round that raises the bound by less than this share is the last.
-const LEAST_GAIN: f64 = 5e-4;
-/// With more branches times periods than this, only each island's total is balanced.
-const MAX_FLOWS: usize = 12_000;
-/// Up to this size, branching on the binaries is quick.
-const MAX_INTEGER_ROWS: usize = 2_500;
-
-/// A branch in one period.
-struct Flow {
-    loss: Variable,
-    /// For each end: the power into it, and k in loss >= k P^2.
-    ends: [(Linear, f64); 2],
-}
-
-impl Flow {
-    /// The tangent to k P^2 at one end.
-    fn tangent(&self, side: usize, at_mw: f64) -> Linear {
-        let (power, curvature) = &self.ends[side];
-        power * (2.0 * curvature * at_mw) - curvature * at_mw * at_mw
-    }
-}
-
-pub(crate) struct Bound<'a> {
-    milp: Formulation<'a>,
-    solver: Solver,
-    flows: Vec<Flow>,
-    basis: Option<Basis>,
-    proven: f64,
+pub(super) enum Bound<'a> {
+    Flows(Box<Flows<'a>>),
+    Lagrangian(Lagrangian<'a>),
 }
 
 impl<'a> Bound<'a> {
-    /// `None` if some cost has no sure underestimate.
-    pub fn new(
+    /// A first bound, from any dispatch of each period. `None` if the plan has no bound.
+    pub fn start(
         problem: &'a Problem<'a>,
-        all_on: &[Option<Dispatch>],
+        dispatches: &[Option<&Dispatch>],
         solver: Solver,
+        control: &Control,
     ) -> Option<Self> {
-        let mut available = problem
-            .units
-            .iter()
-            .zip(&problem.case.generators)
-            .filter(|(unit, _)| unit.duty != Duty::Unavailable);
-        let is_bounded = available.all(|(unit, generator)| {
-            (generator.p_max_mw - generator.p_min_mw).is_finite()
-                && unit.cost.has_exact_underestimate()
-                && generator.reactive_cost.is_none()
-        });
-        if !is_bounded {
-            return None;
-        }
-        let mut bound = Self {
-            milp: Formulation::new(problem, Detail::Full),
-            solver,
-            flows: Vec::new(),
-            basis: None,
-            proven: f64::NEG_INFINITY,
+        let bound = match problem.plan.bound? {
+            BoundKind::Flows => {
+                let mut flows = Flows::new(problem, dispatches, solver);
+                flows.tighten(control);
+                Self::Flows(Box::new(flows))
+            }
+            BoundKind::Lagrangian => {
+                let mut dual = Lagrangian::new(problem);
+                dual.tighten(dispatches, control);
+                Self::Lagrangian(dual)
+            }
         };
-        let network = &problem.network;
-        let most_flows = if solver == Solver::Microlp { MAX_FLOWS / 10 } else { MAX_FLOWS };
-        bound.milp.add_generation_variables();
-        for (period, guess) in all_on.iter().enumerate() {
-            network.live_buses().for_each(|bus| bound.milp.allow_shedding(period, bus));
-            if network.series.len() * problem.periods <= most_flows {
-                bound.add_flows(period, guess.as_ref());
-                continue;
-            }
-            for island in network.islands.iter().filter(|_| network.is_passive()) {
-                let net: Linear =
-                    island.buses.iter().map(|&bus| bound.milp.active(period, bus)).sum();
-                bound.milp.model.at_most(0.0, net);
-            }
-        }
-        bound.add_price_cuts(None, |period| all_on[period].clone());
+        bound.proven().into_iter().for_each(|proven| control.tell(Event::LowerBound(proven)));
         Some(bound)
     }
 
-    fn add_flows(&mut self, period: usize, guess: Option<&Dispatch>) {
-        let (network, voltages) = (&self.milp.problem.network, guess.map(Dispatch::voltages));
-        let mut unspent: Vec<Linear> =
-            (0..network.bus_count()).map(|bus| self.milp.active(period, bus)).collect();
-        for (pair, series) in network.ends.chunks(2).zip(&network.series) {
-            let (model, resistance, rating_mw) =
-                (&mut self.milp.model, series.impedance.re, pair[0].rating_pu * network.base_mva);
-            let sent = Linear::from(model.continuous(-rating_mw, rating_mw, 0.0));
-            // A negative resistance gains power, by an amount that nothing here limits.
-            let open = |is_open: bool| if is_open { f64::INFINITY } else { 0.0 };
-            let loss = model.continuous(-open(resistance < 0.0), open(resistance > 0.0), 0.0);
-            let curvature = |side: usize, tap: f64| {
-                resistance.max(0.0) * (tap / network.vm_limits[pair[side].bus].1).powi(2)
-                    / network.base_mva
-            };
-            let flow = Flow {
-                loss,
-                ends: [
-                    (sent.clone(), curvature(0, series.tap)),
-                    (Linear::from(loss) - sent, curvature(1, 1.0)),
-                ],
-            };
-            for (side, end) in pair.iter().enumerate() {
-                unspent[end.bus] += &flow.ends[side].0 * -1.0;
-                let guessed_mw = voltages
-                    .as_ref()
-                    .map_or(0.0, |voltages| end.power(voltages).re * network.base_mva);
-                if guessed_mw > 0.0 && flow.ends[side].1 * guessed_mw.powi(2) > 1e-3 {
-                    model.at_most(flow.tangent(side, guessed_mw), loss);
-                }
-            }
-            self.flows.push(flow);
-        }
-        let minor: HashSet<usize> =
-            network.minor_islands().flat_map(|island| &island.buses).copied().collect();
-        for (bus, unspent) in
-            unspent.into_iter().enumerate().filter(|&(bus, _)| network.is_live(bus))
-        {
-            let (shunt_mw, (low, high)) =
-                (network.shunts[bus].re * network.base_mva, network.vm_limits[bus]);
-            let [a, b] = [low.max(0.0), high]
-                .map(|vm| if shunt_mw == 0.0 { 0.0 } else { shunt_mw * vm * vm });
-            match minor.contains(&bus) {
-                // In the dark, shunts draw nothing and a negative load gives nothing.
-                true => self.milp.model.at_most(a.min(b).min(0.0), unspent),
-                false => self.milp.model.between(a.min(b), unspent, a.max(b)),
-            }
-        }
-    }
-
-    /// Solves the linear relaxation and cuts its solution off, until that gains little.
-    pub fn tighten(&mut self, control: &Control) {
-        self.rounds(MAX_ROUNDS, Request { relaxed: true, ..Request::new(self.solver, control) });
-    }
-
-    /// The bound, after the cuts of the best schedule. Small problems get their binaries back.
+    /// The bound, after the cuts of the best schedule.
     pub fn finish(mut self, best: &Scored, control: &Control) -> Option<f64> {
         control.progress("bounding", 0, 0);
-        self.add_price_cuts(None, |period| Some(best.periods[period].dispatch.clone()));
-        self.tighten(control);
-        if self.milp.model.row_count() <= MAX_INTEGER_ROWS {
-            let start = self.milp.start(&best.on);
-            self.rounds(
-                1,
-                Request {
-                    start: &start,
-                    gap: 1e-3,
-                    node_limit: Some(20),
-                    ..Request::new(self.solver, control)
-                },
-            );
+        match &mut self {
+            Self::Flows(flows) => flows.finish(best, control),
+            Self::Lagrangian(dual) => dual.tighten(&best.dispatches(), control),
         }
-        // The solvers' own tolerances are about 1e-7.
-        self.proven.is_finite().then(|| self.proven - 1e-6 * self.proven.abs())
+        self.proven()
     }
 
-    fn rounds(&mut self, most: usize, request: Request<'_>) {
-        let problem = self.milp.problem;
-        for _ in 0..most {
-            let Ok(solution) =
-                self.milp.model.solve(Request { basis: self.basis.as_ref(), ..request })
-            else {
-                return;
-            };
-            let (gain, values) = (solution.bound - self.proven, &solution.values);
-            (self.proven, self.basis) = (self.proven.max(solution.bound), solution.basis);
-            if gain < LEAST_GAIN * self.proven.abs() || !request.relaxed {
-                return;
-            }
-            for flow in &self.flows {
-                let side = usize::from(flow.ends[1].0.value(values) > 0.0);
-                let tangent = flow.tangent(side, flow.ends[side].0.value(values));
-                if flow.ends[side].1 > 0.0
-                    && tangent.value(values) > Linear::from(flow.loss).value(values) + 0.01
-                {
-                    self.milp.model.at_most(tangent, flow.loss);
-                }
-            }
-            let shares: Vec<Vec<f64>> = self
-                .milp
-                .on
-                .iter()
-                .map(|on| on.iter().map(|on| on.value(values)).collect())
-                .collect();
-            let dispatch = |period: usize| {
-                problem.solve_relaxed(
-                    period,
-                    |row| (shares[row][period], shares[row][period]),
-                    Effort::Quick,
-                    request.control,
-                )
-            };
-            self.add_price_cuts(Some(values), dispatch);
-        }
-    }
-
-    /// Adds each period's cut, if it cuts off `values`.
-    fn add_price_cuts(
-        &mut self,
-        values: Option<&[f64]>,
-        dispatch: impl Fn(usize) -> Option<Dispatch> + Sync,
-    ) {
-        let (problem, milp) = (self.milp.problem, &mut self.milp);
-        let generators = problem.network.generators_by_bus();
-        let cut_of = |period: usize| {
-            let mut dispatch = dispatch(period)?;
-            // A cut is valid at any prices.
-            let largest = problem.trim_prices(&mut dispatch.prices, 1e-7);
-            Some((PriceCut::new(&problem.network, dispatch)?, largest))
+    fn proven(&self) -> Option<f64> {
+        let proven = match self {
+            Self::Flows(flows) => flows.proven,
+            Self::Lagrangian(dual) => dual.proven,
         };
-        let cuts: Vec<_> = (0..problem.periods).into_par_iter().map(cut_of).collect();
-        for (period, (cut, scale)) in
-            cuts.into_iter().enumerate().filter_map(|(period, cut)| Some((period, cut?)))
-        {
-            let total = &milp.priced_injections(period, &cut.prices, &generators) * scale.recip();
-            let reached = values.map_or(milp.model.span(&total).0, |values| total.value(values));
-            if reached < cut.floor / scale - 1e-3 {
-                milp.model.at_most(cut.floor / scale, total);
-            }
-        }
+        // The solvers' own tolerances are about 1e-7.
+        proven.is_finite().then(|| proven - 1e-6 * proven.abs())
     }
 }

@@ -1,15 +1,51 @@
-//! The buses that shed load in a period, and the limits that make them.
+//! Why a period sheds load, or has no dispatch at all.
 
-use super::{Fleet, SolvedPeriod};
+use super::solved::{Fleet, SolvedPeriod, Unscored};
+use crate::commitment::Commitment;
 use crate::commitment::Explanation;
 use crate::commitment::problem::Problem;
-use crate::error::some_of;
-use crate::opf::Limit;
+use crate::control::Control;
+use crate::error::{Error, some_of};
+use crate::opf::{Limit, Stop, explain_stop};
 
 const MOST_LIMITS: usize = 6;
 const NOTICED_MW: f64 = 1e-3;
 
 impl Problem<'_> {
+    /// Names the periods at fault, with their causes.
+    pub fn explain_unscored(
+        &self,
+        on: &Commitment,
+        unscored: &Unscored,
+        control: &Control,
+    ) -> Error {
+        let fleets = self.fleets(on);
+        let describe = |&(period, stop): &(usize, Stop)| {
+            let (loads, offers) = (&self.instance.loads[period], self.offers(&fleets[period]));
+            let cause = explain_stop(stop, &self.topology, self.rules(), loads, &offers, control);
+            let verdict = if matches!(stop, Stop::Infeasible(_)) {
+                "has no AC solution"
+            } else {
+                "was not solved"
+            };
+            format!("hour {} {verdict}: {cause}", period + 1)
+        };
+        Error::NoSolution(match unscored {
+            Unscored::Periods(periods) => {
+                periods.iter().map(describe).collect::<Vec<_>>().join("\n")
+            }
+            Unscored::Ramps(Stop::Infeasible(_)) => format!(
+                "hour {} has no AC solution within the ramp limits from the hours before it: \
+                 most likely the running units cannot come down as fast as the load",
+                self.periods_within_ramps(&fleets, control) + 1
+            ),
+            Unscored::Ramps(stop) => format!(
+                "each hour has an AC solution, but the solver failed on those that ramps join, as {stop}"
+            ),
+            Unscored::Stopped => return Error::Interrupted,
+        })
+    }
+
     /// `None` if the period serves all its load and holds its reserve.
     pub fn explain(
         &self,

@@ -1,6 +1,6 @@
 //! AC dispatches in which units may be partly on: the first centres, and a quick first schedule.
 
-use rayon::prelude::{IntoParallelIterator, ParallelIterator};
+use rayon::prelude::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
 
 use crate::commitment::instance::unit::Window;
 use crate::commitment::problem::Problem;
@@ -36,19 +36,18 @@ impl Problem<'_> {
             low_mw: *low_mw,
             high_mw: *high_mw,
             cost,
+            reactive_cost: self.case.generators[*generator].reactive_cost.as_ref(),
             reactive_share: *share,
         });
-        let mut program = Program::new(&self.network, 1);
-        let loads = &self.instance.loads[period];
+        let mut program = Program::new([&self.topology]);
         let columns = Period::add(
             &mut program,
-            self.case,
-            loads,
+            self.rules(),
+            &self.instance.loads[period],
             offers.collect(),
-            Some(self.shed_price),
             None,
         );
-        program.solve(effort, control).map(|point| columns.read(&program, &point))
+        program.solve(effort, control).map(|point| columns.read(&program, &point)).ok()
     }
 
     /// Each period with every available unit on, free of its minimum output.
@@ -59,7 +58,7 @@ impl Problem<'_> {
             };
             self.solve_relaxed(period, shares, effort, control)
         };
-        (0..self.periods).into_par_iter().map(solve).collect()
+        (0..self.periods).into_par_iter().with_max_len(1).map(solve).collect()
     }
 
     /// Zeroes the prices under a share of the largest, and those at which a unit with no reactive
@@ -79,25 +78,43 @@ impl Problem<'_> {
 
     /// The commitment nearest to running each unit wherever a relaxation gives it output.
     pub fn round_up(&self, output_mw: impl Fn(usize, usize) -> f64) -> Commitment {
-        let pattern = |row: usize| {
-            let unit = &self.units[row];
-            let forced =
-                || (0..self.periods).map(|period| unit.forced(period).unwrap_or(true)).collect();
-            if unit.duty != Duty::Scheduled {
-                return forced();
-            }
-            let paths = Paths::new(unit, self.periods);
-            let cost = |&(period, window): &(usize, Option<Window>)| {
-                let used_mw = output_mw(row, period);
-                let (low_mw, high_mw) =
-                    window.map_or((0.0, 0.0), |window| (window.low_mw, window.high_mw));
-                self.shed_price * ((used_mw - high_mw).max(0.0) + 0.2 * (low_mw - used_mw).max(0.0))
-                    + window.map_or(0.0, |_| unit.cost.at(low_mw))
-            };
-            paths
-                .best(&paths.choices.iter().map(cost).collect::<Vec<_>>())
-                .map_or_else(forced, |best| best.1)
-        };
+        self.nearest_commitment(|row, period, window| {
+            let used_mw = output_mw(row, period);
+            let (low_mw, high_mw) =
+                window.map_or((0.0, 0.0), |window| (window.low_mw, window.high_mw));
+            self.shed_price * ((used_mw - high_mw).max(0.0) + 0.2 * (low_mw - used_mw).max(0.0))
+                + window.map_or(0.0, |_| self.units[row].cost.at(low_mw))
+        })
+    }
+
+    /// Each unit's allowed pattern with the least sum of `distance(unit, period, window)` and the
+    /// costs of switching.
+    pub fn nearest_commitment(
+        &self,
+        distance: impl Fn(usize, usize, Option<Window>) -> f64,
+    ) -> Commitment {
+        let pattern =
+            |row: usize| self.nearest_pattern(row, |period, window| distance(row, period, window));
         (0..self.units.len()).map(pattern).collect()
+    }
+
+    pub fn nearest_pattern(
+        &self,
+        row: usize,
+        distance: impl Fn(usize, Option<Window>) -> f64,
+    ) -> Vec<bool> {
+        let unit = &self.units[row];
+        let best = (unit.duty == Duty::Scheduled).then(|| Paths::new(unit, self.periods)).and_then(
+            |paths| {
+                paths.best(
+                    &paths
+                        .choices
+                        .iter()
+                        .map(|&(period, window)| distance(period, window))
+                        .collect::<Vec<_>>(),
+                )
+            },
+        );
+        best.map_or_else(|| unit.soonest(self.periods), |best| best.1)
     }
 }

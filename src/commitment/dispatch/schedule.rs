@@ -1,6 +1,6 @@
 //! A dispatch written out as a schedule, and verified.
 
-use super::Scored;
+use super::solved::Scored;
 use crate::commitment::problem::Problem;
 use crate::commitment::verify::{FaultKind, find_faults};
 use crate::commitment::{Schedule, ScheduleHour};
@@ -11,19 +11,20 @@ impl Schedule {
     pub(crate) fn new(problem: &Problem<'_>, scored: &Scored, method: &str) -> Self {
         let (startup_cost, shutdown_cost) = problem.switching_costs(&scored.on);
         let fleets = problem.fleets(&scored.on);
-        let (reserve_mw, _) = problem.reserve_and_ramps(&fleets, &scored.periods);
+        let ramping = problem.ramping(&fleets, &scored.periods);
         let dispatches = || scored.periods.iter().map(|period| &period.dispatch);
         let periods = dispatches().enumerate().map(|(period, dispatch)| ScheduleHour {
             cost: problem.period_h
                 * (dispatch.generation_cost + problem.shed_price * dispatch.total_shed_mw()),
             load_mw: problem.instance.load_mw(period),
-            reserve_mw: reserve_mw[period],
+            reserve_mw: ramping[period].reserve_mw,
             on: scored.on.iter().map(|on| on[period].into()).collect(),
             p_mw: dispatch.p_mw.clone(),
             q_mvar: dispatch.q_mvar.clone(),
             vm_pu: dispatch.vm.clone(),
             va_deg: dispatch.va_rad.iter().map(|angle| angle.to_degrees()).collect(),
             shed_mw: dispatch.shed_mw.clone(),
+            shunt_mvar: dispatch.shunt_mvar.clone(),
             price_per_mwh: dispatch.prices.iter().map(|price| price.re).collect(),
         });
         let in_all =
@@ -32,10 +33,16 @@ impl Schedule {
         let shed_mwh = in_all(Dispatch::total_shed_mw);
         let shed_cost = problem.shed_price * shed_mwh;
         let explain = |period: usize| {
-            problem.explain(period, &fleets[period], &scored.periods[period], reserve_mw[period])
+            problem.explain(
+                period,
+                &fleets[period],
+                &scored.periods[period],
+                ramping[period].reserve_mw,
+            )
         };
         Self {
             method: method.to_owned(),
+            plan: Some(problem.plan),
             case: Some(problem.case.id()),
             total_cost: generation_cost + startup_cost + shutdown_cost + shed_cost,
             generation_cost,
@@ -57,6 +64,9 @@ impl Schedule {
     /// Refuses a schedule with any fault but short reserve, which is explained instead.
     pub(crate) fn verified(problem: &Problem<'_>, scored: &Scored, method: &str) -> Result<Self> {
         let schedule = Self::new(problem, scored, method);
+        for hour in &schedule.hours {
+            problem.case.require_bounded(&hour.p_mw, &hour.q_mvar, problem.far_mw)?;
+        }
         let (found, _) = find_faults(&schedule, problem.instance)?;
         let faults: Vec<String> = found.iter().map(|fault| fault.text.clone()).collect();
         if found.iter().any(|fault| fault.kind != FaultKind::Reserve) {

@@ -140,6 +140,11 @@ impl Unit {
         }
     }
 
+    /// On wherever its rules allow.
+    pub(crate) fn soonest(&self, periods: usize) -> Vec<bool> {
+        (0..periods).map(|period| self.forced(period).unwrap_or(true)).collect()
+    }
+
     /// `since_start` is `None` in a run that began before the horizon, and `until_stop` in one
     /// that outlasts it. Both are 0 in a run of one period.
     pub(crate) fn window(

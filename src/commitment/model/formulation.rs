@@ -1,14 +1,21 @@
 //! The MILP (10) without its network, in MW. Network models add the balance and the limits.
 
+use super::lazy_ramps::LazyRamps;
 use super::units::{Detail, UnitRows};
 use crate::commitment::problem::Problem;
-use crate::commitment::{Commitment, Duty};
+use crate::commitment::{Commitment, Duty, Unit};
 use crate::grid::Complex;
-use crate::milp::{Linear, Model, Variable};
+use crate::milp::{Failure, Linear, LiveLp, Model, Request, Solution, Variable};
 
 pub(crate) struct Formulation<'a> {
     pub problem: &'a Problem<'a>,
     pub model: Model,
+    /// The second one is only for trying two ways at once.
+    live: [LiveLp; 2],
+    /// By period, for a coarse model.
+    lazy_ramps: Vec<LazyRamps>,
+    /// p, by unit and then period.
+    outputs: Vec<Vec<Linear>>,
     /// u, by unit and then period.
     pub on: Vec<Vec<Linear>>,
     /// Generation, by period and then bus row.
@@ -22,18 +29,30 @@ pub(crate) struct Formulation<'a> {
 impl<'a> Formulation<'a> {
     /// Only the states, with their minimum times and the costs of switching.
     pub fn of_switching(problem: &'a Problem<'a>) -> Self {
-        Self::with_states(problem).0
+        Self::with_states(problem, Detail::Full, &[]).0
     }
 
-    fn with_states(problem: &'a Problem<'a>) -> (Self, Vec<UnitRows<'a>>) {
+    fn with_states(
+        problem: &'a Problem<'a>,
+        detail: Detail,
+        core: &[Commitment],
+    ) -> (Self, Vec<UnitRows<'a>>) {
         let mut model = Model::default();
-        let units: Vec<_> = problem
-            .units
-            .iter()
-            .map(|unit| UnitRows::new(&mut model, unit, problem.periods))
-            .collect();
+        let of_unit = |(row, unit): (usize, &'a Unit)| {
+            let agreed = |period: usize| {
+                core.first()
+                    .map(|first| first[row][period])
+                    .filter(|&on| core.iter().all(|other| other[row][period] == on))
+            };
+            UnitRows::new(
+                &mut model,
+                unit,
+                (0..problem.periods).map(|period| unit.forced(period).or_else(|| agreed(period))),
+            )
+        };
+        let units: Vec<_> = problem.units.iter().enumerate().map(of_unit).collect();
         for rows in &units {
-            rows.add_minimum_times(&mut model);
+            rows.add_minimum_times(&mut model, detail);
             rows.add_switching_costs(&mut model);
         }
         let (by_period, on) = (
@@ -45,6 +64,9 @@ impl<'a> Formulation<'a> {
             Self {
                 problem,
                 model,
+                live: Default::default(),
+                lazy_ramps: Vec::new(),
+                outputs: vec![vec![Linear::default(); problem.periods]; problem.units.len()],
                 on,
                 generation: by_bus.clone(),
                 shed: by_bus,
@@ -56,9 +78,16 @@ impl<'a> Formulation<'a> {
 
     /// The whole unit model.
     pub fn new(problem: &'a Problem<'a>, detail: Detail) -> Self {
-        let (mut milp, units) = Self::with_states(problem);
+        Self::of_core(problem, detail, &[])
+    }
+
+    /// The unit model with only those states open on which these commitments differ; or with all
+    /// open if there is none.
+    pub fn of_core(problem: &'a Problem<'a>, detail: Detail, core: &[Commitment]) -> Self {
+        let (mut milp, units) = Self::with_states(problem, detail, core);
+        milp.lazy_ramps.resize_with(problem.periods, LazyRamps::default);
         let mut reserves = vec![Linear::default(); problem.periods];
-        for (rows, bus) in units.iter().zip(&problem.network.generator_buses) {
+        for (row, (rows, bus)) in units.iter().zip(&problem.network.generator_buses).enumerate() {
             let (unit, Some(bus)) =
                 (rows.unit, bus.filter(|_| rows.unit.duty != Duty::Unavailable))
             else {
@@ -67,7 +96,14 @@ impl<'a> Formulation<'a> {
             let mut above_before = unit.initial_mw.map(|mw| Linear::from(mw - unit.min_mw));
             for (period, reserve) in reserves.iter_mut().enumerate() {
                 let (above, cost) = rows.add_output(&mut milp.model, period, detail);
-                if unit.holds_reserve() {
+                if unit.holds_reserve() && detail == Detail::Coarse {
+                    let headroom = rows.ceilings(period).swap_remove(0) - &above;
+                    let ramps = above_before
+                        .as_ref()
+                        .map(|before| rows.ramps(period, &above, &Linear::default(), before));
+                    *reserve += &headroom;
+                    milp.lazy_ramps[period].add_unit(headroom, ramps.unwrap_or_default());
+                } else if unit.holds_reserve() {
                     let is_wanted = problem.instance.reserve_mw[period] > 0.0;
                     *reserve += rows.add_reserve_and_ramps(
                         &mut milp.model,
@@ -78,8 +114,8 @@ impl<'a> Formulation<'a> {
                     );
                 }
                 milp.pay(period, cost);
-                milp.generation[period][bus] +=
-                    &rows.on[period] * unit.limits_mw(period).0 + &above;
+                milp.outputs[row][period] = &rows.on[period] * unit.limits_mw(period).0 + &above;
+                milp.generation[period][bus] += &milp.outputs[row][period];
                 above_before = Some(above);
             }
         }
@@ -88,7 +124,7 @@ impl<'a> Formulation<'a> {
             .enumerate()
             .filter(|&(period, _)| problem.instance.reserve_mw[period] > 0.0)
         {
-            let short = milp.slack(period, problem.reserve_shortfall_price);
+            let short = milp.slack(period, problem.reserve_shortfall_prices[period]);
             milp.model.at_most(problem.instance.reserve_mw[period], reserve + short);
         }
         let dead = (0..problem.network.bus_count()).filter(|&bus| !problem.network.is_live(bus));
@@ -97,6 +133,39 @@ impl<'a> Formulation<'a> {
             .sum();
         milp.model.pay((problem.shed_price * stranded_mw * problem.period_h).into());
         milp
+    }
+
+    /// Relaxations go on from the last one; a MILP is solved on its own.
+    pub fn solve(&mut self, request: Request<'_>) -> Result<Solution, Failure> {
+        if request.relaxed {
+            self.live[0].solve(&self.model, request)
+        } else {
+            self.model.solve(request)
+        }
+    }
+
+    /// Two relaxations, side by side.
+    pub fn solve_both(
+        &mut self,
+        [first, second]: [Request<'_>; 2],
+    ) -> [Result<Solution, Failure>; 2] {
+        let (model, [one, other]) = (&self.model, &mut self.live);
+        rayon::join(|| one.solve(model, first), || other.solve(model, second)).into()
+    }
+
+    /// Adds the lazy ramp rows that a solution breaks. Returns whether there were any.
+    pub fn add_broken_ramps(&mut self, values: &[f64]) -> bool {
+        let known = self.model.row_count();
+        for period in 0..self.lazy_ramps.len() {
+            let wanted_mw = self.problem.instance.reserve_mw[period];
+            if let Some(reserve) =
+                self.lazy_ramps[period].add_broken(&mut self.model, values, wanted_mw)
+            {
+                let short = self.slack(period, self.problem.reserve_shortfall_prices[period]);
+                self.model.at_most(wanted_mw, reserve + short);
+            }
+        }
+        self.model.row_count() > known
     }
 
     /// `rate` is in $/h.
@@ -130,7 +199,7 @@ impl<'a> Formulation<'a> {
 
     pub fn allow_shedding(&mut self, period: usize, bus: usize) {
         let load_mw = self.problem.instance.loads[period][bus].re;
-        if load_mw > 0.0 {
+        if load_mw > 0.0 && self.shed[period][bus].as_variable().is_none() {
             let shed = self.model.continuous(0.0, load_mw, 0.0);
             self.pay(period, shed * self.problem.shed_price);
             self.shed[period][bus] = shed.into();
@@ -218,6 +287,14 @@ impl<'a> Formulation<'a> {
         self.on
             .iter()
             .map(|periods| periods.iter().map(|on| on.value(values) > 0.5).collect())
+            .collect()
+    }
+
+    /// By unit and then period.
+    pub fn outputs_mw(&self, values: &[f64]) -> Vec<Vec<f64>> {
+        self.outputs
+            .iter()
+            .map(|unit| unit.iter().map(|output| output.value(values)).collect())
             .collect()
     }
 

@@ -4,8 +4,11 @@
 //! which shrinks in the periods of a start and before a stop.
 
 use crate::commitment::Unit;
-use crate::grid::Curve;
+use crate::grid::{Curve, Piece};
 use crate::milp::{Linear, Model};
+
+/// A coarse cost is one piece if that is off by no more than this share.
+const NEARLY_STRAIGHT: f64 = 3e-3;
 
 /// How finely costs are modelled.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -15,11 +18,14 @@ pub(crate) enum Detail {
     Estimate,
     /// One row for all pieces: as exact when the states are fixed and periods are independent.
     FixedStates,
+    /// For hundreds of units: one row for all pieces, one piece for a cost that is nearly
+    /// straight, and ramps as lazy rows.
+    Coarse,
 }
 
 impl Detail {
     fn tangents(self) -> usize {
-        if self == Self::Estimate { 5 } else { Curve::TANGENTS }
+        if matches!(self, Self::Estimate | Self::Coarse) { 5 } else { Curve::TANGENTS }
     }
 }
 
@@ -33,14 +39,16 @@ pub(crate) struct UnitRows<'a> {
 }
 
 impl<'a> UnitRows<'a> {
-    /// (10d): u_t - u_{t-1} = v_t - w_t.
-    pub fn new(model: &mut Model, unit: &'a Unit, periods: usize) -> Self {
+    /// (10d): u_t - u_{t-1} = v_t - w_t. `given` has the state of each period that has no choice.
+    pub fn new(
+        model: &mut Model,
+        unit: &'a Unit,
+        given: impl Iterator<Item = Option<bool>>,
+    ) -> Self {
         let mut rows = Self { unit, on: Vec::new(), starts: Vec::new(), stops: Vec::new() };
         let mut before = Linear::from(f64::from(unit.initially_on));
-        for period in 0..periods {
-            let on: Linear = unit
-                .forced(period)
-                .map_or_else(|| model.binary().into(), |on| f64::from(on).into());
+        for state in given {
+            let on: Linear = state.map_or_else(|| model.binary().into(), |on| f64::from(on).into());
             let change = on.clone() - &before;
             let [start, stop]: [Linear; 2] = if change.variables().count() == 0 {
                 [1.0, -1.0].map(|sign| (sign * change.value(&[])).max(0.0).into())
@@ -59,14 +67,28 @@ impl<'a> UnitRows<'a> {
     }
 
     /// (10e) and (10f), with the windows cut at the horizon.
-    pub fn add_minimum_times(&self, model: &mut Model) {
-        for (period, on) in self.on.iter().enumerate().filter(|(_, on)| on.as_variable().is_some())
+    pub fn add_minimum_times(&self, model: &mut Model, detail: Detail) {
+        let unit = self.unit;
+        // With no minimum times, the rows would only forbid starts that cost and do nothing.
+        let is_plain =
+            matches!(unit.startup_costs[..], [(_, cost)] if cost + unit.shutdown_cost >= 0.0);
+        if detail == Detail::Coarse
+            && is_plain
+            && unit.min_up_periods.max(unit.min_down_periods) <= 1
         {
+            return;
+        }
+        for (period, on) in self.on.iter().enumerate() {
             let within = |events: &[Linear], periods: usize| -> Linear {
                 events[(period + 1).saturating_sub(periods.max(1))..=period].iter().sum()
             };
-            model.at_most(within(&self.starts, self.unit.min_up_periods), on);
-            model.at_most(within(&self.stops, self.unit.min_down_periods) + on, 1.0);
+            let started = within(&self.starts, unit.min_up_periods) - on;
+            let stopped = within(&self.stops, unit.min_down_periods) + on - 1.0;
+            for excess in
+                [started, stopped].into_iter().filter(|excess| excess.variables().count() > 0)
+            {
+                model.at_most(excess, 0.0);
+            }
         }
     }
 
@@ -121,7 +143,16 @@ impl<'a> UnitRows<'a> {
     /// and the running cost.
     pub fn add_output(&self, model: &mut Model, period: usize, detail: Detail) -> (Linear, Linear) {
         let (unit, (low_mw, high_mw)) = (self.unit, self.unit.limits_mw(period));
-        let (cost_at_minimum, pieces) = unit.cost.pieces(low_mw, high_mw, detail.tangents());
+        let (cost_at_minimum, mut pieces) = unit.cost.pieces(low_mw, high_mw, detail.tangents());
+        if let [first, .., last] = pieces[..] {
+            let (width_mw, at_maximum) = (high_mw - low_mw, unit.cost.at(high_mw));
+            if detail == Detail::Coarse
+                && (last.price - first.price) * width_mw / 4.0 <= NEARLY_STRAIGHT * at_maximum
+            {
+                pieces = vec![Piece { width_mw, price: (at_maximum - cost_at_minimum) / width_mw }];
+            }
+        }
+        pieces.retain(|_| detail != Detail::Coarse || model.span(&self.on[period]).1 > 0.0);
         let mut cost = &self.on[period] * cost_at_minimum;
         let (mut above, mut from_mw) = (Linear::default(), low_mw);
         for piece in pieces {
@@ -135,7 +166,7 @@ impl<'a> UnitRows<'a> {
                 part(unit.first_period_mw()),
                 part(unit.last_period_mw()),
             ) {
-                if detail != Detail::FixedStates
+                if matches!(detail, Detail::Full | Detail::Estimate)
                     && unit.holds_reserve()
                     && model.span(&limit).0 < piece.width_mw
                 {
@@ -148,6 +179,15 @@ impl<'a> UnitRows<'a> {
         }
         if detail == Detail::FixedStates && model.span(&self.on[period]).0 < 1.0 {
             model.at_most(&above, &self.on[period] * (high_mw - low_mw));
+        }
+        if detail == Detail::Coarse && unit.holds_reserve() {
+            let [range, first, last] =
+                [high_mw, unit.first_period_mw(), unit.last_period_mw()].map(|mw| mw - low_mw);
+            for limit in self.limits(period, range, first, last) {
+                if model.span(&limit).0 < range && model.span(&self.on[period]).1 > 0.0 {
+                    model.at_most(&above, limit);
+                }
+            }
         }
         // A limit under the minimum output rules the start or stop out.
         for (limit_mw, event) in [
@@ -171,12 +211,8 @@ impl<'a> UnitRows<'a> {
         is_wanted: bool,
     ) -> Linear {
         let unit = self.unit;
-        let (range, first, last) = (
-            unit.max_mw - unit.min_mw,
-            unit.first_period_mw() - unit.min_mw,
-            unit.last_period_mw() - unit.min_mw,
-        );
-        let mut ceilings = self.limits(period, range, first, unit.shutdown_limit_mw - unit.min_mw);
+        let (range, first) = (unit.max_mw - unit.min_mw, unit.first_period_mw() - unit.min_mw);
+        let mut ceilings = self.ceilings(period);
         if !unit.has_ramps() && (ceilings.len() == 1 || !is_wanted) {
             return ceilings.swap_remove(0) - above;
         }
@@ -188,18 +224,36 @@ impl<'a> UnitRows<'a> {
                 &self.starts[period - k] * -(range - first - k as f64 * unit.ramp_up_mw).max(0.0);
         }
         ceilings.into_iter().for_each(|ceiling| model.at_most(reserve.clone() + above, ceiling));
-        let Some(before) = before else { return reserve };
-        let (up, down) = (unit.ramp_up_mw, unit.ramp_down_mw);
-        if up < range {
-            model.at_most(
-                reserve.clone() + above - before,
-                &self.on[period] * up - &self.starts[period] * (up - first),
-            );
-        }
-        if down < range {
-            let stays_on = self.on[period].clone() - &self.starts[period];
-            model.at_most(before.clone() - above, &stays_on * down + &self.stops[period] * last);
-        }
+        let ramps = before.map(|before| self.ramps(period, above, &reserve, before));
+        ramps.into_iter().flatten().flatten().for_each(|excess| model.at_most(excess, 0.0));
         reserve
+    }
+
+    /// The limits on output above minimum plus reserve.
+    pub fn ceilings(&self, period: usize) -> Vec<Linear> {
+        let unit = self.unit;
+        let [range, first, last] = [unit.max_mw, unit.first_period_mw(), unit.shutdown_limit_mw]
+            .map(|mw| mw - unit.min_mw);
+        self.limits(period, range, first, last)
+    }
+
+    /// By how much the output above minimum exceeds the ramps up and down, if they can bind.
+    pub fn ramps(
+        &self,
+        period: usize,
+        above: &Linear,
+        reserve: &Linear,
+        before: &Linear,
+    ) -> [Option<Linear>; 2] {
+        let (unit, on, starts) = (self.unit, &self.on[period], &self.starts[period]);
+        let [range, first, last] =
+            [unit.max_mw, unit.first_period_mw(), unit.last_period_mw()].map(|mw| mw - unit.min_mw);
+        let (up, down) = (unit.ramp_up_mw, unit.ramp_down_mw);
+        let rise = (up < range)
+            .then(|| reserve.clone() + above - before - (on * up - starts * (up - first)));
+        let fall = (down < range).then(|| {
+            before.clone() - above - (&(on.clone() - starts) * down + &self.stops[period] * last)
+        });
+        [rise, fall]
     }
 }

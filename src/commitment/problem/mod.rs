@@ -1,29 +1,39 @@
 //! An instance made ready for the optimisers, once it is known not to be plainly impossible.
 
 pub(super) mod paths;
+pub(super) mod response;
 
+use std::sync::Arc;
+
+use crate::commitment::schedule::plan::Plan;
 use crate::commitment::{Duty, Instance, Unit};
 use crate::control::Control;
 use crate::error::{Error, Result, some_of};
 use crate::grid::{Case, Network};
+use crate::opf::{OperatingRules, Topology};
 
 pub(crate) struct Problem<'a> {
     pub instance: &'a Instance,
     pub case: &'a Case,
-    pub network: Network,
+    pub network: Arc<Network>,
+    pub topology: Topology,
+    pub plan: Plan,
+    /// What stands in for an infinite limit.
+    pub far_mw: f64,
     /// The instance's units, with finite limits, and unavailable where their bus is dead.
     pub units: Vec<Unit>,
     pub periods: usize,
     pub period_h: f64,
     pub shed_price: f64,
-    /// Above the shed price, since shedding frees reserve: it falls short only as a last resort.
-    pub reserve_shortfall_price: f64,
+    /// By period. It is above the shed price, since shedding frees reserve, unless the reserve
+    /// will fall short whatever is shed.
+    pub reserve_shortfall_prices: Vec<f64>,
 }
 
 impl<'a> Problem<'a> {
     pub fn new(instance: &'a Instance, control: &Control) -> Result<Self> {
         let (case, periods) = (&instance.case, instance.hours());
-        let network = Network::new(case)?;
+        let network = Arc::new(Network::new(case)?);
         let sizes = instance.loads.iter().map(|loads| loads.iter().map(|load| load.re.abs()).sum());
         let far_mw = 10.0 * sizes.fold(case.base_mva, f64::max);
         let mut units = instance.units.clone();
@@ -40,18 +50,26 @@ impl<'a> Problem<'a> {
         Ok(Self {
             instance,
             case,
+            topology: Topology::new(network.clone()),
             network,
+            plan: Plan::given(instance),
+            far_mw,
             units,
             periods,
             period_h: instance.horizon.period_h,
             shed_price,
-            reserve_shortfall_price: 2.0 * shed_price,
+            reserve_shortfall_prices: vec![2.0 * shed_price; periods],
         })
     }
 
     /// For a search: a unit that costs nothing and can idle does no harm, so it is always on.
+    /// In a minor island it may do harm, by keeping lit what cannot cover its own losses.
     pub fn keep_free_units_on(&mut self) {
-        for (unit, generator) in self.units.iter_mut().zip(&self.case.generators) {
+        let units = self.units.iter_mut().zip(&self.case.generators);
+        for ((unit, generator), bus) in units.zip(&self.network.generator_buses) {
+            if self.network.minor_islands().any(|island| island.holds_any(bus.iter().copied())) {
+                continue;
+            }
             let can_idle =
                 unit.min_mw == 0.0 && generator.q_min_mvar <= 0.0 && generator.q_max_mvar >= 0.0;
             let is_free = unit.cost.at(0.0) <= 0.0
@@ -73,12 +91,10 @@ impl<'a> Problem<'a> {
         let impossible =
             |cause: String| Err(Error::NoSolution(format!("no schedule is possible: {cause}")));
         let mut least: Vec<Vec<(usize, f64)>> = vec![Vec::new(); self.periods];
-        let mut most_reserve_mw = vec![0.0; self.periods];
         for (row, unit) in
             self.units.iter().enumerate().filter(|(_, unit)| unit.duty != Duty::Unavailable)
         {
-            let soonest: Vec<bool> =
-                (0..self.periods).map(|period| unit.forced(period).unwrap_or(true)).collect();
+            let soonest = unit.soonest(self.periods);
             if let Some(rule) = unit.broken_rule(&soonest) {
                 let name = self.case.generator_label(row);
                 return impossible(format!(
@@ -90,8 +106,6 @@ impl<'a> Problem<'a> {
                 if unit.forced(period) == Some(true) || window.low_mw < 0.0 {
                     least[period].push((row, window.low_mw));
                 }
-                most_reserve_mw[period] +=
-                    window.ceiling_mw.map_or(0.0, |ceiling| ceiling - unit.min_mw);
             }
         }
         for (period, least) in least.iter().enumerate() {
@@ -112,15 +126,48 @@ impl<'a> Problem<'a> {
                     period + 1
                 ));
             }
-            let (wanted_mw, most_mw) = (self.instance.reserve_mw[period], most_reserve_mw[period]);
-            if wanted_mw > most_mw + 1e-6 {
-                return impossible(format!(
-                    "hour {} asks for {wanted_mw:.1} MW of reserve, and all units together can hold {most_mw:.1} MW",
-                    period + 1
-                ));
-            }
         }
         Ok(())
+    }
+
+    /// Each unit on wherever its rules allow.
+    pub fn all_on(&self) -> Vec<Vec<bool>> {
+        self.units.iter().map(|unit| unit.soonest(self.periods)).collect()
+    }
+
+    /// Where these units cannot hold the reserve even at their least output, shedding load
+    /// would not cure the fault, so the load comes first.
+    pub fn serve_load_before_hopeless_reserve(&mut self, on: &[Vec<bool>]) {
+        let mut most_mw = vec![0.0; self.periods];
+        for (unit, on) in self.units.iter().zip(on) {
+            for (most_mw, window) in most_mw.iter_mut().zip(unit.windows(on)) {
+                *most_mw +=
+                    window.and_then(|own| Some(own.ceiling_mw? - own.low_mw)).unwrap_or(0.0);
+            }
+        }
+        for (period, most_mw) in most_mw.into_iter().enumerate() {
+            if self.instance.reserve_mw[period] > most_mw + 1e-6 {
+                self.reserve_shortfall_prices[period] = 0.1 * self.shed_price;
+            }
+        }
+    }
+
+    pub fn rules(&self) -> OperatingRules<'a> {
+        OperatingRules {
+            case: self.case,
+            shed_price: Some(self.shed_price),
+            switched_shunts: self.instance.switched_shunts,
+        }
+    }
+
+    /// Whether every cost has a convex stand-in that is sure to lie under it.
+    pub fn has_sure_underestimates(&self) -> bool {
+        let units = self.units.iter().zip(&self.case.generators);
+        units.filter(|(unit, _)| unit.duty != Duty::Unavailable).all(|(unit, generator)| {
+            (generator.p_max_mw - generator.p_min_mw).is_finite()
+                && unit.cost.has_exact_underestimate()
+                && generator.reactive_cost.is_none()
+        })
     }
 
     /// Whether no ramp, start-up or shutdown limit can bind.

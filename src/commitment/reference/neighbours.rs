@@ -22,7 +22,7 @@ pub fn time_neighbours(instance: &Instance, schedule: &Schedule) -> Result<Vec<[
         .collect();
     let mut timings = Vec::new();
     for (period, fleet) in problem.fleets(&on).into_iter().enumerate() {
-        let solved = problem.solve_period(period, &fleet, None, Effort::Quick, &control);
+        let solved = problem.solve_period(period, &fleet, None, Effort::Quick, &control).ok();
         for row in problem.scheduled_units() {
             let mut neighbour = fleet.clone();
             neighbour[row] = fleet[row].xor(Some(problem.units[row].window(
@@ -34,7 +34,8 @@ pub fn time_neighbours(instance: &Instance, schedule: &Schedule) -> Result<Vec<[
                 let started = Instant::now();
                 let cost = problem
                     .solve_period(period, &neighbour, warm, Effort::Quick, &control)
-                    .map(|solved| solved.objective);
+                    .map(|solved| solved.objective)
+                    .ok();
                 (started.elapsed().as_secs_f64(), cost)
             }));
         }

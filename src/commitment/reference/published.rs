@@ -132,8 +132,9 @@ fn solve<'a>(
 ) -> Result<Result<(Formulation<'a>, Solution), Failure>> {
     let mut milp = Formulation::new(search.problem, Detail::Full);
     network.add_rows(&mut milp)?;
-    forbidden.iter().for_each(|on| milp.forbid(on, 0..search.problem.periods));
-    Ok(search.solve(&mut milp, network, None)?.map(|solution| (milp, solution)))
+    let forbidden: Vec<_> =
+        forbidden.iter().map(|on| (on.clone(), 0..search.problem.periods)).collect();
+    Ok(search.solve(&mut milp, network, &forbidden, None)?.map(|solution| (milp, solution)))
 }
 
 fn explain(failure: Failure) -> Error {

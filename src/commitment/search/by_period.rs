@@ -6,35 +6,23 @@
 
 use rayon::prelude::{IntoParallelIterator, ParallelIterator};
 
-use super::{Forbidden, Outcome, Search};
+use super::relaxation::{Forbidden, Outcome, Search};
 use crate::commitment::model::formulation::Formulation;
 use crate::commitment::model::network::NetworkModel;
 use crate::commitment::problem::Problem;
 use crate::error::Result;
 use crate::milp::{Failure, Linear, Request};
 
-const MAX_UNITS: usize = 8;
-const MAX_CHOICES: usize = 20_000;
 const MAX_PASSES: usize = 200;
 
-pub(crate) fn applies(problem: &Problem<'_>) -> bool {
-    let count = problem.scheduled_units().count();
-    count <= MAX_UNITS
-        && problem.periods << count <= MAX_CHOICES
-        && problem.periods_are_independent()
-}
-
-pub(crate) fn solve(
+pub(super) fn solve(
     search: &Search<'_>,
     milp: &mut Formulation<'_>,
     network: &mut dyn NetworkModel,
     forbidden: &[Forbidden],
 ) -> Result<Outcome> {
     let units: Vec<usize> = search.problem.scheduled_units().collect();
-    let request = Request::new(search.settings.solver, search.milp_control);
-    if let Err(failure) = search.solve_relaxed(milp, network, &[], None)? {
-        return Ok(Err(failure));
-    }
+    let request = search.request();
     // One program prices a set, as bits by unit, in all periods at once.
     let price = |set: usize| {
         let is_on = |row: usize| units.binary_search(&row).is_ok_and(|bit| set >> bit & 1 == 1);

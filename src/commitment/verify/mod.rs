@@ -3,6 +3,7 @@
 //! It solves nothing, and on purpose it shares no code with the optimisation models: it has its
 //! own branch equations, unit rules and cost curves.
 
+mod dark;
 mod faults;
 mod network;
 mod units;
@@ -48,7 +49,8 @@ pub(super) fn find_faults(schedule: &Schedule, instance: &Instance) -> Result<(V
         require!(
             [hour.on.len(), hour.p_mw.len(), hour.q_mvar.len()] == [case.generators.len(); 3]
                 && [hour.vm_pu.len(), hour.va_deg.len(), hour.shed_mw.len()]
-                    == [case.buses.len(); 3],
+                    == [case.buses.len(); 3]
+                && [0, case.buses.len()].contains(&hour.shunt_mvar.len()),
             "hour {} of the schedule does not have one entry for each of the {} generators and {} \
              buses of {}; it was made for another case",
             index + 1,
@@ -65,6 +67,7 @@ pub(super) fn find_faults(schedule: &Schedule, instance: &Instance) -> Result<(V
         .iter()
         .enumerate()
         .for_each(|(index, hour)| check_network(instance, &bus_rows, index, hour, &mut faults));
+    dark::check_dark_buses(case, &bus_rows, hours, &mut faults);
     faults.kind = FaultKind::Unit;
     let mut totals = Totals {
         running: vec![0.0; hours.len()],

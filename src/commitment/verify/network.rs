@@ -9,8 +9,9 @@ use crate::grid::{BusKind, Complex};
 
 const VOLTAGE_TOLERANCE_PU: f64 = 5e-6;
 const ANGLE_TOLERANCE_DEG: f64 = 1e-3;
-/// What a branch of zero impedance is solved with.
-const JUMPER_PU: Complex = Complex::new(0.0, 1e-6);
+/// A branch that lets more MVA through than this for 1 p.u. across it is solved as a reactance:
+/// that of this limit, or 1e-6 p.u. if that is more.
+const MOST_ADMITTANCE_MVA: f64 = 1e8;
 
 pub(super) fn check_network(
     instance: &Instance,
@@ -44,9 +45,10 @@ pub(super) fn check_network(
         // The ideal transformer passes power unchanged, and leaves this voltage on the pi section.
         let ratio = if branch.tap_ratio == 0.0 { 1.0 } else { branch.tap_ratio };
         let inner = voltage(from) / Complex::from_polar(ratio, branch.shift_deg.to_radians());
+        let least_pu = case.base_mva / MOST_ADMITTANCE_MVA;
         let impedance = Some(Complex::new(branch.r_pu, branch.x_pu))
-            .filter(|z| *z != Complex::ZERO)
-            .unwrap_or(JUMPER_PU);
+            .filter(|z| z.norm() >= least_pu)
+            .unwrap_or(Complex::new(0.0, least_pu.max(1e-6)));
         let (series, charging) =
             ((inner - voltage(to)) / impedance, Complex::new(0.0, branch.b_pu / 2.0));
         let sent = inner * (series + charging * inner).conj() * case.base_mva;
@@ -74,8 +76,8 @@ pub(super) fn check_network(
             (true, _) => load * (1.0 - shed_mw / load.re),
             (false, is_dead) => load * f64::from(!is_dead),
         };
-        let mismatch =
-            net[row] - served - Complex::new(bus.shunt_mw, -bus.shunt_mvar) * vm_pu * vm_pu;
+        let shunt_mvar = hour.shunt_mvar.get(row).copied().unwrap_or(bus.shunt_mvar);
+        let mismatch = net[row] - served - Complex::new(bus.shunt_mw, -shunt_mvar) * vm_pu * vm_pu;
         let at = |what: &'static str| move || format!("{what} at bus {}", bus.number);
         faults.power(index, mismatch.norm(), "MVA", at("the power balance is off"));
         faults.power(
@@ -84,6 +86,15 @@ pub(super) fn check_network(
             "MW",
             at("shed load is outside 0 to the load"),
         );
+        let (least_mvar, rule) = match instance.switched_shunts {
+            true => (0.0, "the shunt is outside 0 to the case's"),
+            false => {
+                (bus.shunt_mvar, "without --switched-shunts, the shunt differs from the case's")
+            }
+        };
+        let (low_mvar, high_mvar) =
+            (least_mvar.min(bus.shunt_mvar), least_mvar.max(bus.shunt_mvar));
+        faults.power(index, outside(shunt_mvar, low_mvar, high_mvar), "MVAr", at(rule));
         if vm_pu != 0.0 {
             let excess = outside(vm_pu, bus.vm_min_pu, bus.vm_max_pu);
             faults.limit(

@@ -114,13 +114,12 @@ fn cost_at(curve: &Curve, output: f64) -> f64 {
         Curve::Polynomial(terms) => {
             terms.iter().zip(0..).map(|(term, power)| term * output.powi(power)).sum()
         }
-        Curve::Piecewise(points) => match points
-            .windows(2)
-            .find(|pair| output <= pair[1].0)
-            .or(points.windows(2).next_back())
-        {
-            Some(&[(x0, y0), (x1, y1)]) => y0 + (y1 - y0) * (output - x0) / (x1 - x0),
-            _ => points.first().map_or(0.0, |point| point.1),
-        },
+        Curve::Piecewise(points) => {
+            let mut segments = points.windows(2).filter(|pair| pair[0].0 < pair[1].0);
+            match segments.clone().find(|pair| output <= pair[1].0).or(segments.next_back()) {
+                Some(&[(x0, y0), (x1, y1)]) => y0 + (y1 - y0) * (output - x0) / (x1 - x0),
+                _ => points.first().map_or(0.0, |point| point.1),
+            }
+        }
     }
 }

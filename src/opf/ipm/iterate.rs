@@ -1,61 +1,58 @@
 //! A primal-dual interior-point method with Mehrotra's corrector, made for network programs.
 //!
-//! It has no line search and no restoration phase, which is what makes it fast. It claims a
-//! solution only when the optimality conditions hold; otherwise POUNCE takes over.
+//! It has no line search and no restoration phase, which is what makes it fast. Where power is
+//! free or prices are negative, the optimum is flat or the problem is not convex, and Newton's
+//! steps grow without bound. They are then damped as in the method of Levenberg and Marquardt.
 
 use multiversion::multiversion;
 
-use super::kkt::{Iterate, Kkt, largest};
+use super::kkt::{Iterate, Kkt, Residuals, largest};
 use super::screen::solve_screened;
-use super::start::first_iterate;
+use super::start::{first_iterate, mismatch};
+use super::tuning::TUNING;
 use crate::control::Control;
-use crate::opf::Program;
-use crate::opf::program::Point;
+use crate::opf::program::{Point, Program};
+use crate::opf::stop::Stop;
 
-/// The largest power mismatch of a solution, in p.u.
-const PRIMAL_TOLERANCE: f64 = 1e-8;
-/// The largest gradient of the Lagrangian, relative to the largest price.
-const DUAL_TOLERANCE: f64 = 1e-6;
-/// The duality gap, relative to the cost.
-const GAP_TOLERANCE: f64 = 1e-8;
-
-/// Prices past this many times the typical one mean that the iterates have jammed.
-const RUNAWAY_PRICE: f64 = 1e8;
-
-/// The starts that are tried in turn.
-#[derive(Clone, Copy, PartialEq)]
-enum Start {
-    /// At a nearby problem's solution.
+/// Where the iterates begin.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Start {
+    /// At a nearby problem's solution, if there is one.
     Warm,
     Cold,
     /// From no prices at all, lowering the barrier step by step without Mehrotra's prediction.
     Cautious,
 }
 
+/// Tries the starts in turn.
 pub(crate) fn solve(
     program: &mut Program<'_>,
-    is_thorough: bool,
+    starts: &[Start],
     control: &Control,
-) -> Option<Point> {
-    if program.is_warm
-        && let Some(point) =
-            solve_screened(program, |fewer| solve_from(fewer, &[Start::Warm], control))
-    {
-        return Some(point);
+) -> Result<Point, Stop> {
+    let mut outcome = Err(Stop::Interrupted);
+    for &start in starts {
+        outcome = match start {
+            Start::Warm if !program.is_warm => continue,
+            Start::Warm => solve_screened(program, |fewer| solve_from(fewer, start, control))
+                .unwrap_or_else(|| solve_from(program, start, control)),
+            _ => solve_from(program, start, control),
+        };
+        if matches!(outcome, Ok(_) | Err(Stop::Interrupted)) {
+            break;
+        }
     }
-    let starts = [Start::Warm, Start::Cold, Start::Cautious];
-    let tried = usize::from(!program.is_warm)..starts.len() - usize::from(!is_thorough);
-    solve_from(program, &starts[tried], control)
+    outcome
 }
 
-fn solve_from(program: &Program<'_>, starts: &[Start], control: &Control) -> Option<Point> {
-    let mut kkt = Kkt::new(program);
-    let solution = starts.iter().find_map(|&start| iterate(program, &mut kkt, start, control))?;
+fn solve_from(program: &Program<'_>, start: Start, control: &Control) -> Result<Point, Stop> {
+    let solution = iterate(program, start, control)?;
     let (nodes, bounded) = (program.nodes(), solution.bounded.len());
     let in_dollars = |price: &f64| price * program.price_scale;
     let vm_price =
         |node: usize| in_dollars(&(solution.duals[bounded + node] - solution.duals[node]));
-    Some(Point {
+    Ok(Point {
+        imbalances: Vec::new(),
         vm: solution.bounded[..nodes].to_vec(),
         columns: solution.bounded[nodes..].to_vec(),
         row_prices: solution.prices.iter().map(in_dollars).collect(),
@@ -65,83 +62,124 @@ fn solve_from(program: &Program<'_>, starts: &[Start], control: &Control) -> Opt
     })
 }
 
-fn iterate(
-    program: &Program<'_>,
-    kkt: &mut Kkt<'_>,
-    start: Start,
-    control: &Control,
-) -> Option<Iterate> {
-    // The barrier stays above a multiple of the mismatch, or the iterates stick to their bounds.
-    let (mut at, max_iterations, barrier_per_mismatch) = match start {
-        Start::Warm => {
-            let upset = kkt.mismatch(&first_iterate(program, 1e-8, true));
-            (first_iterate(program, (0.03 * upset * upset).clamp(1e-6, 0.1), true), 50, 1e-4)
+impl Start {
+    fn first_iterate(self, program: &Program<'_>) -> Iterate {
+        match self {
+            Self::Warm => {
+                let upset = mismatch(program, &first_iterate(program, 1e-8, true));
+                first_iterate(program, (0.03 * upset * upset).clamp(1e-6, 0.1), true)
+            }
+            Self::Cold => first_iterate(program, 0.3, true),
+            Self::Cautious => first_iterate(program, 1.0, false),
         }
-        Start::Cold => (first_iterate(program, 0.3, true), 100, 1e-3),
-        Start::Cautious => (first_iterate(program, 1.0, false), 200, 1e-3),
-    };
+    }
+
+    fn max_iterations(self) -> usize {
+        match self {
+            Self::Warm => 80,
+            Self::Cold => 150,
+            Self::Cautious => 200,
+        }
+    }
+
+    /// The barrier stays above this multiple of the mismatch, or the iterates stick to their bounds.
+    fn barrier_per_mismatch(self) -> f64 {
+        if self == Self::Warm { 1e-4 } else { 1e-3 }
+    }
+}
+
+fn iterate(program: &Program<'_>, start: Start, control: &Control) -> Result<Iterate, Stop> {
+    let (mut kkt, mut at) = (Kkt::new(program), start.first_iterate(program));
     let (mut step, mut targets, pairs) = (at.clone(), at.slacks.clone(), at.slacks.len() as f64);
     // Where power is free, the cost gives no scale, so the load at a typical price does.
     let load_pu: f64 =
         program.demands[..2 * program.nodes()].iter().step_by(2).map(|demand| demand.abs()).sum();
-    let mut stalled = 0;
-    for _ in 0..max_iterations {
-        let residuals = kkt.evaluate(&at);
+    let (mut damping, mut stalled, mut acceptable) = (0.0, 0, 0);
+    for _ in 0..start.max_iterations() {
+        let Residuals { primal: mismatch, dual: gradient, cost } = kkt.evaluate(&at);
         let (gap, top_price) =
             (gap_after(&at, &step, 0.0, 0.0), largest(at.prices.iter().copied()).max(1.0));
-        let allowed_gap = GAP_TOLERANCE * residuals.cost.max(0.1 * load_pu).max(0.01);
-        if residuals.primal <= PRIMAL_TOLERANCE
-            && residuals.dual <= DUAL_TOLERANCE * top_price
-            && gap <= allowed_gap
-        {
-            return Some(at);
+        let allowed_gap = TUNING.gap_tolerance * cost.max(0.1 * load_pu).max(0.01);
+        let is_within = |[gradients, gaps]: [f64; 2]| {
+            mismatch <= TUNING.primal_tolerance
+                && gradient <= gradients * TUNING.dual_tolerance * top_price
+                && gap <= gaps * allowed_gap
+        };
+        let is_acceptable = is_within(TUNING.acceptable_multiples);
+        acceptable += usize::from(is_acceptable);
+        if is_within([1.0; 2]) || acceptable > TUNING.acceptable_iterations {
+            return Ok(at);
+        } else if control.should_stop() {
+            return Err(Stop::Interrupted);
+        } else if !(mismatch + gradient + gap).is_finite() || top_price > TUNING.runaway_price {
+            return Err(Stop::Diverged);
+        } else if stalled > TUNING.stalled_steps {
+            return Err(Stop::Stalled);
         }
-        let diverged =
-            !(residuals.primal + residuals.dual + gap).is_finite() || top_price > RUNAWAY_PRICE;
-        if diverged || stalled > 10 || control.should_stop() {
-            return None;
-        }
-        kkt.factor()?;
+        let Some(shift) = kkt.factor(damping) else {
+            return if is_acceptable { Ok(at) } else { Err(Stop::Singular) };
+        };
 
-        let least = (0.2 * allowed_gap / pairs)
-            .max((barrier_per_mismatch * residuals.primal).min(gap / pairs));
+        let least_barrier = (start.barrier_per_mismatch() * mismatch)
+            .max(TUNING.barrier_per_gradient * shift.min(1.0) * gradient.min(top_price))
+            .min(gap / pairs)
+            .max(0.2 * allowed_gap / pairs);
         if start == Start::Cautious {
-            targets.fill((if stalled > 0 { 0.8 } else { 0.2 } * gap / pairs).max(least));
+            targets.fill((if stalled > 0 { 0.8 } else { 0.2 } * gap / pairs).max(least_barrier));
         } else {
             targets.fill(0.0);
             kkt.step(&at, &targets, &mut step);
-            let (primal, dual) = step_lengths(&at, &step, 1.0);
-            let centring = (gap_after(&at, &step, primal, dual) / gap).powi(3).min(1.0);
-            let barrier = (centring * gap / pairs).max(least);
-            // The second-order term is trusted only as far as the prediction could go.
-            let trust = (4.0 * primal.min(dual)).min(1.0);
-            for (target, (slack, dual)) in
-                targets.iter_mut().zip(step.slacks.iter().zip(&step.duals))
-            {
-                *target = barrier - trust * slack * dual;
-            }
+            correct_targets(&at, &step, gap, least_barrier, &mut targets);
         }
         kkt.step(&at, &targets, &mut step);
 
         let (primal, dual) = step_lengths(&at, &step, (1.0 - gap / pairs).clamp(0.99, 0.9999));
-        // Far from a solution, the network's linearisation holds only for modest turns.
-        let turns = step.va_rad.chunks(program.network.bus_count()).flat_map(|changes| {
-            program
-                .network
-                .ends
-                .iter()
-                .step_by(2)
-                .map(|end| changes[end.bus] - changes[end.other_bus])
-        });
-        let primal = primal.min(0.5 / largest(turns));
-        stalled = if primal < 0.01 { stalled + 1 } else { 0 };
+        let (turn, stretch) = (
+            largest_turn(program, &step),
+            largest(step.bounded[..program.nodes()].iter().copied()),
+        );
+        let primal = primal.min(TUNING.max_turn / turn);
+        damping = next_damping(shift, turn.max(stretch));
+        stalled = if primal < TUNING.short_step { stalled + 1 } else { 0 };
         advance(&mut at.va_rad, &step.va_rad, primal);
         advance(&mut at.bounded, &step.bounded, primal);
         advance(&mut at.slacks, &step.slacks, primal);
         advance(&mut at.prices, &step.prices, primal);
         advance(&mut at.duals, &step.duals, dual);
     }
-    None
+    Err(Stop::IterationLimit)
+}
+
+/// Mehrotra's target for each slack * dual, from the step that aimed at zero.
+fn correct_targets(
+    at: &Iterate,
+    step: &Iterate,
+    gap: f64,
+    least_barrier: f64,
+    targets: &mut [f64],
+) {
+    let (primal, dual) = step_lengths(at, step, 1.0);
+    let centring = (gap_after(at, step, primal, dual) / gap).powi(3).min(1.0);
+    let barrier = (centring * gap / targets.len() as f64).max(least_barrier);
+    // The second-order term is trusted only as far as the prediction could go.
+    let trust = (4.0 * primal.min(dual)).min(1.0);
+    for (target, (slack, dual)) in targets.iter_mut().zip(step.slacks.iter().zip(&step.duals)) {
+        *target = barrier - trust * slack * dual;
+    }
+}
+
+/// The largest change of the angle across a branch.
+fn largest_turn(program: &Program<'_>, step: &Iterate) -> f64 {
+    largest(program.branches().map(|(from, to)| step.va_rad[from] - step.va_rad[to]))
+}
+
+fn next_damping(shift: f64, step_size: f64) -> f64 {
+    let (least, most) = TUNING.damping_range;
+    match step_size / TUNING.trust_radius {
+        excess if excess > 1.0 => (shift * excess.min(TUNING.damping_rise)).clamp(least, most),
+        _ if shift > 1e-3 * least => shift / TUNING.damping_fall,
+        _ => 0.0,
+    }
 }
 
 /// Primal and dual steps, at most 1, that go this fraction of the way to the nearest bound.

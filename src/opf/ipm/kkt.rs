@@ -1,18 +1,25 @@
 //! The optimality conditions of a program at an iterate, and Newton steps on them.
 //!
-//! Columns, bounds and branch limits are eliminated by hand. What is left is symmetric, with a
+//! With voltages v, columns x and prices y, the rows are c(v) - A x = 0. Slacks and their
+//! multipliers are eliminated by hand, which adds the barriers' curvature to the Hessian H of v
+//! and the diagonal D of x. Eliminating x too leaves the Schur complement
+//!
+//! ```text
+//! [ H      J'      ] [dv]   [ -g_v                ]
+//! [ J  -A D^-1 A'  ] [dy] = [ -r - A D^-1 g_x     ]
+//! ```
+//!
+//! where J = dc/dv, r is the rows' residual and g the barrier Lagrangian's gradient. It has a
 //! block of (angle, magnitude, P price, Q price) per bus and a block per four coupling rows.
 
 use multiversion::multiversion;
 
-use super::ldl::{Ldl, Place, ZERO};
+use super::layout::Layout;
+use super::ldl::{Ldl, ZERO};
+use super::tuning::TUNING;
 use crate::grid::{Complex, Role};
-use crate::opf::equations::{EndFlow, add_outer, dot};
-use crate::opf::{Limit, Program};
-use crate::powerflow::Pattern;
-
-/// Keeps pivots away from zero. It damps steps, and does not move the solution.
-const REGULARISATION: f64 = 1e-14;
+use crate::opf::equations::{EndFlow, Limit, add_outer, dot};
+use crate::opf::program::{Program, State};
 
 /// A primal-dual point, or a step from one. Costs are in units of the program's price scale.
 #[derive(Clone, Default)]
@@ -38,12 +45,7 @@ pub(super) struct Residuals {
 pub(super) struct Kkt<'a> {
     program: &'a Program<'a>,
     ldl: Ldl,
-    /// The index of each row among the scalar unknowns.
-    row_unknowns: Vec<usize>,
-    /// Per period and branch, the block from its from bus to its to bus.
-    branch_places: Vec<Place>,
-    /// Column, scalar index into the matrix, and the product of the column's two coefficients.
-    products: Vec<(usize, usize, f64)>,
+    layout: Layout,
     /// The Lagrangian's gradient without the multipliers of slacks, by angle and by `bounded`.
     angle_gradient: Vec<f64>,
     gradient: Vec<f64>,
@@ -54,49 +56,33 @@ pub(super) struct Kkt<'a> {
     schur_weights: Vec<f64>,
     inverse_slacks: Vec<f64>,
     unknowns: Vec<[f64; 4]>,
+    /// The most curvature that each branch, and each node's magnitude, can have at its prices.
+    branch_scales: Vec<f64>,
+    node_scales: Vec<f64>,
     last_shift: f64,
+    /// Whether concave costs keep their curvature. Steps leave it out.
+    is_exact: bool,
 }
 
 impl<'a> Kkt<'a> {
     pub fn new(program: &'a Program<'a>) -> Self {
-        let (network, nodes) = (program.network, program.nodes());
-        let balances = (0..2 * nodes).map(|row| 4 * (row / 2) + 2 + row % 2);
-        let row_unknowns: Vec<usize> =
-            balances.chain(program.slots.iter().map(|slot| 4 * nodes + slot)).collect();
-        let size = nodes + program.slots.last().map_or(0, |slot| slot / 4 + 1);
-        let branches = (0..nodes).step_by(network.bus_count()).flat_map(|first| {
-            network.ends.iter().step_by(2).map(move |end| (first + end.bus, first + end.other_bus))
-        });
-        let mut pairs = Vec::new();
-        for column in program.entries.chunk_by(|a, b| a.0 == b.0) {
-            for (a, b) in column.iter().flat_map(|a| column.iter().map(move |b| (a, b))) {
-                pairs.push((a.0, row_unknowns[a.1], row_unknowns[b.1], a.2 * b.2));
-            }
-        }
-        let couplings = pairs.iter().map(|pair| (pair.1 / 4, pair.2 / 4)).filter(|(a, b)| a < b);
-        let ldl = Ldl::new(Pattern::new(size, branches.clone().chain(couplings)));
-        let stored = |&(column, row, other, product): &(usize, usize, usize, f64)| {
-            let place = ldl.place(row / 4, other / 4);
-            (!place.transposed).then_some((
-                column,
-                16 * place.index + 4 * (row % 4) + other % 4,
-                product,
-            ))
-        };
+        let (layout, ldl) = Layout::new(program);
+        let (nodes, size) = (program.nodes(), ldl.pattern.size());
         Self {
             program,
-            branch_places: branches.map(|(from, to)| ldl.place(from, to)).collect(),
-            products: pairs.iter().filter_map(stored).collect(),
+            branch_scales: vec![0.0; layout.branch_places.len()],
+            node_scales: vec![0.0; nodes],
+            layout,
             ldl,
-            row_unknowns,
             angle_gradient: vec![0.0; nodes],
             gradient: vec![0.0; nodes + program.columns.len()],
             row_residuals: program.demands.clone(),
-            excesses: vec![(0.0, [0.0; 4]); program.periods * program.limits.len()],
+            excesses: vec![(0.0, [0.0; 4]); program.first_limit(program.states.len())],
             schur_weights: vec![0.0; program.columns.len()],
             inverse_slacks: Vec::new(),
             unknowns: vec![[0.0; 4]; size],
             last_shift: 0.0,
+            is_exact: false,
         }
     }
 
@@ -112,10 +98,11 @@ impl<'a> Kkt<'a> {
         for (index, column) in program.columns.iter().enumerate() {
             let own = nodes + index;
             let [cost, slope, curvature] =
-                column.cost(at.bounded[own], program.network.base_mva).map(|x| x * per_scale);
+                column.cost(at.bounded[own], program.base_mva).map(|x| x * per_scale);
             let barrier = [own, bounded + own].map(|k| at.duals[k] * self.inverse_slacks[k]);
+            let curvature = if self.is_exact { curvature } else { curvature.max(0.0) };
             self.schur_weights[index] =
-                1.0 / (barrier[0] + barrier[1] + curvature.max(0.0) + 1e4 * REGULARISATION);
+                1.0 / (barrier[0] + barrier[1] + curvature + 1e4 * TUNING.regularisation);
             self.gradient[own] = slope;
             total += cost.abs();
         }
@@ -124,7 +111,7 @@ impl<'a> Kkt<'a> {
             self.row_residuals[row] -= weight * at.bounded[nodes + column];
         }
         let matrix = self.ldl.matrix.as_flattened_mut().as_flattened_mut();
-        for &(column, index, product) in &self.products {
+        for &(column, index, product) in &self.layout.products {
             matrix[index] -= product * self.schur_weights[column];
         }
         total
@@ -132,46 +119,53 @@ impl<'a> Kkt<'a> {
 
     #[inline(always)]
     fn add_buses(&mut self, at: &Iterate) {
-        let (network, nodes, bounded) =
-            (self.program.network, self.program.nodes(), at.bounded.len());
-        for (node, bus) in (0..nodes).zip((0..network.bus_count()).cycle()) {
+        let (nodes, bounded) = (self.program.nodes(), at.bounded.len());
+        let roles = self.program.states.iter().flat_map(|state| &state.topology.network.roles);
+        for (node, role) in roles.enumerate() {
             let block = &mut self.ldl.matrix[self.ldl.pattern.places[node]];
             let barrier = [node, bounded + node].map(|k| at.duals[k] * self.inverse_slacks[k]);
             block[1][1] += barrier[0] + barrier[1];
+            self.node_scales[node] = 0.0;
             (self.angle_gradient[node], self.gradient[node]) = (0.0, 0.0);
-            if !network.is_live(bus) {
-                (block[0][0], block[2][2], block[3][3]) = (1.0, -1.0, -1.0);
-                continue;
-            }
-            // Turning all angles changes nothing, so a spring on one of them replaces fixing it.
-            // Its force is zero at any solution.
-            if network.roles[bus] == Role::Reference {
-                block[0][0] += 1e3;
-            }
-            let (vm, shunt) = (at.bounded[node], network.shunts[bus].conj());
-            let price = Complex::new(at.prices[2 * node], at.prices[2 * node + 1]);
-            self.gradient[node] = 2.0 * vm * dot(price, shunt);
-            block[1][1] += 2.0 * dot(price, shunt);
-            for (k, part) in [shunt.re, shunt.im].into_iter().enumerate() {
-                self.row_residuals[2 * node + k] += part * vm * vm;
-                block[1][2 + k] += 2.0 * vm * part;
-                block[2 + k][1] += 2.0 * vm * part;
-                block[2 + k][2 + k] -= REGULARISATION;
+            (2..4).for_each(|k| block[k][k] -= TUNING.regularisation);
+            match role {
+                Role::Dead => (block[0][0], block[2][2], block[3][3]) = (1.0, -1.0, -1.0),
+                // Turning all angles changes nothing, so a spring on one of them replaces fixing
+                // it. Its force is zero at any solution.
+                Role::Reference => block[0][0] += 1e3,
+                Role::Pq | Role::Pv => {}
             }
         }
+        let matrix = self.ldl.matrix.as_flattened_mut().as_flattened_mut();
+        let terms = self.program.voltage_terms.iter().zip(&self.layout.voltage_places);
+        for (&(node, row, weight), places) in terms {
+            let vm = at.bounded[node];
+            self.row_residuals[row] += weight * vm * vm;
+            self.gradient[node] += 2.0 * weight * vm * at.prices[row];
+            matrix[16 * self.ldl.pattern.places[node] + 5] += 2.0 * weight * at.prices[row];
+            self.node_scales[node] += (2.0 * weight * at.prices[row]).abs();
+            places.iter().flatten().for_each(|&index| matrix[index] += 2.0 * weight * vm);
+        }
+
         // A coupling block's unused places get a pivot of their own.
         for &place in &self.ldl.pattern.places[nodes..] {
             let block = &mut self.ldl.matrix[place];
-            (0..4)
-                .for_each(|k| block[k][k] -= if block[k][k] == 0.0 { 1.0 } else { REGULARISATION });
+            (0..4).for_each(|k| {
+                block[k][k] -= if block[k][k] == 0.0 { 1.0 } else { TUNING.coupling_regularisation }
+            });
         }
     }
 
     #[inline(always)]
-    fn add_branches(&mut self, at: &Iterate, period: usize) {
-        let (network, limits) = (self.program.network, &self.program.limits);
-        let (first, first_limit) = (period * network.bus_count(), period * limits.len());
-        let (vm, va_rad) = (&at.bounded[first..], &at.va_rad[first..][..network.bus_count()]);
+    fn add_branches(
+        &mut self,
+        at: &Iterate,
+        state: &State<'_>,
+        first_limit: usize,
+        first_branch: usize,
+    ) {
+        let (network, limits, first) = (&*state.topology.network, &state.limits, state.nodes.start);
+        let (vm, va_rad) = (&at.bounded[first..], &at.va_rad[state.nodes.clone()]);
         let turns: Vec<Complex> = va_rad.iter().map(|&angle| Complex::cis(angle)).collect();
         let mut limits = (first_limit..).zip(limits).peekable();
         for (index, end) in network.ends.iter().enumerate() {
@@ -192,6 +186,13 @@ impl<'a> Kkt<'a> {
                 rating_price +=
                     if matches!(limit, Limit::Rating(_)) { at.duals[pair] } else { 0.0 };
             }
+            let size = (price
+                + flow.power * (2.0 * rating_price / (end.rating_pu * end.rating_pu)))
+                .l1_norm()
+                + TUNING.least_price;
+            let scale = &mut self.branch_scales[first_branch + index / 2];
+            *scale = size * end.mutual.l1_norm() + if index % 2 == 0 { 0.0 } else { *scale };
+            self.node_scales[near] += size * (flow.power.l1_norm() + 0.1);
             let hessian = flow.hessian(end, vm, price, rating_price);
             let h = |i: usize, j: usize| hessian[i][j] + barrier[i][j];
             let [p, q] = [flow.slopes.map(|slope| slope.re), flow.slopes.map(|slope| slope.im)];
@@ -216,7 +217,7 @@ impl<'a> Kkt<'a> {
                 places[far],
                 [[h(2, 2), h(2, 3), 0.0, 0.0], [h(3, 2), h(3, 3), 0.0, 0.0], none, none],
             );
-            let place = self.branch_places[(period * network.ends.len() + index) / 2];
+            let place = self.layout.branch_places[first_branch + index / 2];
             if place.transposed == (index % 2 == 0) {
                 add(
                     place.index,
@@ -232,12 +233,13 @@ impl<'a> Kkt<'a> {
     /// Calls `visit` with each limit's index and the two nodes that it joins.
     #[inline(always)]
     fn for_each_limit(program: &Program<'_>, mut visit: impl FnMut(usize, usize, usize)) {
-        let network = program.network;
-        for period in 0..program.periods {
-            let first = period * network.bus_count();
-            for (k, limit) in (period * program.limits.len()..).zip(&program.limits) {
-                let end = &network.ends[limit.end()];
+        let mut k = 0;
+        for state in &program.states {
+            let (first, ends) = (state.nodes.start, &state.topology.network.ends);
+            for limit in &state.limits {
+                let end = &ends[limit.end()];
                 visit(k, first + end.bus, first + end.other_bus);
+                k += 1;
             }
         }
     }
@@ -274,48 +276,55 @@ impl<'a> Kkt<'a> {
         }
     }
 
-    /// Factors, adding to the voltages' curvature until steps lead to a minimum.
-    pub fn factor(&mut self) -> Option<()> {
-        let nodes = self.program.nodes();
-        let wanted = 2 * nodes + 4 * (self.unknowns.len() - nodes);
-        let mut shift = 0.0;
-        while self.ldl.factor().is_none_or(|negatives| negatives > wanted) {
-            let added = if shift == 0.0 { (self.last_shift / 4.0).max(1e-3) } else { 7.0 * shift };
-            for &place in &self.ldl.pattern.places[..nodes] {
-                (0..2).for_each(|k| self.ldl.matrix[place][k][k] += added);
+    /// Adds curvature across each branch and to each magnitude, as a share of the most that they
+    /// can have. A multiple of the identity would do for one bad spot what it does for all, and
+    /// would also hold back whole areas from turning together, which bends nothing.
+    fn add_shift(&mut self, share: f64) {
+        let (matrix, places) = (&mut self.ldl.matrix, &self.ldl.pattern.places);
+        let branches = self.program.branches().zip(&self.branch_scales);
+        for (((from, to), scale), between) in branches.zip(&self.layout.branch_places) {
+            for (place, sign) in [(places[from], 1.0), (places[to], 1.0), (between.index, -1.0)] {
+                matrix[place][0][0] += sign * share * scale;
+                matrix[place][1][1] += sign * share * scale;
             }
-            shift += added;
-            if shift > 1e12 {
+        }
+        for (&place, scale) in places.iter().zip(&self.node_scales) {
+            matrix[place][1][1] += share * scale;
+        }
+    }
+
+    /// Factors with a shift of `damping`, or as much more as makes steps lead to a minimum.
+    /// Returns that shift.
+    pub fn factor(&mut self, damping: f64) -> Option<f64> {
+        let (wanted, mut shift) = (self.rows_with_padding(), damping);
+        if shift > 0.0 {
+            self.add_shift(shift);
+        }
+        self.last_shift /= TUNING.shift_growth;
+        while self.ldl.factor().is_none_or(|negatives| negatives > wanted) {
+            let next = (TUNING.shift_growth * shift).max(self.last_shift).max(TUNING.least_shift);
+            self.add_shift(next - shift);
+            (shift, self.last_shift) = (next, next);
+            if shift > TUNING.most_shift {
                 return None;
             }
         }
-        self.last_shift = if shift > 0.0 { shift } else { self.last_shift / 4.0 };
-        Some(())
+        Some(shift)
     }
 
-    /// The largest imbalance of any row, which costs far less than a whole evaluation.
-    pub fn mismatch(&self, at: &Iterate) -> f64 {
-        let (program, network) = (self.program, self.program.network);
-        let mut residuals = program.demands.clone();
-        program.entries.iter().for_each(|&(column, row, weight)| {
-            residuals[row] -= weight * at.bounded[program.nodes() + column]
-        });
-        let voltages: Vec<Complex> = at
-            .bounded
-            .iter()
-            .zip(&at.va_rad)
-            .map(|(&vm, &va)| Complex::from_polar(vm, va))
-            .collect();
-        for (rows, voltages) in
-            residuals.chunks_mut(2 * network.bus_count()).zip(voltages.chunks(network.bus_count()))
-        {
-            for bus in network.live_buses() {
-                let injection = network.admittance.injection(bus, voltages);
-                (rows[2 * bus], rows[2 * bus + 1]) =
-                    (rows[2 * bus] + injection.re, rows[2 * bus + 1] + injection.im);
-            }
-        }
-        largest(residuals.into_iter())
+    /// Whether no direction along the constraints curves downward by more than `margin`.
+    pub fn is_minimum(&mut self, at: &Iterate, margin: f64) -> bool {
+        self.is_exact = true;
+        self.evaluate(at);
+        self.is_exact = false;
+        self.add_shift(margin);
+        let concave = self.schur_weights.iter().filter(|&&weight| weight < 0.0).count();
+        self.ldl.factor().is_none_or(|negatives| negatives + concave <= self.rows_with_padding())
+    }
+
+    /// At a minimum, the matrix has this many negative eigenvalues.
+    fn rows_with_padding(&self) -> usize {
+        4 * self.unknowns.len() - 2 * self.program.nodes()
     }
 
     /// The Newton step toward slack * dual = target, for each pair.
@@ -348,8 +357,11 @@ fn evaluate(kkt: &mut Kkt<'_>, at: &Iterate) -> Residuals {
         .for_each(|(inverse, slack)| *inverse = 1.0 / slack);
     let cost = kkt.add_columns(at);
     kkt.add_buses(at);
-    for period in 0..kkt.program.periods {
-        kkt.add_branches(at, period);
+    let (mut first_limit, mut first_branch) = (0, 0);
+    for state in &kkt.program.states {
+        kkt.add_branches(at, state, first_limit, first_branch);
+        first_limit += state.limits.len();
+        first_branch += state.topology.network.series.len();
     }
     kkt.residuals(at, cost)
 }
@@ -378,12 +390,13 @@ fn newton_step(kkt: &mut Kkt<'_>, at: &Iterate, targets: &[f64], step: &mut Iter
     });
     kkt.inverse_slacks = inverses;
     let unknowns = kkt.unknowns.as_flattened_mut();
-    kkt.row_unknowns
+    kkt.layout
+        .row_unknowns
         .iter()
         .zip(&kkt.row_residuals)
         .for_each(|(&index, residual)| unknowns[index] = -residual);
     for &(column, row, weight) in &program.entries {
-        unknowns[kkt.row_unknowns[row]] +=
+        unknowns[kkt.layout.row_unknowns[row]] +=
             weight * kkt.schur_weights[column] * step.bounded[nodes + column];
     }
 
@@ -392,7 +405,7 @@ fn newton_step(kkt: &mut Kkt<'_>, at: &Iterate, targets: &[f64], step: &mut Iter
     let unknowns = kkt.unknowns.as_flattened();
     step.prices
         .iter_mut()
-        .zip(&kkt.row_unknowns)
+        .zip(&kkt.layout.row_unknowns)
         .for_each(|(price, &index)| *price = unknowns[index]);
     for (node, solved) in kkt.unknowns[..nodes].iter().enumerate() {
         (step.va_rad[node], step.bounded[node]) = (solved[0], solved[1]);

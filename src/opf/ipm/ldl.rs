@@ -4,6 +4,8 @@
 //! holds its angle and magnitude together with its two balance rows, so the bus's own admittance
 //! makes it a good pivot.
 
+use std::sync::Arc;
+
 use multiversion::multiversion;
 
 use crate::powerflow::Pattern;
@@ -13,7 +15,7 @@ pub(super) const ZERO: Block = [[0.0; 4]; 4];
 
 /// By place: the diagonal blocks, and then the upper ones.
 pub(super) struct Ldl {
-    pub pattern: Pattern,
+    pub pattern: Arc<Pattern>,
     pub matrix: Vec<Block>,
     /// Each pivot's M', and then each upper block as diag(1 / d) M U; see [`diagonalise`].
     factors: Vec<Block>,
@@ -29,7 +31,7 @@ pub(super) struct Place {
 }
 
 impl Ldl {
-    pub fn new(pattern: Pattern) -> Self {
+    pub fn new(pattern: Arc<Pattern>) -> Self {
         let matrix = vec![ZERO; pattern.size() + pattern.later.len()];
         Self { inverses: vec![[0.0; 4]; pattern.size()], pattern, factors: matrix.clone(), matrix }
     }
@@ -190,7 +192,7 @@ mod tests {
 
     #[test]
     fn a_saddle_point_system_is_solved_with_its_inertia() {
-        let mut ldl = Ldl::new(Pattern::new(1, [].into_iter()));
+        let mut ldl = Ldl::new(Arc::new(Pattern::new(1, [].into_iter())));
         ldl.matrix[0] = [
             [0.1, 0.0, 5.0, 1.0],
             [0.0, 9.0, -1.0, 4.0],

@@ -6,60 +6,53 @@
 use crate::grid::Complex;
 use crate::opf::equations::EndFlow;
 use crate::opf::program::Point;
-use crate::opf::{Limit, Program};
+use crate::opf::{Limit, Program, Stop};
 
-/// A limit stays if some period of the guess uses this share of it.
+/// A limit stays if the guess uses this share of it.
 const NEAR: f64 = 0.65;
 /// With more of the limits near than this share, one that is left out is likely to bind.
 const MOST_NEAR: f64 = 0.1;
 
-/// `None` if screening does not pay, `solve` fails, or its answer breaks a limit.
+/// `None` if screening does not pay, or its answer breaks a limit.
 pub(super) fn solve_screened(
     program: &mut Program<'_>,
-    solve: impl FnOnce(&Program<'_>) -> Option<Point>,
-) -> Option<Point> {
-    let (near, count) = (reaches(program, &program.guess, NEAR), program.limits.len());
-    if count == 0 || near.iter().filter(|&&near| near).count() as f64 > MOST_NEAR * count as f64 {
+    solve: impl FnOnce(&Program<'_>) -> Result<Point, Stop>,
+) -> Option<Result<Point, Stop>> {
+    let near = reaches(program, &program.guess, NEAR);
+    let count = near.iter().filter(|&&near| near).count();
+    if near.is_empty() || count as f64 > MOST_NEAR * near.len() as f64 {
         return None;
     }
-    let (few_limits, few_prices) =
-        (kept(&program.limits, &near), kept(&program.guess.limit_prices, &near));
-    let limits = std::mem::replace(&mut program.limits, few_limits);
-    let prices = std::mem::replace(&mut program.guess.limit_prices, few_prices);
+    let mut is_near = near.iter();
+    program
+        .states
+        .iter_mut()
+        .for_each(|state| state.limits.retain(|_| is_near.next() == Some(&true)));
+    let (prices, mut is_near) = (program.guess.limit_prices.clone(), near.iter());
+    program.guess.limit_prices.retain(|_| is_near.next() == Some(&true));
     let solved = solve(program);
-    (program.limits, program.guess.limit_prices) = (limits, prices);
+    program.states.iter_mut().for_each(|state| state.limits.clone_from(&state.topology.limits));
+    program.guess.limit_prices = prices;
 
-    let mut point = solved?;
+    let Ok(mut point) = solved else { return Some(solved) };
     if reaches(program, &point, 1.0).iter().zip(&near).any(|(&binds, &near)| binds && !near) {
         return None;
     }
-    let mut prices = vec![0.0; program.periods * count];
-    let priced = prices.iter_mut().zip(near.iter().cycle()).filter(|(_, near)| **near);
-    priced.zip(&point.limit_prices).for_each(|((price, _), found)| *price = *found);
-    point.limit_prices = prices;
-    Some(point)
+    let mut found = std::mem::take(&mut point.limit_prices).into_iter();
+    let price = |&near: &bool| if near { found.next().unwrap_or(0.0) } else { 0.0 };
+    point.limit_prices = near.iter().map(price).collect();
+    Some(Ok(point))
 }
 
-/// `values` is by period and then limit.
-fn kept<T: Copy>(values: &[T], near: &[bool]) -> Vec<T> {
-    values
-        .iter()
-        .zip(near.iter().cycle())
-        .filter(|(_, near)| **near)
-        .map(|(value, _)| *value)
-        .collect()
-}
-
-/// For each limit, whether some period of the point uses at least this share of it.
+/// For each state and limit, whether the point uses at least this share of it.
 fn reaches(program: &Program<'_>, point: &Point, share: f64) -> Vec<bool> {
-    let (network, mut reached) = (program.network, vec![false; program.limits.len()]);
-    let periods =
-        point.vm.chunks(network.bus_count()).zip(point.va_rad.chunks(network.bus_count()));
-    for (vm, va_rad) in periods {
+    let mut reached = Vec::new();
+    for state in &program.states {
+        let (vm, va_rad) = (&point.vm[state.nodes.clone()], &point.va_rad[state.nodes.clone()]);
         let turns: Vec<Complex> = va_rad.iter().map(|&angle| Complex::cis(angle)).collect();
-        for (reached, limit) in reached.iter_mut().zip(&program.limits) {
-            let end = &network.ends[limit.end()];
-            *reached |= match limit {
+        reached.extend(state.limits.iter().map(|limit| {
+            let end = &state.topology.network.ends[limit.end()];
+            match limit {
                 Limit::Rating(_) => {
                     EndFlow::new(end, vm, &turns).power.norm_sqr()
                         >= (share * end.rating_pu).powi(2)
@@ -68,8 +61,8 @@ fn reaches(program: &Program<'_>, point: &Point, share: f64) -> Vec<bool> {
                     let room_rad = end.max_lead_rad - (va_rad[end.bus] - va_rad[end.other_bus]);
                     room_rad <= (1.0 - share) * end.max_lead_rad.abs()
                 }
-            };
-        }
+            }
+        }));
     }
     reached
 }

@@ -1,10 +1,17 @@
 //! The form that both nonlinear solvers take: copies of the AC network, and bounded columns.
 //!
-//! Each row reads `network injection + demand = sum of coefficient * column`. The first rows are
-//! the P and Q balances of every bus in every period. Later rows have no network part, and couple
-//! columns: ramps and reserve. Costs are separable in the columns.
+//! Each row reads `flows + sum of weight * |V|^2 + demand = sum of coefficient * column`. The
+//! first rows are the P and Q balances of every bus in every state. Later rows have no flows, and
+//! couple columns and voltages: ramps, reserve and switched shunts. Costs are separable in the
+//! columns.
 
-use super::Limit;
+mod topology;
+
+use std::ops::Range;
+
+pub(super) use self::topology::Links;
+pub(crate) use self::topology::Topology;
+use super::equations::Limit;
 use crate::grid::{Curve, Network};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,7 +38,7 @@ impl Column<'_> {
     }
 }
 
-/// Voltages and multipliers by period and then bus, row or limit. Prices are in $/h per unit.
+/// Voltages and multipliers by state and then bus, row or limit. Prices are in $/h per unit.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Point {
     pub(super) va_rad: Vec<f64>,
@@ -41,6 +48,8 @@ pub(crate) struct Point {
     /// Positive at the upper voltage limit, negative at the lower.
     pub(super) vm_prices: Vec<f64>,
     pub(super) limit_prices: Vec<f64>,
+    /// What each balance row is given from nowhere, in p.u. Empty if all of them hold.
+    pub(super) imbalances: Vec<f64>,
 }
 
 impl Point {
@@ -54,13 +63,27 @@ impl Point {
     }
 }
 
+/// One copy of a network, with its own branches and limits. All have the same buses.
+#[derive(Clone)]
+pub(super) struct State<'a> {
+    pub topology: &'a Topology,
+    pub nodes: Range<usize>,
+    /// Those of the topology's limits that the program holds.
+    pub limits: Vec<Limit>,
+}
+
+#[derive(Clone)]
 pub(crate) struct Program<'a> {
-    pub(super) network: &'a Network,
-    pub(super) periods: usize,
-    pub(super) limits: Vec<Limit>,
+    pub(super) states: Vec<State<'a>>,
+    pub(super) base_mva: f64,
     pub(super) columns: Vec<Column<'a>>,
     /// (column, row, coefficient).
     pub(super) entries: Vec<(usize, usize, f64)>,
+    /// (node, row, weight of its squared voltage).
+    pub(super) voltage_terms: Vec<(usize, usize, f64)>,
+    /// (node, row) of entries that are zero here but not in similar programs, which then share
+    /// one analysis of their pattern.
+    pub(super) idle_entries: Vec<(usize, usize)>,
     pub(super) demands: Vec<f64>,
     /// For each coupling row, its place among blocks of four that are eliminated together.
     pub(super) slots: Vec<usize>,
@@ -77,14 +100,25 @@ pub(crate) struct Program<'a> {
 pub(super) const FIXED_WIDTH: f64 = 1e-8;
 
 impl<'a> Program<'a> {
-    pub fn new(network: &'a Network, periods: usize) -> Self {
-        let rows = 2 * periods * network.bus_count();
+    /// One state for each topology, of which there is at least one.
+    pub fn new(topologies: impl IntoIterator<Item = &'a Topology>) -> Self {
+        let state = |(index, topology): (usize, &'a Topology)| {
+            let buses = topology.network.bus_count();
+            State {
+                topology,
+                nodes: index * buses..(index + 1) * buses,
+                limits: topology.limits.clone(),
+            }
+        };
+        let states: Vec<State<'a>> = topologies.into_iter().enumerate().map(state).collect();
+        let rows = 2 * states.len() * states[0].nodes.len();
         Self {
-            network,
-            periods,
-            limits: Limit::all(network),
+            base_mva: states[0].topology.network.base_mva,
+            states,
             columns: Vec::new(),
             entries: Vec::new(),
+            voltage_terms: Vec::new(),
+            idle_entries: Vec::new(),
             demands: vec![0.0; rows],
             slots: Vec::new(),
             next_slot: 0,
@@ -95,12 +129,31 @@ impl<'a> Program<'a> {
     }
 
     pub(super) fn nodes(&self) -> usize {
-        self.periods * self.network.bus_count()
+        self.states.len() * self.states[0].nodes.len()
+    }
+
+    /// A node's network and its bus row there.
+    pub(super) fn bus_of(&self, node: usize) -> (&'a Network, usize) {
+        let buses = self.states[0].nodes.len();
+        (&self.states[node / buses].topology.network, node % buses)
+    }
+
+    /// The two nodes of each branch of each state.
+    pub(super) fn branches(&self) -> impl Iterator<Item = (usize, usize)> + Clone {
+        self.states.iter().flat_map(|state| {
+            let (first, ends) = (state.nodes.start, &state.topology.network.ends);
+            ends.iter().step_by(2).map(move |end| (first + end.bus, first + end.other_bus))
+        })
+    }
+
+    /// The index of a state's first limit among those of all states.
+    pub(super) fn first_limit(&self, state: usize) -> usize {
+        self.states[..state].iter().map(|state| state.limits.len()).sum()
     }
 
     /// The active balance of a bus; the reactive one follows it.
-    pub(super) fn balance_row(&self, period: usize, bus: usize) -> usize {
-        2 * (period * self.network.bus_count() + bus)
+    pub(super) fn balance_row(&self, state: usize, bus: usize) -> usize {
+        2 * (self.states[state].nodes.start + bus)
     }
 
     pub(super) fn push(&mut self, column: Column<'a>, entries: &[(usize, f64)]) -> usize {
@@ -118,24 +171,57 @@ impl<'a> Program<'a> {
             .then(|| self.push(Column { low: 0.0, high, price, terms: &[], guess }, &[]))
     }
 
+    /// Adds `sum of coefficient * column = demand`.
+    pub(super) fn equal(&mut self, terms: &[(usize, f64)], demand: f64, price_guess: f64) -> Row {
+        let row = self.demands.len();
+        self.entries.extend(terms.iter().map(|&(column, weight)| (column, row, weight)));
+        self.demands.push(demand);
+        self.guess.row_prices.push(price_guess);
+        self.slots.push(self.next_slot);
+        self.next_slot += 1;
+        Row(row)
+    }
+
     /// Adds `sum of coefficient * column >= floor`.
     pub fn at_least(&mut self, terms: &[(usize, f64)], floor: f64, price_guess: f64) -> Row {
-        let row = self.demands.len();
         let (mut most, mut guessed) = (0.0, 0.0);
         for &(column, weight) in terms {
             let Column { low, high, guess, .. } = self.columns[column];
             most += (weight * low).max(weight * high);
             guessed += weight * guess;
-            self.entries.push((column, row, weight));
         }
+        let row = self.equal(terms, floor, price_guess);
         // The surplus's upper bound is out of reach, so that it never takes a multiplier.
         let (high, guess) = (2.0 * (most - floor).max(0.0) + 0.1, guessed - floor);
-        self.push(Column { low: 0.0, high, price: 0.0, terms: &[], guess }, &[(row, -1.0)]);
-        self.demands.push(floor);
-        self.guess.row_prices.push(price_guess);
-        self.slots.push(self.next_slot);
-        self.next_slot += 1;
-        Row(row)
+        self.push(Column { low: 0.0, high, price: 0.0, terms: &[], guess }, &[(row.0, -1.0)]);
+        row
+    }
+
+    /// Adds `weight * |V|^2` to a row's demand.
+    pub(super) fn add_squared_voltage(&mut self, row: Row, node: usize, weight: f64) {
+        self.voltage_terms.push((node, row.0, weight));
+    }
+
+    /// Says that in similar programs this row may hold any generator of a state.
+    pub fn reach_generators(&mut self, row: Row, state: usize) {
+        let State { topology, nodes, .. } = &self.states[state];
+        let buses = topology.network.generator_buses.iter().flatten();
+        self.idle_entries.extend(buses.map(|bus| (nodes.start + bus, row.0)));
+    }
+
+    /// Makes a solution the guess.
+    pub(super) fn start_from(&mut self, point: Point) {
+        self.columns
+            .iter_mut()
+            .zip(&point.columns)
+            .for_each(|(column, &value)| column.guess = value);
+        (self.guess, self.is_warm) = (point, true);
+    }
+
+    /// The cost of a point, in $/h.
+    pub(super) fn cost(&self, point: &Point) -> f64 {
+        let each = self.columns.iter().zip(&point.columns);
+        each.map(|(column, &value)| column.cost(value, self.base_mva)[0]).sum()
     }
 
     /// Keeps the next coupling rows apart from the earlier ones in the factorisation. This
@@ -146,9 +232,8 @@ impl<'a> Program<'a> {
 
     /// The voltage bounds that the solvers use: finite, positive and not quite equal.
     pub(super) fn vm_bounds(&self, node: usize) -> (f64, f64) {
-        let bus = node % self.network.bus_count();
-        let (low, high) =
-            if self.network.is_live(bus) { self.network.vm_limits[bus] } else { (0.5, 1.5) };
+        let (network, bus) = self.bus_of(node);
+        let (low, high) = if network.is_live(bus) { network.vm_limits[bus] } else { (0.5, 1.5) };
         let (low, high) = (low.max(0.01), high.clamp(0.02, 10.0));
         let pad = (1e-7 - (high - low)).max(0.0) / 2.0;
         (low - pad, high + pad)

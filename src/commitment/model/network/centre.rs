@@ -3,6 +3,7 @@
 use crate::approximation::{Direction, Target, fit_planes, has_enough_samples};
 use crate::commitment::Duty;
 use crate::commitment::problem::Problem;
+use crate::commitment::schedule::plan::{Plan, Reactive, Slopes};
 use crate::control::Control;
 use crate::error::Result;
 use crate::fit::{Design, Loss};
@@ -24,17 +25,11 @@ pub(super) struct Expansion {
     pub terms: Vec<(Channel, f64, f64)>,
 }
 
-/// How a centre's samples are drawn.
-#[derive(Clone, Copy)]
-pub(super) struct Sampled {
-    pub stream: Stream,
-    pub samples: usize,
-}
-
 pub(super) struct Centre<'a> {
     pub sampler: Sampler<'a>,
-    /// `None` for Taylor expansions.
-    sampled: Option<Sampled>,
+    pub reactive: Reactive,
+    plan: Plan,
+    stream: Stream,
     design: Option<Design>,
 }
 
@@ -45,7 +40,8 @@ impl<'a> Centre<'a> {
         problem: &'a Problem<'_>,
         period: usize,
         dispatch: &Dispatch,
-        sampled: Option<Sampled>,
+        plan: Plan,
+        stream: Stream,
     ) -> Result<Self> {
         let (network, base) = (&problem.network, problem.case.base_mva);
         let mut roles: Vec<Role> = network
@@ -75,8 +71,30 @@ impl<'a> Centre<'a> {
                 roles[bus] = Role::Pv;
             }
         }
-        let held = network.live_buses().filter(|&bus| roles[bus].holds_voltage());
-        let draws = Draws::new(swings, false, held.map(|bus| (bus, SET_POINT_SPREAD_PU)).collect());
+        let reactive = plan.reactive.unwrap_or(Reactive::Balances);
+        let shunts = network.live_buses().filter(|_| problem.instance.switched_shunts);
+        swings.extend(
+            shunts
+                .map(|bus| Swing {
+                    bus,
+                    half_width: Complex::I * (SPREAD * network.shunts[bus].im),
+                })
+                .filter(|swing| swing.half_width != Complex::ZERO),
+        );
+        let draws = match reactive {
+            Reactive::Balances => {
+                let held = network.live_buses().filter(|&bus| roles[bus].holds_voltage());
+                Draws::new(swings, false, held.map(|bus| (bus, SET_POINT_SPREAD_PU)).collect())
+            }
+            // No one slack bus could take up the swings of thousands of others.
+            Reactive::Priced => {
+                let outputs =
+                    network.generator_buses.iter().zip(&dispatch.p_mw).filter(|(_, mw)| **mw > 0.0);
+                let total_mw: f64 = outputs.clone().map(|(_, mw)| mw).sum();
+                let shares = outputs.filter_map(|(bus, mw)| Some(((*bus)?, mw / total_mw)));
+                Draws::new(swings, false, Vec::new()).followed_by(shares.collect())
+            }
+        };
         let vm = dispatch.lit_vm(network);
         let voltages: Vec<Complex> =
             vm.iter().zip(&dispatch.va_rad).map(|(&vm, &va)| Complex::from_polar(vm, va)).collect();
@@ -86,7 +104,9 @@ impl<'a> Centre<'a> {
         let setup = Setup { roles, injections, vm, va_rad: dispatch.va_rad.clone() };
         Ok(Self {
             sampler: Sampler::new(Newton::new(network), setup, draws)?,
-            sampled,
+            reactive,
+            plan,
+            stream,
             design: None,
         })
     }
@@ -100,16 +120,16 @@ impl<'a> Centre<'a> {
     ) -> Result<Vec<Expansion>> {
         let sampler = &self.sampler;
         let quantities: Vec<Quantity> = wanted.iter().map(|wanted| wanted.0).collect();
-        let (width, sampled) =
-            (sampler.features.len(), self.sampled.filter(|_| !wanted.is_empty()));
-        let block = sampled.map(|sampled| {
-            sampler.solve(sampled.stream, 0..sampled.samples, &quantities, None, true)
-        });
+        let (width, samples) =
+            (sampler.features.len(), self.plan.samples.filter(|_| !wanted.is_empty()));
+        let block =
+            samples.map(|count| sampler.solve(self.stream, 0..count, &quantities, None, true));
         let planes: Vec<(f64, Vec<f64>)> = match block.filter(|block| block.rows > 2) {
             Some(block) => {
                 let (features, values) = block.matrix(width + quantities.len()).split_at_col(width);
-                let design = has_enough_samples(block.rows, width)
-                    .then(|| &*self.design.get_or_insert_with(|| Design::new(features)));
+                let design = (self.plan.slopes == Some(Slopes::Fitted)
+                    && has_enough_samples(block.rows, width))
+                .then(|| &*self.design.get_or_insert_with(|| Design::new(features)));
                 let targets: Vec<Target<'_>> = wanted
                     .iter()
                     .enumerate()

@@ -1,29 +1,34 @@
 //! The full linear model of the AC network, with Taylor or CBLA slopes.
 //!
-//! Voltage set points and reactive outputs are variables. The slack bus's P and each generator
-//! bus's Q are unbiased soft equalities. Voltage limits, and an octagon around each rating, are
-//! biased soft rows that enter when they are violated and stay after the centre moves.
-//! Rows are in MW, MVAr, and p.u. times the base for voltages.
+//! The slack bus's P is an unbiased soft equality. An octagon around each rating gives biased soft
+//! rows that enter when they are violated. Rows are in MW, MVAr, and p.u. times the base for
+//! voltages.
+//!
+//! With [`Reactive::Balances`], set points and reactive outputs are variables, each generator
+//! bus's Q is an equality, voltage limits are rows too, and rows stay after the centre moves.
+//! Those equalities are dense. With [`Reactive::Priced`], set points stay at the centre's, and all
+//! that the MILP knows of reactive power comes from the cut of each dispatch.
 
-use std::collections::BTreeMap;
-use std::f64::consts::TAU;
+use std::ops::Range;
 
 use rayon::prelude::{
     IndexedParallelIterator, IntoParallelRefIterator, IntoParallelRefMutIterator, ParallelIterator,
 };
 
-use super::centre::{Centre, Expansion, Sampled};
-use super::shed_cut::ShedCut;
+use super::centre::{Centre, Expansion};
+use super::dispatch_cut::DispatchCut;
+use super::limits::{Bound, PeriodModel};
 use super::{Formulation, NetworkModel};
 use crate::approximation::Direction;
+use crate::commitment::CommitSettings;
 use crate::commitment::dispatch::Scored;
 use crate::commitment::problem::Problem;
-use crate::commitment::{CommitSettings, Method};
+use crate::commitment::schedule::plan::{Plan, Reactive};
 use crate::control::Control;
 use crate::error::Result;
 use crate::fit::Loss;
-use crate::grid::{Complex, Network, Role};
-use crate::milp::{Linear, Variable};
+use crate::grid::{Complex, Role};
+use crate::milp::Linear;
 use crate::opf::Dispatch;
 use crate::powerflow::Channel;
 use crate::random::Stream;
@@ -32,51 +37,14 @@ use crate::sampling::Quantity;
 const UNBIASED: &Loss = &Loss::Quadratic { alpha: 1.0 };
 /// Load may be shed where a centre's price has reached this share of the shed price.
 const SHED_PRICE_SHARE: f64 = 0.05;
-/// Distances are in shares of a rating, or of 0.1 p.u. of voltage. A limit gets a row at once
-/// if the centre is this near, and is examined if a first-order estimate is this near.
+/// A limit gets a row at once if the centre is this near, in shares of its scale.
 const BINDING: f64 = 0.02;
-const NEAR: f64 = 0.2;
 /// A term that cannot move its row by this much is folded into the constant.
 const NEGLIGIBLE: f64 = 4e-3;
 /// The same for a bus's reactive balance, as a share of its range up to 1 p.u.
 const REACTIVE_NEGLIGIBLE: f64 = 1e-2;
 /// A limit becomes a row when a solution is this far past it.
 const VIOLATED: f64 = 1e-2;
-const FACES: u8 = 8;
-
-/// A one-sided limit.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Side {
-    LowVoltage(usize),
-    HighVoltage(usize),
-    /// A branch end, and the face's turn from the centre's flow in eighths.
-    Face(usize, u8),
-}
-
-/// `sign * quantity <= sign * limit`.
-#[derive(Clone, Copy)]
-struct Bound {
-    quantity: Quantity,
-    direction: Direction,
-    limit: f64,
-    scale: f64,
-}
-
-impl Bound {
-    fn excess(&self, value: f64) -> f64 {
-        self.direction.sign() * (value - self.limit) / self.scale
-    }
-}
-
-struct PeriodModel<'a> {
-    centre: Centre<'a>,
-    /// Which units were on at the centre; empty for the all-on centre.
-    on: Vec<bool>,
-    /// Each slack bus's P, and each held bus's Q.
-    equalities: Vec<(Channel, Expansion)>,
-    /// The limits examined at this centre, and whether each is a row.
-    examined: BTreeMap<Side, (Expansion, bool)>,
-}
 
 #[derive(Default)]
 struct PeriodRows<'a> {
@@ -84,16 +52,23 @@ struct PeriodRows<'a> {
     model: Option<PeriodModel<'a>>,
     /// The limit rows of all centres so far.
     rows: Vec<(Bound, Expansion)>,
-    cuts: Vec<ShedCut>,
+    cuts: Vec<DispatchCut>,
     may_shed: Vec<bool>,
-    /// The current formulation's set point variables, by bus row.
-    set_points: Vec<Option<Variable>>,
+    /// By bus row, what switching its shunt injected at the centre.
+    switched_mvar: Vec<f64>,
+    /// By bus row, its set point and its switched shunt in the current formulation.
+    set_points: Vec<Linear>,
+    switching: Vec<Linear>,
+    /// That formulation's rows from this centre.
+    placed: Vec<Range<usize>>,
+    has_moved: bool,
 }
 
 pub(crate) struct Linearised<'a> {
     problem: &'a Problem<'a>,
     settings: &'a CommitSettings,
     control: &'a Control,
+    plan: Plan,
     loss: Loss,
     periods: Vec<PeriodRows<'a>>,
     round: u64,
@@ -103,7 +78,8 @@ impl<'a> Linearised<'a> {
     pub fn new(
         problem: &'a Problem<'a>,
         settings: &'a CommitSettings,
-        all_on: &[Option<Dispatch>],
+        plan: Plan,
+        centres: &[Option<&Dispatch>],
         control: &'a Control,
     ) -> Result<Self> {
         let periods = (0..problem.periods).map(|_| PeriodRows::default()).collect();
@@ -111,15 +87,17 @@ impl<'a> Linearised<'a> {
             problem,
             settings,
             control,
+            plan,
             loss: Loss::Quadratic { alpha: settings.alpha },
             periods,
             round: 0,
         };
-        model.move_centres(|period| Some((all_on[period].as_ref()?, Vec::new())))?;
+        model.move_centres(|period| Some((centres[period]?, Vec::new())))?;
         Ok(model)
     }
 
-    /// Gives a new centre to each period whose units differ from those at its old one.
+    /// Gives a new centre to each period whose units differ from those at its old one. With
+    /// fixed set points the dispatch matters as much, so then every period gets one.
     fn move_centres<'d>(
         &mut self,
         centre_of: impl Fn(usize) -> Option<(&'d Dispatch, Vec<bool>)> + Sync,
@@ -127,26 +105,34 @@ impl<'a> Linearised<'a> {
         let (problem, network) = (self.problem, &self.problem.network);
         let stream = Stream::new(self.settings.seed).branch(self.round);
         self.round += 1;
+        let is_priced = self.plan.reactive == Some(Reactive::Priced);
         self.periods.par_iter_mut().enumerate().try_for_each(|(period, rows)| {
-            let is_new =
-                |(_, on): &(_, Vec<bool>)| rows.model.as_ref().is_none_or(|model| model.on != *on);
+            let is_new = |(_, on): &(_, Vec<bool>)| {
+                is_priced || rows.model.as_ref().is_none_or(|model| model.on != *on)
+            };
             let Some((dispatch, on)) = centre_of(period).filter(is_new) else { return Ok(()) };
             rows.may_shed.resize(network.bus_count(), false);
             for (may_shed, price) in rows.may_shed.iter_mut().zip(&dispatch.prices) {
                 *may_shed |= price.l1_norm() >= SHED_PRICE_SHARE * problem.shed_price;
             }
-            rows.cuts.extend(ShedCut::new(problem, dispatch));
-            let sampled =
-                Sampled { stream: stream.branch(period as u64), samples: self.settings.samples };
+            if is_priced {
+                rows.cuts.iter_mut().for_each(|cut| cut.admit(problem, dispatch));
+            }
+            if is_priced || network.live_buses().any(|bus| dispatch.shed_mw[bus] > 0.0) {
+                rows.cuts.push(DispatchCut::new(problem, dispatch));
+            }
             // A dispatch at the edge of voltage collapse is no centre; the old one stays.
-            let Ok(mut centre) = Centre::new(
-                problem,
-                period,
-                dispatch,
-                (self.settings.method == Method::Cbla).then_some(sampled),
-            ) else {
+            let Ok(mut centre) =
+                Centre::new(problem, period, dispatch, self.plan, stream.branch(period as u64))
+            else {
                 return Ok(());
             };
+            rows.switched_mvar =
+                (0..network.bus_count()).map(|bus| dispatch.switched_mvar(network, bus)).collect();
+            rows.has_moved = true;
+            if is_priced {
+                rows.rows.clear();
+            }
             let roles = &centre.sampler.centre.roles;
             let slacks = network.islands.iter().map(|island| {
                 (
@@ -154,7 +140,7 @@ impl<'a> Linearised<'a> {
                     Quantity::Injection(island.reference, Complex::ONE),
                 )
             });
-            let held = network.live_buses().filter(|&bus| roles[bus].holds_voltage());
+            let held = network.live_buses().filter(|&bus| roles[bus].holds_voltage() && !is_priced);
             let (channels, wanted): (Vec<_>, Vec<_>) = (slacks.chain(
                 held.map(|bus| (Channel::Reactive(bus), Quantity::Injection(bus, Complex::I))),
             ))
@@ -162,12 +148,7 @@ impl<'a> Linearised<'a> {
             .unzip();
             let equalities: Vec<_> =
                 channels.into_iter().zip(centre.expand(&wanted, self.control)?).collect();
-            let model = rows.model.insert(PeriodModel {
-                centre,
-                on,
-                equalities,
-                examined: BTreeMap::new(),
-            });
+            let model = rows.model.insert(PeriodModel::new(centre, on, equalities));
             let at_centre: Vec<f64> = model
                 .centre
                 .sampler
@@ -187,117 +168,13 @@ impl<'a> Linearised<'a> {
     }
 }
 
-impl PeriodModel<'_> {
-    fn bound(&self, network: &Network, side: Side) -> Bound {
-        let voltage = |bus: usize, direction: Direction| Bound {
-            quantity: Quantity::Voltage(bus),
-            direction,
-            limit: direction.pick(network.vm_limits[bus]),
-            scale: 0.1,
-        };
-        match side {
-            Side::LowVoltage(bus) => voltage(bus, Direction::Under),
-            Side::HighVoltage(bus) => voltage(bus, Direction::Over),
-            Side::Face(end, turn) => {
-                let (flow, rating) = (
-                    network.ends[end].power(&self.centre.sampler.centre.voltages),
-                    network.ends[end].rating_pu,
-                );
-                let quantity = Quantity::Flow(
-                    end,
-                    Complex::cis(flow.arg() + TAU / f64::from(FACES) * f64::from(turn)),
-                );
-                Bound { quantity, direction: Direction::Over, limit: rating, scale: rating }
-            }
-        }
-    }
-
-    /// The limits that a first-order estimate brings near, at these feature values.
-    fn near_limits(&self, network: &Network, features: &[f64]) -> Vec<Side> {
-        let (sampler, centre) = (&self.centre.sampler, &self.centre.sampler.centre);
-        let state = centre.response(
-            sampler
-                .features
-                .iter()
-                .zip(features)
-                .map(|(&x, value)| (x, value - sampler.centre_value(x))),
-        );
-        let estimate = |quantity: Quantity| {
-            let gradient = quantity.gradient(network, &centre.voltages).into_iter();
-            quantity.value(network, &centre.voltages)
-                + gradient
-                    .map(|(bus, by)| by[0] * state[bus][0] + by[1] * state[bus][1])
-                    .sum::<f64>()
-        };
-        let free = network.live_buses().filter(|&bus| centre.roles[bus] == Role::Pq);
-        let mut sides: Vec<Side> =
-            free.flat_map(|bus| [Side::LowVoltage(bus), Side::HighVoltage(bus)]).collect();
-        for (index, end) in network.ends.iter().enumerate() {
-            let [active, reactive] = [Complex::ONE, Complex::I]
-                .map(|direction| estimate(Quantity::Flow(index, direction)));
-            if active.hypot(reactive) > (1.0 - NEAR) * end.rating_pu {
-                sides.extend((0..FACES).map(|turn| Side::Face(index, turn)));
-            }
-        }
-        sides.retain(|&side| {
-            let bound = self.bound(network, side);
-            bound.excess(estimate(bound.quantity)) > -NEAR
-        });
-        sides
-    }
-
-    /// New rows: for each bus and branch, the limit that its model exceeds most, by more than
-    /// `margin`.
-    fn violated(
-        &mut self,
-        network: &Network,
-        features: &[f64],
-        margin: f64,
-        loss: &Loss,
-        control: &Control,
-    ) -> Result<Vec<(Bound, Expansion)>> {
-        let mut unseen = self.near_limits(network, features);
-        unseen.retain(|side| !self.examined.contains_key(side));
-        let bounds = unseen.iter().map(|&side| self.bound(network, side));
-        let wanted: Vec<_> = bounds.map(|bound| (bound.quantity, bound.direction, loss)).collect();
-        let expansions = self.centre.expand(&wanted, control)?;
-        self.examined.extend(
-            unseen.into_iter().zip(expansions.into_iter().map(|expansion| (expansion, false))),
-        );
-
-        let mut worst: BTreeMap<Side, (f64, Side)> = BTreeMap::new();
-        for (&side, (expansion, _)) in self.examined.iter().filter(|(_, (_, is_row))| !is_row) {
-            let moved: f64 = expansion
-                .terms
-                .iter()
-                .zip(features)
-                .map(|((_, slope, at), value)| slope * (value - at))
-                .sum();
-            let excess = self.bound(network, side).excess(expansion.at_centre + moved);
-            let place = if let Side::Face(end, _) = side { Side::Face(end & !1, 0) } else { side };
-            if excess > worst.get(&place).map_or(margin, |known| known.0) {
-                worst.insert(place, (excess, side));
-            }
-        }
-        let take = |(_, side): (f64, Side)| {
-            let bound = self.bound(network, side);
-            let (expansion, is_row) = self.examined.get_mut(&side)?;
-            *is_row = true;
-            Some((bound, expansion.clone()))
-        };
-        Ok(worst.into_values().filter_map(take).collect())
-    }
-}
-
 impl PeriodRows<'_> {
     /// A channel in the MILP, in p.u. times the base.
     fn channel(&self, milp: &Formulation<'_>, period: usize, channel: Channel) -> Linear {
         match channel {
             Channel::Active(bus) => milp.active(period, bus),
-            Channel::Reactive(bus) => milp.reactive_of_load(period, bus),
-            Channel::SetPoint(bus) => self.set_points[bus].map_or(Linear::default(), |offset| {
-                Linear::from(offset) + milp.problem.case.base_mva
-            }),
+            Channel::Reactive(bus) => milp.reactive_of_load(period, bus) + &self.switching[bus],
+            Channel::SetPoint(bus) => self.set_points[bus].clone(),
         }
     }
 
@@ -367,32 +244,77 @@ impl PeriodRows<'_> {
     }
 }
 
-impl NetworkModel for Linearised<'_> {
-    fn add_rows(&mut self, milp: &mut Formulation<'_>) -> Result<()> {
-        let (network, base) = (&self.problem.network, self.problem.case.base_mva);
-        let generators = network.generators_by_bus();
-        milp.add_generation_variables();
-        for (period, rows) in self.periods.iter_mut().enumerate() {
-            let Some(model) = &rows.model else {
-                milp.add_balance(period, Some(self.problem.shed_price));
-                continue;
-            };
+impl PeriodRows<'_> {
+    /// Puts the centre's rows, and the cuts that are not there yet, into a formulation.
+    fn place(&mut self, milp: &mut Formulation<'_>, period: usize, generators: &[Vec<usize>]) {
+        let (network, base, first) =
+            (&milp.problem.network, milp.problem.case.base_mva, milp.model.row_count());
+        if let Some(model) = &self.model {
             network
                 .live_buses()
-                .filter(|&bus| rows.may_shed[bus])
+                .filter(|&bus| self.may_shed[bus])
                 .for_each(|bus| milp.allow_shedding(period, bus));
-            let roles = model.centre.sampler.centre.roles.iter();
-            let offset = |(role, &(low, high)): (&Role, &(f64, f64))| {
+            let (centre, are_free) =
+                (&model.centre.sampler.centre, model.centre.reactive == Reactive::Balances);
+            let set_point = |(role, &(low, high)): (&Role, &(f64, f64))| {
                 let (low, high) = (low.max(0.5_f64.min(high)), high.min(1.5_f64.max(low)));
-                role.holds_voltage()
-                    .then(|| milp.model.continuous((low - 1.0) * base, (high - 1.0) * base, 0.0))
+                match role.holds_voltage() && are_free {
+                    true => {
+                        Linear::from(milp.model.continuous(
+                            (low - 1.0) * base,
+                            (high - 1.0) * base,
+                            0.0,
+                        )) + base
+                    }
+                    false => Linear::default(),
+                }
             };
-            rows.set_points = roles.zip(&network.vm_limits).map(offset).collect();
-            rows.add_equalities(milp, period, model, &generators);
-            rows.rows.iter().for_each(|row| rows.add_limit(milp, period, row));
-            rows.cuts.iter().for_each(|cut| cut.add_to(milp, period, &generators));
+            self.set_points = centre.roles.iter().zip(&network.vm_limits).map(set_point).collect();
+            let switching =
+                |bus: usize| match -network.shunts[bus].im * base * centre.voltages[bus].norm_sqr()
+                {
+                    off_mvar
+                        if off_mvar != 0.0 && are_free && milp.problem.instance.switched_shunts =>
+                    {
+                        milp.model.continuous(off_mvar.min(0.0), off_mvar.max(0.0), 0.0).into()
+                    }
+                    _ => self.switched_mvar[bus].into(),
+                };
+            self.switching = (0..network.bus_count()).map(switching).collect();
+            self.add_equalities(milp, period, model, generators);
+            self.rows.iter().for_each(|row| self.add_limit(milp, period, row));
+        } else {
+            milp.add_balance(period, Some(milp.problem.shed_price));
+        }
+        (self.placed, self.has_moved) =
+            (std::iter::once(first..milp.model.row_count()).collect(), false);
+        self.cuts.iter_mut().for_each(|cut| cut.place(milp, period, generators));
+    }
+}
+
+impl NetworkModel for Linearised<'_> {
+    fn add_rows(&mut self, milp: &mut Formulation<'_>) -> Result<()> {
+        let generators = self.problem.network.generators_by_bus();
+        milp.add_generation_variables();
+        for (period, rows) in self.periods.iter_mut().enumerate() {
+            rows.cuts.iter_mut().for_each(DispatchCut::unplace);
+            rows.place(milp, period, &generators);
         }
         Ok(())
+    }
+
+    /// Dense equalities would clog the live program once they are retired.
+    fn update_rows(&mut self, milp: &mut Formulation<'_>) -> bool {
+        if self.plan.reactive != Some(Reactive::Priced) {
+            return false;
+        }
+        let generators = self.problem.network.generators_by_bus();
+        for (period, rows) in self.periods.iter_mut().enumerate().filter(|(_, rows)| rows.has_moved)
+        {
+            rows.placed.drain(..).for_each(|placed| milp.model.retire(placed));
+            rows.place(milp, period, &generators);
+        }
+        true
     }
 
     fn add_violated_rows(&mut self, milp: &mut Formulation<'_>, values: &[f64]) -> Result<bool> {
@@ -414,7 +336,9 @@ impl NetworkModel for Linearised<'_> {
         });
         let known = milp.model.row_count();
         for (period, found) in found.collect::<Result<Vec<_>>>()?.into_iter().enumerate() {
+            let first = milp.model.row_count();
             found.iter().for_each(|row| self.periods[period].add_limit(milp, period, row));
+            self.periods[period].placed.push(first..milp.model.row_count());
             self.periods[period].rows.extend(found);
         }
         Ok(milp.model.row_count() > known)

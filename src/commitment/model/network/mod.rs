@@ -3,8 +3,9 @@
 mod centre;
 mod copper;
 mod dc;
+mod dispatch_cut;
+mod limits;
 mod linearised;
-mod shed_cut;
 
 pub(crate) use copper::Copper;
 pub(crate) use dc::Dc;
@@ -30,5 +31,11 @@ pub(crate) trait NetworkModel {
 
     fn recentre(&mut self, _scored: &Scored) -> Result<()> {
         Ok(())
+    }
+
+    /// Brings a formulation that has this model's rows up to date with its new centres. Returns
+    /// false if it takes a fresh formulation.
+    fn update_rows(&mut self, _milp: &mut Formulation<'_>) -> bool {
+        !self.adapts()
     }
 }

@@ -1,7 +1,10 @@
 //! A commitment with its AC dispatch and costs: what is stored and reported.
 
+pub(super) mod plan;
+
 use serde::{Deserialize, Serialize};
 
+use self::plan::Plan;
 use crate::grid::CaseId;
 
 /// How a search ended.
@@ -31,6 +34,9 @@ pub struct Schedule {
     /// Whether the search ran to its end.
     #[serde(default)]
     pub status: Status,
+    /// The algorithms that ran. Schedules from elsewhere have none.
+    #[serde(default)]
+    pub plan: Option<Plan>,
     /// The case that it is for.
     pub case: Option<CaseId>,
     /// The sum of the next four.
@@ -106,6 +112,9 @@ pub struct ScheduleHour {
     /// The cost of one more MW of load at each bus row, with the commitment fixed.
     #[serde(default)]
     pub price_per_mwh: Vec<f64>,
+    /// What the shunt of each bus row injects at 1 p.u. Empty unless shunts are switched.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub shunt_mvar: Vec<f64>,
 }
 
 /// Why an hour sheds load or is short of reserve.

@@ -1,78 +1,33 @@
 //! One period of (14) as columns of a program, and its solution in the case's terms.
 
-use std::ops::Range;
+mod dispatch;
+mod offer;
+mod shunts;
 
-use super::Program;
-use super::program::{Column, FIXED_WIDTH, Point};
+pub(crate) use self::dispatch::Dispatch;
+pub(crate) use self::offer::{Offer, Output};
+use self::offer::{add_output, finite, merit_order_price};
+use self::shunts::{SwitchedShunts, add_shunts};
+use super::program::{Column, FIXED_WIDTH, Point, Program};
 use crate::grid::{Case, Complex, Curve, Network, share_reactive};
-use crate::powerflow::neutral_voltages;
 
 /// What the interior-point method leaves of a zero, in p.u.
 const NEGLIGIBLE_SHED_PU: f64 = 2e-8;
 /// More than a bus's shunts and line charging can draw.
 const DARK_ROOM_PU: f64 = 100.0;
 
-/// A running generator.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Offer<'a> {
-    pub generator: usize,
-    pub low_mw: f64,
-    pub high_mw: f64,
-    pub cost: &'a Curve,
-    /// The share of its reactive range that it has: 1, except in a relaxation.
-    pub reactive_share: f64,
+/// What an operator may do in any period, besides moving the units.
+#[derive(Clone, Copy)]
+pub(crate) struct OperatingRules<'a> {
+    pub case: &'a Case,
+    /// $/MWh, if load may be shed.
+    pub shed_price: Option<f64>,
+    pub switched_shunts: bool,
 }
 
-/// An output in p.u.: a constant plus the sum of some columns.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Output {
-    pub fixed_pu: f64,
-    pub columns: Range<usize>,
-}
-
-impl Output {
-    pub fn terms(&self, weight: f64) -> impl Iterator<Item = (usize, f64)> + use<> {
-        self.columns.clone().map(move |column| (column, weight))
-    }
-
-    fn value(&self, point: &Point) -> f64 {
-        self.fixed_pu + point.columns[self.columns.clone()].iter().sum::<f64>()
-    }
-}
-
-/// A solved period. Vectors are by bus row, generator row or limit.
-#[derive(Clone, Debug)]
-pub(crate) struct Dispatch {
-    pub vm: Vec<f64>,
-    pub va_rad: Vec<f64>,
-    pub p_mw: Vec<f64>,
-    pub q_mvar: Vec<f64>,
-    pub shed_mw: Vec<f64>,
-    /// The running cost on the true curves, in $.
-    pub generation_cost: f64,
-    /// $/MWh and $/MVArh.
-    pub prices: Vec<Complex>,
-    /// $/h per p.u.: positive at the upper voltage limit, negative at the lower.
-    pub vm_prices: Vec<f64>,
-    /// $/h per unit of each [`Limit`](super::Limit).
-    pub limit_prices: Vec<f64>,
-}
-
-impl Dispatch {
-    pub fn voltages(&self) -> Vec<Complex> {
-        self.vm.iter().zip(&self.va_rad).map(|(&vm, &va)| Complex::from_polar(vm, va)).collect()
-    }
-
-    /// With 1 p.u. on dark islands, since no solve can start from zero.
-    pub fn lit_vm(&self, network: &Network) -> Vec<f64> {
-        let lit =
-            |(bus, &vm): (usize, &f64)| if vm == 0.0 && network.is_live(bus) { 1.0 } else { vm };
-        self.vm.iter().enumerate().map(lit).collect()
-    }
-
-    pub fn total_shed_mw(&self) -> f64 {
-        self.shed_mw.iter().sum()
-    }
+/// What stands in for an infinite limit, in MW or MVAr.
+pub(crate) fn far_limit_mw(case: &Case, loads: &[Complex]) -> f64 {
+    100.0 * (case.base_mva + loads.iter().map(|load| load.l1_norm()).sum::<f64>())
 }
 
 /// Units whose reactive outputs are one variable: those at a bus that have no reactive cost.
@@ -88,6 +43,8 @@ struct ReactiveGroup<'a> {
 pub(crate) struct Period<'a> {
     index: usize,
     case: &'a Case,
+    network: &'a Network,
+    shunts: Option<SwitchedShunts>,
     offers: Vec<Offer<'a>>,
     /// The active output of each offer.
     pub outputs: Vec<Output>,
@@ -100,21 +57,23 @@ pub(crate) struct Period<'a> {
 }
 
 impl<'a> Period<'a> {
-    /// Adds the next period to a program. `loads` is in MW and MVAr, and `warm` is a solution of
-    /// a similar period.
+    /// Fills the program's next state. `loads` is in MW and MVAr, and `warm` is a solution of a
+    /// similar period.
     pub fn add(
         program: &mut Program<'a>,
-        case: &'a Case,
+        rules: OperatingRules<'a>,
         loads: &[Complex],
         offers: Vec<Offer<'a>>,
-        shed_price: Option<f64>,
         warm: Option<&Dispatch>,
     ) -> Self {
-        let (network, base) = (program.network, case.base_mva);
-        let index = program.guess.vm.len() / network.bus_count();
+        let OperatingRules { case, shed_price, switched_shunts } = rules;
+        let (index, base) = (program.guess.vm.len() / case.buses.len(), case.base_mva);
+        let network = &*program.states[index].topology.network;
         let mut period = Self {
             index,
             case,
+            network,
+            shunts: None,
             offers,
             outputs: Vec::new(),
             reactive: Vec::new(),
@@ -123,8 +82,7 @@ impl<'a> Period<'a> {
             shed_price,
         };
         period.add_dark_islands(program);
-        // Stands in for an infinite limit.
-        let far_mw = 100.0 * (base + loads.iter().map(|load| load.l1_norm()).sum::<f64>());
+        let far_mw = far_limit_mw(case, loads);
         let first_column = program.columns.len();
         period.add_active(program, far_mw, warm);
         let price = merit_order_price(program, first_column, period.net_load_mw(loads) / base);
@@ -156,6 +114,7 @@ impl<'a> Period<'a> {
             let column = program.push(column, &[(row, 1.0), (row + 1, load.im / load.re)]);
             period.shed.push((bus, Output { fixed_pu: 0.0, columns: column..column + 1 }));
         }
+        period.shunts = add_shunts(program, index, switched_shunts, warm);
         period.add_guess(program, price, warm);
         period
     }
@@ -164,10 +123,10 @@ impl<'a> Period<'a> {
         network.is_live(bus) && !self.is_dark[bus]
     }
 
-    /// All periods of a program share one network, so a dark bus stays in it: with no load, and
-    /// with free power that makes its equations say nothing.
+    /// A dark bus stays in the network, which keeps its pattern: with no load, and with
+    /// free power that makes its equations say nothing.
     fn add_dark_islands(&mut self, program: &mut Program<'a>) {
-        let network = program.network;
+        let network = self.network;
         for island in network.minor_islands() {
             let buses =
                 self.offers.iter().filter_map(|offer| network.generator_buses[offer.generator]);
@@ -197,7 +156,7 @@ impl<'a> Period<'a> {
 
     fn add_active(&mut self, program: &mut Program<'a>, far_mw: f64, warm: Option<&Dispatch>) {
         for offer in &self.offers {
-            let bus = program.network.generator_buses[offer.generator];
+            let bus = self.network.generator_buses[offer.generator];
             let row =
                 program.balance_row(self.index, bus.expect("only live generators are offered"));
             let power_factor = self.case.generators[offer.generator].load_power_factor();
@@ -212,12 +171,12 @@ impl<'a> Period<'a> {
 
     fn add_reactive(&mut self, program: &mut Program<'a>, far_mw: f64, warm: Option<&Dispatch>) {
         const FREE: &Curve = &Curve::FREE;
-        let mut group_of_bus = vec![None; program.network.bus_count()];
+        let mut group_of_bus = vec![None; self.network.bus_count()];
         for offer in &self.offers {
             let unit = &self.case.generators[offer.generator];
-            let (cost, share) = (unit.reactive_cost.as_ref(), offer.reactive_share);
+            let (cost, share) = (offer.reactive_cost, offer.reactive_share);
             let is_idle = unit.q_min_mvar == 0.0 && unit.q_max_mvar == 0.0 && cost.is_none();
-            let bus = program.network.generator_buses[offer.generator];
+            let bus = self.network.generator_buses[offer.generator];
             let Some(bus) = bus.filter(|_| !is_idle && unit.load_power_factor().is_none()) else {
                 continue;
             };
@@ -257,10 +216,16 @@ impl<'a> Period<'a> {
     }
 
     fn add_guess(&self, program: &mut Program<'a>, price: f64, warm: Option<&Dispatch>) {
-        let (network, first_row) = (program.network, program.balance_row(self.index, 0));
+        let (network, first_row) = (self.network, program.balance_row(self.index, 0));
+        let (topology, rows) = (program.states[self.index].topology, 2 * program.nodes());
         let guess = &mut program.guess;
         let row_prices = guess.row_prices[first_row..].chunks_mut(2);
         if let Some(warm) = warm {
+            for (bus, given) in &warm.imbalances {
+                guess.imbalances.resize(rows, 0.0);
+                guess.imbalances[first_row + 2 * bus] = given.re / network.base_mva;
+                guess.imbalances[first_row + 2 * bus + 1] = given.im / network.base_mva;
+            }
             guess.vm.extend(warm.lit_vm(network));
             guess.va_rad.extend(&warm.va_rad);
             guess.vm_prices.extend(&warm.vm_prices);
@@ -269,30 +234,31 @@ impl<'a> Period<'a> {
                 (rows[0], rows[1]) = (price.re * network.base_mva, price.im * network.base_mva);
             }
         } else {
-            let (vm, mut va_rad) = neutral_voltages(network);
-            for island in &network.islands {
-                let reference = va_rad[island.reference];
-                island.buses.iter().for_each(|&bus| va_rad[bus] -= reference);
-            }
+            let (vm, va_rad) = topology.neutral_voltages();
             guess.vm.extend(vm);
             guess.va_rad.extend(va_rad);
             guess.vm_prices.resize(guess.vm.len(), 0.0);
-            guess.limit_prices.resize((self.index + 1) * program.limits.len(), 0.0);
+            guess.limit_prices.resize(guess.limit_prices.len() + topology.limits.len(), 0.0);
             row_prices.take(network.bus_count()).for_each(|rows| rows[0] = price);
             program.is_warm = false;
         }
     }
 
     pub fn read(&self, program: &Program<'_>, point: &Point) -> Dispatch {
-        let (network, base) = (program.network, self.case.base_mva);
-        let (buses, limits) = (network.bus_count(), program.limits.len());
+        let (network, base) = (self.network, self.case.base_mva);
+        let (buses, limits) = (network.bus_count(), program.states[self.index].limits.len());
         let nodes = self.index * buses..(self.index + 1) * buses;
         let live = |values: &[f64]| -> Vec<f64> {
             let own = values[nodes.clone()].iter().enumerate();
             own.map(|(bus, &value)| if self.is_lit(network, bus) { value } else { 0.0 }).collect()
         };
         let prices = point.row_prices[2 * nodes.start..2 * nodes.end].chunks(2).enumerate();
+        let imbalances = point.imbalances.get(2 * nodes.start..2 * nodes.end).unwrap_or_default();
+        let imbalances = imbalances.chunks(2).map(|given| Complex::new(given[0], given[1]) * base);
         let mut dispatch = Dispatch {
+            imbalances: imbalances.enumerate().filter(|given| given.1 != Complex::ZERO).collect(),
+            shunt_mvar: (self.shunts.as_ref())
+                .map_or(Vec::new(), |shunts| shunts.read(self.case, point, nodes.start)),
             vm: live(&point.vm),
             va_rad: live(&point.va_rad),
             p_mw: vec![0.0; self.case.generators.len()],
@@ -305,7 +271,7 @@ impl<'a> Period<'a> {
                 })
                 .collect(),
             vm_prices: live(&point.vm_prices),
-            limit_prices: point.limit_prices[self.index * limits..][..limits].to_vec(),
+            limit_prices: point.limit_prices[program.first_limit(self.index)..][..limits].to_vec(),
         };
         for bus in (0..buses).filter(|&bus| self.is_dark[bus]) {
             dispatch.prices[bus] = self.shed_price.unwrap_or(0.0).into();
@@ -328,7 +294,7 @@ impl<'a> Period<'a> {
             dispatch.p_mw[row] = p_mw;
             dispatch.q_mvar[row] += unit.load_power_factor().map_or(0.0, |ratio| ratio * p_mw);
             let reactive_cost =
-                unit.reactive_cost.as_ref().map_or(0.0, |cost| cost.at(dispatch.q_mvar[row]));
+                offer.reactive_cost.map_or(0.0, |cost| cost.at(dispatch.q_mvar[row]));
             dispatch.generation_cost += offer.cost.at(p_mw) + reactive_cost;
         }
         for (bus, shed) in &self.shed {
@@ -338,72 +304,4 @@ impl<'a> Period<'a> {
         }
         dispatch
     }
-}
-
-fn finite((low, high): (f64, f64), far: f64) -> (f64, f64) {
-    (low.max(high.min(0.0) - far), high.min(low.max(0.0) + far))
-}
-
-/// One column for a polynomial cost, or one for each piece of any other. Values are in MW.
-fn add_output<'a>(
-    program: &mut Program<'a>,
-    cost: &'a Curve,
-    (low, high): (f64, f64),
-    guess: f64,
-    rows: &[(usize, f64)],
-) -> Output {
-    let (base, first) = (program.network.base_mva, program.columns.len());
-    let mut fixed_pu = low / base;
-    if (high - low) / base > FIXED_WIDTH {
-        if let Curve::Polynomial(terms) = cost {
-            let column = Column {
-                low: low / base,
-                high: high / base,
-                price: 0.0,
-                terms,
-                guess: guess / base,
-            };
-            program.push(column, rows);
-            fixed_pu = 0.0;
-        } else {
-            let mut left = guess - low;
-            for piece in cost
-                .pieces(low, high, Curve::TANGENTS)
-                .1
-                .iter()
-                .filter(|piece| piece.width_mw / base > FIXED_WIDTH)
-            {
-                let (high, guess) = (piece.width_mw / base, left.clamp(0.0, piece.width_mw) / base);
-                program.push(
-                    Column { low: 0.0, high, price: piece.price * base, terms: &[], guess },
-                    rows,
-                );
-                left -= piece.width_mw;
-            }
-        }
-    }
-    rows.iter().for_each(|&(row, weight)| program.demands[row] -= weight * fixed_pu);
-    Output { fixed_pu, columns: first..program.columns.len() }
-}
-
-/// The price at which the columns from `first` on would meet the load with no network. Also
-/// raises the program's price scale to their mean price.
-fn merit_order_price(program: &mut Program<'_>, first: usize, load_pu: f64) -> f64 {
-    let columns = &program.columns[first..];
-    let mut supply: Vec<(f64, f64)> = columns
-        .iter()
-        .map(|column| {
-            (column.cost(column.guess, program.network.base_mva)[1], column.high - column.low)
-        })
-        .collect();
-    supply.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    let mut left = load_pu - columns.iter().map(|column| column.low).sum::<f64>();
-    let marginal = supply.iter().find(|(_, width)| {
-        left -= width;
-        left <= 0.0
-    });
-    let priced = supply.iter().map(|offer| offer.0.abs()).filter(|&price| price > 0.0);
-    let mean = priced.clone().sum::<f64>() / priced.count().max(1) as f64;
-    program.price_scale = program.price_scale.max(mean);
-    marginal.or(supply.last()).map_or(0.0, |offer| offer.0)
 }

@@ -10,8 +10,8 @@ use crate::commitment::dispatch::{Fleet, Scored, SolvedPeriod};
 use crate::commitment::instance::unit::Window;
 use crate::commitment::problem::Problem;
 use crate::commitment::problem::paths::Paths;
+use crate::commitment::problem::response::PriceTaker;
 use crate::control::Control;
-use crate::grid::Curve;
 use crate::opf::Effort;
 use crate::random::Stream;
 
@@ -25,8 +25,7 @@ pub(super) struct Landscape<'a> {
     pub problem: &'a Problem<'a>,
     pub control: &'a Control,
     pub paths: Vec<Paths<'a>>,
-    /// Each unit's convex cost, as (MW, $/h) corners.
-    corners: Vec<Vec<(f64, f64)>>,
+    takers: Vec<PriceTaker>,
     /// The first unit that is the same in every way, its bus included.
     pub twins: Vec<usize>,
     /// By period and unit, what ramps allow between the neighbouring periods' dispatch; or empty.
@@ -105,16 +104,7 @@ impl<'a> Landscape<'a> {
             problem,
             control,
             paths: units.iter().map(|unit| Paths::new(unit, problem.periods)).collect(),
-            corners: units
-                .iter()
-                .map(|unit| {
-                    unit.cost.convex_points(
-                        unit.min_mw,
-                        unit.max_mw.max(unit.min_mw),
-                        Curve::TANGENTS,
-                    )
-                })
-                .collect(),
+            takers: problem.price_takers(),
             twins: (0..units.len()).map(twin).collect(),
             reach,
         }
@@ -142,14 +132,17 @@ impl<'a> Landscape<'a> {
     ) -> Option<SolvedPeriod> {
         let fleet =
             fleet.iter().enumerate().map(|(row, &window)| self.held(period, row, window)).collect();
-        self.problem.solve_period(period, &fleet, warm, effort, self.control)
+        self.problem.solve_period(period, &fleet, warm, effort, self.control).ok()
     }
 
     /// A state's true dispatch, ramps included.
     pub fn score(&self, state: &State) -> Option<Scored> {
-        let apart = state.periods.iter().map(|period| period.solved.clone()).collect();
+        let apart =
+            state.periods.iter().map(|period| period.solved.clone()).collect::<Option<_>>()?;
         match self.reach.is_empty() {
-            true => self.problem.join_periods(&state.on, apart, Effort::Quick, self.control).ok(),
+            true => {
+                self.problem.join_periods(&state.on, apart, None, Effort::Quick, self.control).ok()
+            }
             false => self.problem.score(&state.on, Effort::Quick, self.control).ok(),
         }
     }
@@ -219,31 +212,9 @@ impl<'a> Landscape<'a> {
         row: usize,
         window: Option<Window>,
     ) -> f64 {
-        let (Some(window), Some(bus)) =
-            (self.held(period, row, window), self.problem.network.generator_buses[row])
-        else {
-            return 0.0;
-        };
-        let (price, generator) = (solved.dispatch.prices[bus], &self.problem.case.generators[row]);
-        let energy_price = price.re - window.ceiling_mw.map_or(0.0, |_| solved.reserve_price);
-        let unit = &self.problem.units[row];
-        let inner = self.corners[row]
-            .iter()
-            .copied()
-            .filter(|corner| window.low_mw < corner.0 && corner.0 < window.high_mw);
-        let ends = [window.low_mw, window.high_mw].map(|mw| (mw, unit.cost.at(mw)));
-        let active = inner
-            .chain(ends)
-            .map(|(mw, cost)| cost - energy_price * mw)
-            .fold(f64::INFINITY, f64::min);
-        let far_mvar = 100.0 * self.problem.case.base_mva;
-        let best_mvar = if price.im > 0.0 {
-            generator.q_max_mvar.min(far_mvar)
-        } else {
-            generator.q_min_mvar.max(-far_mvar)
-        };
-        let reserve = solved.reserve_price * window.ceiling_mw.unwrap_or(0.0);
-        self.problem.period_h * (active - price.im * best_mvar - reserve)
+        let response = self.takers[row]
+            .respond(self.held(period, row, window), self.problem.unit_prices(solved, row));
+        self.problem.period_h * response.net_cost
     }
 }
 

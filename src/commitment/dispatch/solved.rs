@@ -1,0 +1,75 @@
+//! What a dispatch gives.
+
+use std::sync::Arc;
+
+use crate::commitment::Commitment;
+use crate::commitment::instance::unit::Window;
+use crate::opf::{Dispatch, Stop};
+
+/// A ramp or the reserve counts as met to within this.
+pub(super) const TOLERANCE_MW: f64 = 1e-5;
+
+/// Each unit's window in one period, or `None` if it is off.
+pub(crate) type Fleet = Vec<Option<Window>>;
+
+#[derive(Clone, Debug)]
+pub(crate) struct SolvedPeriod {
+    pub dispatch: Dispatch,
+    /// $/MWh.
+    pub reserve_price: f64,
+    /// Idle units that it uses, each with the share of its range.
+    pub borrowed: Vec<(usize, f64)>,
+    /// Running, shedding, and the penalties on short reserve and on imbalance, in $.
+    pub objective: f64,
+}
+
+impl SolvedPeriod {
+    pub(super) fn is_balanced(&self) -> bool {
+        self.dispatch.imbalances.is_empty() && self.borrowed.is_empty()
+    }
+}
+
+/// A commitment with a dispatch that meets every rule, short reserve aside. If the dispatch
+/// was elastic, it may also borrow from idle units or miss the balances.
+#[derive(Clone, Debug)]
+pub(crate) struct Scored {
+    pub on: Commitment,
+    pub periods: Vec<Arc<SolvedPeriod>>,
+    /// The periods' objectives, and the costs of starts and stops.
+    pub objective: f64,
+}
+
+impl Scored {
+    /// Whether its own units meet the balances, which makes it a schedule.
+    pub fn is_balanced(&self) -> bool {
+        self.periods.iter().all(|period| period.is_balanced())
+    }
+
+    pub fn imbalance_mva(&self) -> f64 {
+        self.periods.iter().map(|period| period.dispatch.total_imbalance_mva()).sum()
+    }
+
+    pub fn dispatches(&self) -> Vec<Option<&Dispatch>> {
+        self.periods.iter().map(|period| Some(&period.dispatch)).collect()
+    }
+
+    /// The first of those that none beats.
+    pub fn best_of<'s>(all: impl IntoIterator<Item = &'s Self>) -> Option<&'s Self> {
+        all.into_iter().reduce(|best, own| if own.beats(best) { own } else { best })
+    }
+
+    /// Balanced schedules come first, and then cheap ones.
+    pub fn beats(&self, other: &Self) -> bool {
+        (!self.is_balanced(), self.objective) < (!other.is_balanced(), other.objective)
+    }
+}
+
+/// Why a commitment has no dispatch.
+#[derive(Clone, Debug)]
+pub(crate) enum Unscored {
+    /// No solution was found for these periods on their own.
+    Periods(Vec<(usize, Stop)>),
+    /// They all have one, but none was found within the ramps.
+    Ramps(Stop),
+    Stopped,
+}

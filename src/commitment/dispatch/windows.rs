@@ -1,0 +1,192 @@
+//! Meets the ramps with every period solved on its own.
+//!
+//! Each unit gets a path that its ramps allow, near an earlier dispatch. Neighbouring periods then
+//! split the ramp that the path leaves spare, so any outputs within the windows meet the ramps.
+
+use super::solved::{Fleet, Scored, TOLERANCE_MW, Unscored};
+use crate::commitment::Commitment;
+use crate::commitment::instance::unit::{Unit, Window};
+use crate::commitment::problem::Problem;
+use crate::control::Control;
+use crate::opf::Effort;
+
+/// With less than this many times the wanted reserve, it comes before any other use of a ramp.
+const SCARCE_RESERVE: f64 = 2.0;
+
+impl Problem<'_> {
+    /// A dispatch of `on` near `guide`. Periods of the guide that still hold are kept.
+    pub fn follow(
+        &self,
+        on: &Commitment,
+        guide: &Scored,
+        effort: Effort,
+        control: &Control,
+    ) -> Result<Scored, Unscored> {
+        let takers = self.steady_price_takers();
+        let is_elastic = matches!(effort, Effort::Elastic(_));
+        let mut is_stale: Vec<bool> =
+            guide.periods.iter().map(|own| !is_elastic && !own.is_balanced()).collect();
+        let path_mw = |(row, unit): (usize, &Unit)| {
+            let (windows, before) = (unit.windows(&on[row]), unit.windows(&guide.on[row]));
+            let wanted_mw = |period: usize| match &*guide.periods[period] {
+                solved if windows[period] == before[period] => solved.dispatch.p_mw[row],
+                solved => {
+                    is_stale[period] = true;
+                    takers[row].respond(windows[period], self.unit_prices(solved, row)).output.re
+                }
+            };
+            (0..self.periods).map(wanted_mw).collect()
+        };
+        let held = self.hold(on, self.units.iter().enumerate().map(path_mw).collect());
+        let periods = self.for_each_period(control, |period| {
+            let earlier = &guide.periods[period];
+            if !is_stale[period] && self.admits(period, &held[period], &earlier.dispatch.p_mw) {
+                return Ok(earlier.clone());
+            }
+            self.solve_within(on, period, &held[period], Some(earlier), effort, control)
+        })?;
+        Ok(self.scored(on, periods))
+    }
+
+    /// Each period's windows around outputs that are given by unit and then period.
+    pub(super) fn hold(&self, on: &Commitment, wanted_mw: Vec<Vec<f64>>) -> Vec<Fleet> {
+        let mut spare_mw: Vec<f64> =
+            self.instance.reserve_mw.iter().map(|mw| -SCARCE_RESERVE * mw).collect();
+        let mut units = Vec::new();
+        for ((unit, on), wanted_mw) in self.units.iter().zip(on).zip(wanted_mw) {
+            let windows = unit.windows(on);
+            let path_mw = nearest_path(unit, &windows, wanted_mw);
+            for (period, window) in windows.iter().enumerate() {
+                let Some(ceiling_mw) = window.and_then(|own| own.ceiling_mw) else { continue };
+                let reach_mw = if period > 0 && on[period - 1] {
+                    path_mw[period - 1] + unit.ramp_up_mw
+                } else {
+                    ceiling_mw
+                };
+                spare_mw[period] += ceiling_mw.min(reach_mw) - path_mw[period];
+            }
+            units.push((unit, windows, path_mw));
+        }
+        let mut held = vec![Fleet::new(); self.periods];
+        for (unit, mut windows, path_mw) in units {
+            if unit.holds_reserve() && unit.has_ramps() {
+                split_spare_ramps(unit, &path_mw, &mut windows, |period| spare_mw[period] < 0.0);
+            }
+            held.iter_mut().zip(windows).for_each(|(fleet, window)| fleet.push(window));
+        }
+        held
+    }
+
+    /// Whether these outputs lie within the windows, and leave the reserve.
+    fn admits(&self, period: usize, fleet: &Fleet, p_mw: &[f64]) -> bool {
+        let running = || fleet.iter().zip(p_mw).filter_map(|(window, &mw)| Some(((*window)?, mw)));
+        let reserve_mw: f64 =
+            running().filter_map(|(window, mw)| Some(window.ceiling_mw? - mw)).sum();
+        reserve_mw + 100.0 * TOLERANCE_MW >= self.instance.reserve_mw[period]
+            && running().all(|(window, mw)| {
+                (window.low_mw - mw).max(mw - window.high_mw) <= TOLERANCE_MW / 2.0
+            })
+    }
+}
+
+/// Outputs that meet the ramps. A step that is too large is eased on both sides: half by a
+/// backward pass, and the rest by a forward one.
+fn nearest_path(unit: &Unit, windows: &[Option<Window>], mut path_mw: Vec<f64>) -> Vec<f64> {
+    let within = |window: Window, mw: f64| mw.min(window.high_mw).max(window.low_mw);
+    path_mw
+        .iter_mut()
+        .zip(windows)
+        .for_each(|(mw, window)| *mw = window.map_or(0.0, |own| within(own, *mw)));
+    for period in (1..windows.len()).rev() {
+        if let (Some(window), Some(_)) = (windows[period - 1], windows[period]) {
+            let (mw, next_mw) = (path_mw[period - 1], path_mw[period]);
+            let eased_mw = mw.clamp(next_mw - unit.ramp_up_mw, next_mw + unit.ramp_down_mw);
+            path_mw[period - 1] = within(window, (mw + eased_mw) / 2.0);
+        }
+    }
+    for period in 1..windows.len() {
+        if let (Some(_), Some(window)) = (windows[period - 1], windows[period]) {
+            let last_mw = path_mw[period - 1];
+            path_mw[period] = within(
+                window,
+                path_mw[period].clamp(last_mw - unit.ramp_down_mw, last_mw + unit.ramp_up_mw),
+            );
+        }
+    }
+    path_mw
+}
+
+/// Each side gets a part of the spare ramp in proportion to the room that it could use, unless
+/// the later one `needs_reserve`.
+fn split_spare_ramps(
+    unit: &Unit,
+    path_mw: &[f64],
+    windows: &mut [Option<Window>],
+    needs_reserve: impl Fn(usize) -> bool,
+) {
+    let share = |spare_mw: f64, room_mw: f64| {
+        if room_mw > spare_mw.max(0.0) { spare_mw.max(0.0) / room_mw } else { 1.0 }
+    };
+    let shrink =
+        |limit_mw: &mut f64, mw: f64, share: f64| *limit_mw = mw + share * (*limit_mw - mw);
+    for period in 1..windows.len() {
+        let [Some(earlier), Some(later)] = &mut windows[period - 1..=period] else { continue };
+        let (from_mw, to_mw) = (path_mw[period - 1], path_mw[period]);
+        let (rise_mw, mut ceiling_mw) =
+            (to_mw - from_mw, later.ceiling_mw.unwrap_or(later.high_mw));
+        if needs_reserve(period) {
+            ceiling_mw = ceiling_mw.min(from_mw + unit.ramp_up_mw).max(to_mw);
+            earlier.low_mw = earlier.low_mw.max((ceiling_mw - unit.ramp_up_mw).min(from_mw));
+        }
+        let rising = share(unit.ramp_up_mw - rise_mw, ceiling_mw - earlier.low_mw - rise_mw);
+        shrink(&mut earlier.low_mw, from_mw, rising);
+        shrink(&mut ceiling_mw, to_mw, rising);
+        (later.high_mw, later.ceiling_mw) = (later.high_mw.min(ceiling_mw), Some(ceiling_mw));
+        let falling = share(unit.ramp_down_mw + rise_mw, earlier.high_mw - later.low_mw + rise_mw);
+        shrink(&mut earlier.high_mw, from_mw, falling);
+        shrink(&mut later.low_mw, to_mw, falling);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::grid::Generator;
+    use crate::random::Stream;
+
+    #[test]
+    fn any_outputs_within_the_windows_meet_the_ramps() {
+        for seed in 0..200 {
+            let draw = |number: u64| (Stream::new(seed).symmetric(number) + 1.0) / 2.0;
+            let generator = Generator {
+                in_service: true,
+                p_min_mw: 20.0,
+                p_max_mw: 100.0,
+                ..Generator::default()
+            };
+            let unit = Unit {
+                ramp_up_mw: 5.0 + 60.0 * draw(0),
+                ramp_down_mw: 5.0 + 60.0 * draw(1),
+                initially_on: true,
+                initial_mw: Some(20.0 + 30.0 * draw(2)),
+                ..Unit::of(&generator)
+            };
+            let on: Vec<bool> =
+                (0..16).map(|period| period < 7 || draw(10 + period) > 0.2).collect();
+            let mut windows = unit.windows(&on);
+            let wanted = |(period, window): (u64, &Option<Window>)| {
+                window.map_or(0.0, |own| {
+                    own.low_mw + draw(50 + period).round() * (own.high_mw - own.low_mw)
+                })
+            };
+            let path_mw = nearest_path(&unit, &windows, (0..).zip(&windows).map(wanted).collect());
+            split_spare_ramps(&unit, &path_mw, &mut windows, |period| period % 3 == 0);
+            for pair in windows.windows(2) {
+                let [Some(earlier), Some(later)] = pair else { continue };
+                assert!(!earlier.is_empty() && !later.is_empty());
+                assert!(later.ceiling_mw.unwrap() - earlier.low_mw <= unit.ramp_up_mw + 1e-9);
+                assert!(earlier.high_mw - later.low_mw <= unit.ramp_down_mw + 1e-9);
+            }
+        }
+    }
+}

@@ -1,0 +1,198 @@
+//! Iterated local search on AC costs.
+//!
+//! A descent reschedules one unit at a time. A perturbation then forces one unit into a worse pattern
+//! and lets the others answer, which finds swaps of two or more units.
+//!
+//! The search prices periods on their own, and a result counts only if it is cheaper with the ramps
+//! between periods. Where ramps bind, it takes turns between two views of a period: free of them,
+//! and held within reach of its neighbours' present dispatch.
+
+mod moves;
+mod perturb;
+mod state;
+
+use std::collections::HashSet;
+
+use rayon::prelude::{IntoParallelRefIterator, ParallelIterator};
+
+use super::Depth;
+use crate::commitment::Commitment;
+use crate::commitment::dispatch::Scored;
+use crate::commitment::problem::Problem;
+use crate::control::{Control, Event};
+use crate::opf::Effort;
+use moves::Mover;
+use state::{Costs, Landscape, State};
+
+/// Perturbations tried side by side from one schedule. It is fixed, so threads cannot change the result.
+const PERTURBATIONS_AT_A_TIME: usize = 8;
+/// Most gains come from the mildest perturbations, so these many are exhausted before all are tried.
+const MILD_PERTURBATIONS: usize = 128;
+/// The cheapest start need not end cheapest, so this many get a pass of mild perturbations.
+const RIVALS: usize = 4;
+
+struct Polish<'a> {
+    landscape: Landscape<'a>,
+    costs: Costs,
+    state: State,
+    /// The dispatch of `state` with its ramps, if it has one.
+    best: Option<Scored>,
+    /// The keys of states that were cheaper period by period, but not with their ramps.
+    rejected: HashSet<u64>,
+}
+
+/// A schedule at least as cheap as any of the starts, each with its dispatch if it has one.
+pub(crate) fn polish(
+    problem: &Problem<'_>,
+    starts: Vec<(Commitment, Option<Scored>)>,
+    depth: Depth,
+    control: &Control,
+) -> Option<Scored> {
+    let descended = starts.into_iter().map(|(on, scored)| {
+        let mut polish = Polish::new(Landscape::new(problem, None, control), &on, scored);
+        polish.descend();
+        polish
+    });
+    let cheaper = |a: &Polish<'_>, b: &Polish<'_>| a.objective().total_cmp(&b.objective());
+    let mut rivals: Vec<Polish<'_>> = descended.collect();
+    rivals.sort_by(cheaper);
+    rivals.dedup_by_key(|rival| rival.state.key());
+    rivals.truncate(RIVALS);
+    if rivals.len() > 1 {
+        rivals.iter_mut().for_each(|rival| _ = rival.perturb(MILD_PERTURBATIONS));
+    }
+    let mut free = rivals.into_iter().min_by(cheaper)?;
+    let mut most_perturbations = MILD_PERTURBATIONS;
+    while !control.should_stop() {
+        let mut improved = free.perturb(most_perturbations);
+        if depth == Depth::Short {
+            break;
+        }
+        if let Some(best) = free
+            .best
+            .as_ref()
+            .filter(|best| best.objective > free.state.objective + 10.0 * free.state.least_gain())
+        {
+            let mut held = Polish::new(
+                Landscape::new(problem, Some(best), control),
+                &best.on,
+                Some(best.clone()),
+            );
+            if held.descend() || held.perturb(most_perturbations) {
+                free.state = free.landscape.state(&held.state.on, Effort::Quick);
+                (free.best, improved) = (held.best, true);
+            }
+        }
+        if !improved && most_perturbations == usize::MAX {
+            break;
+        }
+        most_perturbations = if improved { MILD_PERTURBATIONS } else { usize::MAX };
+    }
+    free.best
+}
+
+impl<'a> Polish<'a> {
+    fn new(landscape: Landscape<'a>, on: &Commitment, best: Option<Scored>) -> Self {
+        let state = landscape.state(on, Effort::THOROUGH);
+        Self { landscape, costs: Costs::default(), state, best, rejected: HashSet::new() }
+    }
+
+    fn objective(&self) -> f64 {
+        self.best.as_ref().map_or(f64::INFINITY, |best| best.objective)
+    }
+
+    /// Takes the cheapest of the candidates that beats the best schedule, ramps included.
+    fn accept(&mut self, mut candidates: Vec<State>) -> bool {
+        let mut listed = HashSet::new();
+        candidates.retain(|state| {
+            state.beats(&self.state)
+                && !self.rejected.contains(&state.key())
+                && listed.insert(state.key())
+        });
+        let joined: Vec<Option<Scored>> =
+            candidates.par_iter().map(|state| self.landscape.score(state)).collect();
+        let mut improved = false;
+        for (state, scored) in candidates.into_iter().zip(joined) {
+            match scored {
+                Some(scored) if scored.objective < self.objective() - state.least_gain() / 2.0 => {
+                    self.landscape.control.tell(Event::BestCost(scored.objective));
+                    (self.state, self.best, improved) = (state, Some(scored), true);
+                }
+                // Until some schedule has a dispatch, any step toward one is taken.
+                None if self.best.is_none() && state.beats(&self.state) => {
+                    (self.state, improved) = (state, true)
+                }
+                _ => _ = self.rejected.insert(state.key()),
+            }
+        }
+        improved
+    }
+
+    /// Runs a job for each item in parallel, and keeps the periods that they solved.
+    fn in_parallel<T: Sync, R: Send>(
+        &mut self,
+        items: &[T],
+        job: impl Fn(&mut Mover<'_>, &State, &T) -> Option<R> + Sync,
+    ) -> Vec<R> {
+        let run = |item: &T| {
+            let mut mover = Mover::new(&self.landscape, &self.costs);
+            (job(&mut mover, &self.state, item), mover.into_costs())
+        };
+        let (results, costs): (Vec<_>, Vec<_>) = items.par_iter().map(run).unzip();
+        costs.into_iter().for_each(|costs| self.costs.absorb(costs));
+        results.into_iter().flatten().collect()
+    }
+
+    /// Reschedules single units until none gains. Returns whether any did.
+    fn descend(&mut self) -> bool {
+        let units: Vec<usize> = self.landscape.problem.scheduled_units().collect();
+        for sweep in 0.. {
+            self.landscape.control.progress("polishing", sweep, 0);
+            let mut moves =
+                self.in_parallel(&units, |mover, state, &row| mover.best_move(state, &[row], 0.0));
+            moves.sort_by(|a, b| a.change.total_cmp(&b.change));
+            let rows: Vec<usize> = moves.iter().map(|found| found.row).collect();
+            // All at once is the cheap way. If the ramps refuse that, one at a time.
+            if !self.try_moves(&rows)
+                && rows.chunks(1).filter(|row| self.try_moves(row)).count() == 0
+            {
+                return sweep > 0;
+            }
+        }
+        true
+    }
+
+    fn try_moves(&mut self, rows: &[usize]) -> bool {
+        let moved = self.in_parallel(&[rows], |mover, state, rows| {
+            let step = |state: State, &row: &usize| {
+                let next = mover
+                    .best_move(&state, &[row], 0.0)
+                    .map(|found| mover.apply(&state, row, found.on));
+                next.filter(|next| next.beats(&state)).unwrap_or(state)
+            };
+            Some(rows.iter().fold(state.clone(), step))
+        });
+        self.accept(moved)
+    }
+
+    /// One pass over the mildest perturbations. Returns whether any paid off.
+    fn perturb(&mut self, most: usize) -> bool {
+        let (mut perturbations, mut improved) =
+            (perturb::list(&self.landscape, &self.state), false);
+        perturbations.truncate(most);
+        let control = self.landscape.control;
+        for (done, batch) in perturbations
+            .chunks(PERTURBATIONS_AT_A_TIME)
+            .enumerate()
+            .take_while(|_| !control.should_stop())
+        {
+            control.progress("polishing", done * PERTURBATIONS_AT_A_TIME, perturbations.len());
+            let repaired = self.in_parallel(batch, perturb::repair);
+            improved |= self.accept(repaired);
+        }
+        if improved {
+            self.descend();
+        }
+        improved
+    }
+}

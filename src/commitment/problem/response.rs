@@ -1,0 +1,98 @@
+//! What a unit would do at given prices: the subproblem of Lagrangian relaxation.
+
+use super::Problem;
+use crate::commitment::instance::unit::{Unit, Window};
+use crate::grid::{Complex, Curve, Generator};
+
+/// What a unit is paid, in $/MWh and $/MVArh.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct UnitPrices {
+    pub power: Complex,
+    pub reserve: f64,
+}
+
+/// A unit's best play in one period.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Response {
+    /// Its cost less its earnings, in $/h. By weak duality, a period's cost changes with the
+    /// unit's window by no less than this does.
+    pub net_cost: f64,
+    /// MW and MVAr.
+    pub output: Complex,
+    pub reserve_mw: f64,
+}
+
+/// A unit that takes prices as given.
+pub(crate) struct PriceTaker {
+    /// The convex stand-in for its cost, as (MW, $/h).
+    corners: Vec<(f64, f64)>,
+    reactive_limits_mvar: (f64, f64),
+    most_reserve_mw: f64,
+}
+
+fn slope(pair: &[(f64, f64)]) -> f64 {
+    (pair[1].1 - pair[0].1) / (pair[1].0 - pair[0].0)
+}
+
+impl PriceTaker {
+    pub fn respond(&self, window: Option<Window>, prices: UnitPrices) -> Response {
+        let Some(Window { low_mw, high_mw, ceiling_mw }) = window else {
+            return Response::default();
+        };
+        // Below this output, the reserve is at its cap and more power costs none of it.
+        let knee_mw =
+            ceiling_mw.map_or(f64::INFINITY, |ceiling_mw| ceiling_mw - self.most_reserve_mw);
+        let wanted_mw = |price: f64| {
+            self.corners[self.corners.windows(2).take_while(|pair| slope(pair) < price).count()].0
+        };
+        let p_mw = wanted_mw(prices.power.re)
+            .min(knee_mw)
+            .max(wanted_mw(prices.power.re - prices.reserve))
+            .min(high_mw)
+            .max(low_mw);
+        let piece = self
+            .corners
+            .windows(2)
+            .find(|pair| p_mw <= pair[1].0)
+            .or(self.corners.windows(2).next_back());
+        let cost =
+            piece.map_or(self.corners[0].1, |pair| pair[0].1 + slope(pair) * (p_mw - pair[0].0));
+        let (low_mvar, high_mvar) = self.reactive_limits_mvar;
+        let output = Complex::new(p_mw, if prices.power.im > 0.0 { high_mvar } else { low_mvar });
+        let reserve_mw =
+            ceiling_mw.map_or(0.0, |ceiling_mw| (ceiling_mw - p_mw).min(self.most_reserve_mw));
+        let earned = (prices.power.conj() * output).re + prices.reserve * reserve_mw;
+        Response { net_cost: cost - earned, output, reserve_mw }
+    }
+}
+
+impl Problem<'_> {
+    /// Each with the reserve that its ramp allows at a steady output. That is nearer the truth,
+    /// but no bound on it.
+    pub fn steady_price_takers(&self) -> Vec<PriceTaker> {
+        let steady = |(taker, unit): (PriceTaker, &Unit)| PriceTaker {
+            most_reserve_mw: unit.ramp_up_mw,
+            ..taker
+        };
+        self.price_takers().into_iter().zip(&self.units).map(steady).collect()
+    }
+
+    /// One for each unit.
+    pub fn price_takers(&self) -> Vec<PriceTaker> {
+        let finite = |limit_mvar: f64| {
+            if limit_mvar.is_finite() { limit_mvar } else { self.far_mw.copysign(limit_mvar) }
+        };
+        let taker = |(unit, generator): (&Unit, &Generator)| {
+            let widen =
+                |(low, high): (f64, f64), own: &(f64, f64)| (low.min(own.0), high.max(own.1));
+            let (low_mw, high_mw) =
+                unit.hourly_mw.iter().fold((unit.min_mw, unit.max_mw.max(unit.min_mw)), widen);
+            PriceTaker {
+                corners: unit.cost.convex_points(low_mw, high_mw, Curve::TANGENTS),
+                most_reserve_mw: f64::INFINITY,
+                reactive_limits_mvar: (finite(generator.q_min_mvar), finite(generator.q_max_mvar)),
+            }
+        };
+        self.units.iter().zip(&self.case.generators).map(taker).collect()
+    }
+}

@@ -1,0 +1,125 @@
+//! What ran to make a schedule.
+
+use serde::{Deserialize, Serialize};
+
+/// The algorithms of a run. They are chosen once, from the instance and the settings.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Plan {
+    /// How commitments are proposed.
+    pub strategy: Strategy,
+    /// Where the slopes of the `cbla` or `taylor` model come from.
+    pub slopes: Option<Slopes>,
+    /// AC samples behind each period's fits.
+    pub samples: Option<usize>,
+    /// How that model sees reactive power.
+    pub reactive: Option<Reactive>,
+    /// How the dispatch meets the ramps.
+    pub ramps: Ramps,
+    /// The local search.
+    pub polish: Option<Polish>,
+    /// The kind of lower bound.
+    pub bound: Option<BoundKind>,
+}
+
+/// How commitments are proposed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Strategy {
+    /// The commitment was given, and only dispatched.
+    Given,
+    /// Every set of units is priced in every period, which solves the MILP exactly.
+    ByPeriod,
+    /// The solver's own branch and bound.
+    BranchAndBound,
+    /// The MILP's relaxation is rounded one unit at a time.
+    Dive,
+    /// After such a dive, branch and bound on the units that the relaxation or the dive uses.
+    DiveAndBranch,
+    /// A coarse relaxation of the states that prices leave in doubt is rounded many units at a
+    /// time, the largest first.
+    DiveBySize,
+    /// The MILP's relaxation is rounded in one step.
+    Round,
+    /// No MILP: each unit answers the AC prices by dynamic programming.
+    Prices,
+    /// No MILP, for lack of time: an AC dispatch with no minimum outputs is rounded.
+    RelaxedDispatch,
+}
+
+/// Where a linear model's slopes come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Slopes {
+    /// The derivatives at the centre.
+    Taylor,
+    /// Each slope is fitted to the samples.
+    Fitted,
+    /// The derivatives, with their scale and the bias fitted to the samples.
+    Scaled,
+}
+
+/// How a linear model sees reactive power.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Reactive {
+    /// A balance at each generator bus, with set points as variables.
+    Balances,
+    /// One row for each AC dispatch: the sum of all balances at its prices.
+    Priced,
+}
+
+/// How a dispatch meets the ramps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Ramps {
+    /// Periods between which a ramp is broken are solved together.
+    Joined,
+    /// Neighbouring periods split each unit's spare ramp, and are joined only where that costs.
+    Windows,
+}
+
+/// The local search on AC costs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Polish {
+    /// Each change of a unit is dispatched on its own.
+    IteratedLocalSearch,
+    /// Many changes are chosen on cutting planes from AC prices, and dispatched together.
+    CuttingPlanes,
+    /// The same, after more rounds of the MILP on the unbiased tangents of the best dispatch.
+    TangentsAndCuttingPlanes,
+}
+
+/// The relaxation behind a lower bound.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum BoundKind {
+    /// A linear program with each branch's flow and loss, and price cuts.
+    Flows,
+    /// The Lagrangian dual over cuts from losses and from AC prices.
+    Lagrangian,
+}
+
+/// The names under which the parts are stored, as in `dive, scaled slopes, lagrangian bound`.
+impl std::fmt::Display for Plan {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        fn named(part: impl Serialize, noun: &str) -> Option<String> {
+            let name = serde_json::to_value(part).ok()?.as_str()?.replace('_', " ");
+            Some(name + noun)
+        }
+        let parts = [
+            named(self.strategy, ""),
+            named(self.slopes, " slopes"),
+            named(self.polish, ""),
+            named(self.bound, " bound"),
+        ];
+        out.pad(&parts.into_iter().flatten().collect::<Vec<_>>().join(", "))
+    }
+}

@@ -1,0 +1,367 @@
+//! The stages of a run, and what each hands to the next.
+
+use super::bound::{Bound, Lagrangian};
+use super::dispatch::{Scored, SolvedPeriod, Unscored};
+use super::model::network::{Copper, Dc, Linearised};
+use super::polish::{Depth, iterated, planes, tangents};
+use super::problem::Problem;
+use super::reference::published;
+use super::schedule::plan::{Plan, Polish, Ramps, Reactive, Strategy};
+use super::search::{Proposal, Search};
+use super::{CommitSettings, Commitment, Method, Schedule, Status};
+use crate::control::{Control, Event};
+use crate::error::{Error, Result};
+use crate::milp::Solver;
+use crate::opf::{Dispatch, Effort};
+
+/// Shares of the time that is left when each stage begins.
+const EARLY_SHARE: f64 = 0.3;
+const MILP_SHARE: f64 = 0.7;
+const LAST_STAGE_SHARE: f64 = 0.92;
+/// For polish, if the periods are still to be joined after it.
+const WINDOWS_SHARE: f64 = 0.75;
+/// On a large network, the first schedule is the units' answer to the first of these multiples of
+/// the prices. States that are the same at the other two are left out of the MILP.
+const PRICE_MULTIPLES: [f64; 3] = [1.01, 0.9, 1.1];
+const MAX_ROUNDS: usize = 20;
+/// With more units to schedule than this, microlp is worth a warning.
+const UNITS_FOR_MICROLP: usize = 20;
+
+/// A commitment with its dispatch, or why it has none.
+type Candidate = (Commitment, Result<Scored, Unscored>);
+
+pub(super) struct Stages<'a> {
+    problem: &'a Problem<'a>,
+    settings: &'a CommitSettings,
+    control: &'a Control,
+    /// The same, with the time limit.
+    timed: Control,
+    /// Each period with every unit free of its minimum output.
+    relaxed: Vec<Option<Dispatch>>,
+    /// A rounding of that.
+    first: Candidate,
+    /// On a large network, the commitments at prices somewhat below and above the right ones.
+    core: Vec<Commitment>,
+    /// The best schedule that a local search has found.
+    polished: Option<Scored>,
+    /// The cheapest first.
+    proposals: Vec<Proposal>,
+    /// The best of them, dispatched with its own units alone.
+    unpolished: Option<Scored>,
+    bound: Option<Bound<'a>>,
+    is_cut_short: bool,
+}
+
+impl<'a> Stages<'a> {
+    pub fn new(
+        problem: &'a Problem<'a>,
+        settings: &'a CommitSettings,
+        control: &'a Control,
+        timed: Control,
+    ) -> Self {
+        let is_slow = settings.solver == Solver::Microlp
+            && problem.scheduled_units().count() > UNITS_FOR_MICROLP;
+        if is_slow && !cfg!(feature = "highs") {
+            control.warn(format!("this build solves with microlp; {}", Solver::HOW_TO_GET_HIGHS));
+        }
+        Self {
+            problem,
+            settings,
+            control,
+            timed,
+            relaxed: Vec::new(),
+            first: (Vec::new(), Err(Unscored::Stopped)),
+            core: Vec::new(),
+            polished: None,
+            proposals: Vec::new(),
+            unpolished: None,
+            bound: None,
+            is_cut_short: false,
+        }
+    }
+
+    /// Runs whatever the time, so that there is a schedule to return.
+    pub fn dispatch_a_first_schedule(&mut self) {
+        let (problem, control) = (self.problem, self.control);
+        control.progress("dispatching with every unit on", 0, 0);
+        self.relaxed = problem.relax_all_periods(Effort::Quick, control);
+        let on = match problem.plan.ramps {
+            Ramps::Joined => problem.round_up(|row, period| {
+                self.relaxed[period].as_ref().map_or(0.0, |own| own.p_mw[row])
+            }),
+            Ramps::Windows => {
+                let relaxed: Vec<_> = self.relaxed.iter().map(Option::as_ref).collect();
+
+                let [on, doubts @ ..] = Lagrangian::commitments(
+                    problem,
+                    &relaxed,
+                    PRICE_MULTIPLES,
+                    &Control::default(),
+                );
+                self.core = doubts.into();
+                on
+            }
+        };
+        let as_solved = |dispatch: &Option<Dispatch>| {
+            Some(SolvedPeriod {
+                dispatch: dispatch.clone()?,
+                reserve_price: 0.0,
+                borrowed: Vec::new(),
+                objective: 0.0,
+            })
+        };
+        let similar: Vec<Option<SolvedPeriod>> = self.relaxed.iter().map(as_solved).collect();
+        let scored =
+            problem.estimate(&on, None, |period| similar[period].as_ref(), Effort::Quick, control);
+        self.first = (on, scored);
+        if !self.settings.as_published
+            && !self.first.1.as_ref().is_ok_and(Scored::is_balanced)
+            && let Some(led) = self.follow_prices(Depth::Short, control)
+        {
+            self.first = (led.on.clone(), Ok(led));
+        }
+        self.best()
+            .into_iter()
+            .filter(|own| own.is_balanced())
+            .for_each(|own| control.tell(Event::BestCost(own.objective)));
+    }
+
+    /// A short polish takes seconds, where the MILPs of a real day take a minute.
+    pub fn polish_early(&mut self) {
+        self.polished = self.search_locally(
+            vec![self.first.clone()],
+            Depth::Short,
+            &self.timed.share(EARLY_SHARE),
+        );
+    }
+
+    /// Leads the best commitment so far to one with an AC solution, or to a cheaper one.
+    fn follow_prices(&self, depth: Depth, control: &Control) -> Option<Scored> {
+        let (problem, on) = (self.problem, &self.first.0);
+        let start = self.best().cloned().or_else(|| {
+            let apart = problem.solve_apart(on, |_| None, problem.elastic(), control).ok()?;
+            problem.follow(on, &problem.scored(on, apart), problem.elastic(), control).ok()
+        })?;
+        let found = planes::polish(problem, &[start], depth, control)?;
+        match problem.plan.ramps {
+            Ramps::Windows => Some(found),
+            Ramps::Joined => problem.score(&found.on, Effort::Quick, control).ok(),
+        }
+    }
+
+    fn search_locally(
+        &self,
+        starts: Vec<Candidate>,
+        depth: Depth,
+        control: &Control,
+    ) -> Option<Scored> {
+        let starts = starts.into_iter().map(|(on, scored)| (on, scored.ok()));
+        match self.problem.plan.polish? {
+            Polish::IteratedLocalSearch => {
+                iterated::polish(self.problem, starts.collect(), depth, control)
+            }
+            kind => {
+                let mut starts: Vec<Scored> = starts.filter_map(|start| start.1).collect();
+                if kind == Polish::TangentsAndCuttingPlanes && depth == Depth::Full {
+                    starts.extend(tangents::explore(self.problem, self.settings, &starts, control));
+                }
+                planes::polish(self.problem, &starts, depth, control)
+            }
+        }
+    }
+
+    /// The best of all that is dispatched so far.
+    fn best(&self) -> Option<&Scored> {
+        let proposed = self.proposals.iter().flat_map(|proposal| &proposal.scored);
+        Scored::best_of(
+            self.polished.iter().chain(&self.unpolished).chain(proposed).chain(&self.first.1),
+        )
+    }
+
+    /// A MILP uses one core, so the bound is worked on beside it.
+    pub fn propose_and_bound(&mut self) -> Result<()> {
+        let problem = self.problem;
+        let milp_control = self.timed.share(if problem.plan.polish.is_some() {
+            MILP_SHARE
+        } else {
+            LAST_STAGE_SHARE
+        });
+        let relaxed: Vec<Option<&Dispatch>> = self.relaxed.iter().map(Option::as_ref).collect();
+        let mut core = self.core.clone();
+        core.retain(|_| problem.plan.strategy == Strategy::DiveBySize);
+        core.extend(self.best().filter(|_| !core.is_empty()).map(|best| best.on.clone()));
+        let search = Search {
+            core: &core,
+            most_rounds: MAX_ROUNDS,
+            problem,
+            settings: self.settings,
+            start: &self.first.0,
+            milp_control: &milp_control,
+            control: &self.timed,
+        };
+        let ((proposed, is_cut_short), bound) = rayon::join(
+            || (self.propose(&search, &relaxed), milp_control.should_stop()),
+            || Bound::start(problem, &relaxed, self.settings.solver, &milp_control),
+        );
+        self.proposals = match proposed {
+            Err(Error::Interrupted) => Vec::new(),
+            Err(Error::NoSolution(cause))
+                if !self.settings.as_published && self.best().is_some_and(Scored::is_balanced) =>
+            {
+                self.control.warn(cause);
+                Vec::new()
+            }
+            other => other?,
+        };
+        self.proposals.retain(|proposal| !matches!(proposal.scored, Err(Unscored::Stopped)));
+        self.unpolished = match problem.plan.strategy {
+            Strategy::Prices => {
+                self.follow_prices(Depth::Full, &milp_control).filter(Scored::is_balanced)
+            }
+            _ => self.dispatch_best_proposal(),
+        };
+        self.is_cut_short = is_cut_short
+            || (problem.plan.strategy == Strategy::Prices && milp_control.should_stop());
+        self.bound = bound;
+        if self.proposals.is_empty() && problem.plan.strategy != Strategy::Prices {
+            self.control
+                .warn("the MILP gave no schedule, so this one comes from a relaxed AC dispatch");
+        }
+        Ok(())
+    }
+
+    /// The cheapest proposal may have borrowed, and cost more on its own than another.
+    fn dispatch_best_proposal(&self) -> Option<Scored> {
+        let proposed = || self.proposals.iter().flat_map(|own| &own.scored);
+        let borrowing = proposed().next().filter(|cheapest| !cheapest.is_balanced());
+        let alone = borrowing
+            .and_then(|own| self.problem.follow(&own.on, own, Effort::Quick, &self.timed).ok());
+        Scored::best_of(proposed().filter(|own| own.is_balanced()).chain(&alone)).cloned()
+    }
+
+    fn propose(&self, search: &Search<'_>, relaxed: &[Option<&Dispatch>]) -> Result<Vec<Proposal>> {
+        let (problem, known) = (self.problem, self.best());
+        match self.settings.method {
+            _ if self.settings.as_published => {
+                let (on, milp_objective) = published::commit(search)?;
+                Ok(vec![Proposal {
+                    scored: problem.score(&on, Effort::THOROUGH, search.control),
+                    on,
+                    milp_objective,
+                }])
+            }
+            _ if problem.plan.strategy == Strategy::Prices || search.milp_control.should_stop() => {
+                Ok(Vec::new())
+            }
+            Method::Copper => search.run(&mut Copper, known),
+            Method::Dc => search.run(&mut Dc::new(problem, Some(problem.shed_price))?, known),
+            Method::Taylor | Method::Cbla => {
+                // Reactive power has a price only where units are off.
+                let priced = known
+                    .filter(|_| problem.plan.reactive == Some(Reactive::Priced))
+                    .map(Scored::dispatches);
+                let centres = priced.as_deref().unwrap_or(relaxed);
+                search.run(
+                    &mut Linearised::new(
+                        problem,
+                        self.settings,
+                        problem.plan,
+                        centres,
+                        search.control,
+                    )?,
+                    known,
+                )
+            }
+        }
+    }
+
+    pub fn polish(&mut self) {
+        let has_windows = self.problem.plan.ramps == Ramps::Windows;
+        let control = self.timed.share(if has_windows { WINDOWS_SHARE } else { LAST_STAGE_SHARE });
+        let mut starts: Vec<Candidate> =
+            self.proposals.iter().map(|own| (own.on.clone(), own.scored.clone())).collect();
+        let own_dispatch = self.unpolished.iter().filter(|_| has_windows);
+        starts.extend(own_dispatch.map(|own| (own.on.clone(), Ok(own.clone()))));
+        starts.extend(starts.is_empty().then(|| self.first.clone()));
+        starts.extend(self.polished.iter().map(|early| (early.on.clone(), Ok(early.clone()))));
+        if self.problem.plan.polish.is_some() {
+            self.polished =
+                self.search_locally(starts, Depth::Full, &control).or(self.polished.take());
+            self.is_cut_short |= control.should_stop();
+        }
+    }
+
+    /// The schedule to report. Without polish it is the MILP's, if that has an AC solution.
+    fn choose(&self) -> Result<Scored> {
+        let balanced = |scored: &&Scored| scored.is_balanced();
+        let proposed = self.unpolished.as_ref();
+        let is_only_choice = self.settings.as_published && !self.proposals.is_empty();
+        let best = self.best().filter(balanced).filter(|_| !is_only_choice);
+        if self.problem.plan.polish.is_none()
+            && proposed.is_none()
+            && best.is_some()
+            && !self.proposals.is_empty()
+        {
+            self.control.warn("no schedule of the MILP has an AC solution, so this one comes from a relaxed AC dispatch");
+        }
+        let chosen = if self.problem.plan.polish.is_some() { best } else { proposed.or(best) };
+        chosen.cloned().map_or_else(|| self.last_resort(), Ok)
+    }
+
+    /// Every solver on the commitment that came nearest; failing that, why it has no solution.
+    fn last_resort(&self) -> Result<Scored> {
+        let proposed = self.proposals.first().map(|own| &own.on);
+        let nearest = self.best().map(|own| &own.on).filter(|_| !self.settings.as_published);
+        let on = nearest.or(proposed).unwrap_or(&self.first.0);
+        self.problem.score(on, Effort::THOROUGH, &self.timed).map_err(|cause| match cause {
+            _ if self.control.is_cancelled() => Error::Interrupted,
+            Unscored::Stopped => Error::NoSolution("time ran out before a commitment with an AC solution was found; raise --time-limit".into()),
+            cause => self.problem.explain_unscored(on, &cause, &self.timed),
+        })
+    }
+
+    /// Dispatches the chosen commitment at its least cost, verifies it, and finishes the bound.
+    pub fn finish(mut self) -> Result<Schedule> {
+        let (problem, chosen, bound) = (self.problem, self.choose()?, self.bound.take());
+        let (best, lower_bound) = rayon::join(
+            || problem.loosen_windows(chosen.clone(), &self.timed),
+            || bound.and_then(|bound| bound.finish(&chosen, &self.timed)),
+        );
+        self.control.tell(Event::BestCost(best.objective));
+        let mut schedule = Schedule::verified(problem, &best, &self.settings.method.to_string())?;
+        schedule.lower_bound = lower_bound.filter(|_| schedule.faults.is_empty());
+        schedule.gap = schedule
+            .lower_bound
+            .map(|bound| (schedule.total_cost - bound) / schedule.total_cost.abs().max(1e-9));
+
+        let unpolished = self.unpolished.as_ref().or(self
+            .first
+            .1
+            .as_ref()
+            .ok()
+            .filter(|_| self.proposals.is_empty()));
+        let unpolished = unpolished
+            .filter(|own| own.is_balanced())
+            .map(|own| if own.on == best.on { &best } else { own });
+        let unpolished = unpolished.map(|own| Schedule::new(problem, own, ""));
+        schedule.cost_before_polish = unpolished.as_ref().map(|own| own.total_cost);
+        schedule.shed_mwh_before_polish = unpolished.map(|own| own.shed_mwh);
+        let proposal = self
+            .proposals
+            .iter()
+            .find(|own| self.unpolished.as_ref().is_none_or(|chosen| chosen.on == own.on));
+        schedule.milp_objective = proposal.map(|own| own.milp_objective);
+        let plan =
+            if self.proposals.is_empty() { problem.plan.without_milp() } else { problem.plan };
+        schedule.plan =
+            Some(Plan { bound: plan.bound.filter(|_| schedule.lower_bound.is_some()), ..plan });
+        schedule.as_published = self.settings.as_published;
+        schedule.status =
+            match (self.control.is_cancelled(), self.is_cut_short || self.timed.should_stop()) {
+                (true, _) => Status::Interrupted,
+                (false, true) => Status::TimeLimit,
+                (false, false) => Status::Complete,
+            };
+        Ok(schedule)
+    }
+}

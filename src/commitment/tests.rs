@@ -1,0 +1,153 @@
+//! Every path of the plan, on instances small enough to enumerate.
+
+use super::commit::commit_with_plan;
+use super::instance::Horizon;
+use super::problem::Problem;
+use super::*;
+use crate::control::Control;
+use crate::formats::paper30_instance;
+use crate::opf::Effort;
+
+/// From enumeration with Ipopt.
+const PAPER30_OPTIMUM: f64 = 21887.8573;
+
+fn for_a_large_network(plan: Plan) -> Plan {
+    Plan {
+        slopes: Some(Slopes::Scaled),
+        reactive: Some(Reactive::Priced),
+        ramps: Ramps::Windows,
+        polish: Some(Polish::CuttingPlanes),
+        bound: Some(BoundKind::Lagrangian),
+        ..plan
+    }
+}
+
+/// Three slow units, reserve, and a load that swings.
+fn ramped() -> Instance {
+    let mut instance =
+        Instance::new(crate::Case::load("case30").unwrap(), &[100.0, 150.0, 110.0, 160.0]).unwrap();
+    for unit in &mut instance.units[..3] {
+        (unit.ramp_up_mw, unit.ramp_down_mw, unit.initially_on) = (2.0, 2.0, true);
+    }
+    instance.reserve_mw.fill(10.0);
+    instance
+}
+
+fn run(instance: &Instance, change: impl FnOnce(Plan) -> Plan) -> Schedule {
+    let schedule =
+        commit_with_plan(instance, &CommitSettings::default(), &Control::default(), change)
+            .unwrap();
+    assert_eq!(verify(&schedule, instance).unwrap().faults, [""; 0]);
+    schedule
+}
+
+#[test]
+fn every_strategy_for_small_networks_reaches_the_optimum() {
+    for strategy in [Strategy::ByPeriod, Strategy::BranchAndBound, Strategy::Dive, Strategy::Round]
+    {
+        let schedule = run(&paper30_instance().unwrap(), |plan| Plan { strategy, ..plan });
+        assert_eq!(schedule.plan.unwrap().strategy, strategy);
+        assert!(schedule.milp_objective.is_some());
+        assert!(
+            (schedule.total_cost - PAPER30_OPTIMUM).abs() < 0.01,
+            "{strategy:?}: {}",
+            schedule.total_cost
+        );
+    }
+}
+
+#[test]
+fn every_strategy_for_large_networks_comes_near_the_optimum() {
+    for strategy in [Strategy::DiveAndBranch, Strategy::DiveBySize, Strategy::Prices] {
+        let schedule = run(&paper30_instance().unwrap(), |plan| Plan {
+            strategy,
+            ..for_a_large_network(plan)
+        });
+        let excess = schedule.total_cost / PAPER30_OPTIMUM - 1.0;
+        assert_eq!(schedule.milp_objective.is_none(), strategy == Strategy::Prices);
+        // Rounding up is coarse with only six units.
+        assert!((-1e-6..0.06).contains(&excess), "{strategy:?}: {excess}");
+        let bound = schedule.lower_bound.unwrap();
+        assert!((0.3 * PAPER30_OPTIMUM..PAPER30_OPTIMUM).contains(&bound), "{bound}");
+    }
+}
+
+#[test]
+fn the_milp_on_tangents_improves_a_schedule_without_a_network() {
+    let (instance, copper) = (
+        paper30_instance().unwrap(),
+        CommitSettings { method: Method::Copper, ..CommitSettings::default() },
+    );
+    let plan = |plan| Plan {
+        strategy: Strategy::DiveAndBranch,
+        polish: Some(Polish::TangentsAndCuttingPlanes),
+        ..for_a_large_network(plan)
+    };
+    let schedule = commit_with_plan(&instance, &copper, &Control::default(), plan).unwrap();
+    assert!(schedule.cost_before_polish.unwrap() > 2.0 * PAPER30_OPTIMUM);
+    assert!(schedule.total_cost < 1.06 * PAPER30_OPTIMUM);
+}
+
+#[test]
+fn both_bounds_lie_under_the_cost_and_above_that_of_no_network() {
+    let instance =
+        Instance::new(crate::Case::load("case24").unwrap(), &[2000.0, 2400.0, 2700.0]).unwrap();
+    let copper =
+        CommitSettings { method: Method::Copper, polish: false, ..CommitSettings::default() };
+    for bound in [BoundKind::Flows, BoundKind::Lagrangian] {
+        let plan = |plan| Plan { bound: Some(bound), ..plan };
+        let schedule = commit_with_plan(&instance, &copper, &Control::default(), plan).unwrap();
+        let (lossless, proven) = (schedule.milp_objective.unwrap(), schedule.lower_bound.unwrap());
+        assert!(
+            lossless < proven && proven < schedule.total_cost,
+            "{bound:?}: {lossless} {proven}"
+        );
+    }
+}
+
+#[test]
+fn windows_and_joined_periods_give_one_cost() {
+    let (instance, control) = (ramped(), Control::default());
+    let [joined, windows] = [Ramps::Joined, Ramps::Windows].map(|ramps| {
+        let mut problem = Problem::new(&instance, &control).unwrap();
+        problem.plan.ramps = ramps;
+        let scored = problem.score(&problem.all_on(), Effort::THOROUGH, &control).unwrap();
+        let apart = problem.solve_apart(&scored.on, |_| None, Effort::THOROUGH, &control).unwrap();
+        assert!(
+            problem.scored(&scored.on, apart).objective < 0.999 * scored.objective,
+            "no ramp binds"
+        );
+        Schedule::verified(&problem, &scored, "").unwrap()
+    });
+    assert!(joined.faults.is_empty() && windows.faults.is_empty());
+    assert!((windows.total_cost / joined.total_cost - 1.0).abs() < 1e-4);
+}
+
+#[test]
+fn a_large_plan_meets_ramps_and_reserve() {
+    let best = run(&ramped(), |plan| plan).total_cost;
+    let large =
+        run(&ramped(), |plan| Plan { strategy: Strategy::DiveBySize, ..for_a_large_network(plan) });
+    assert!(large.total_cost < 1.03 * best && large.lower_bound.unwrap() < best);
+}
+
+#[test]
+fn a_schedule_costs_the_same_in_quarter_hours() {
+    let (hourly, control) = (paper30_instance().unwrap(), Control::default());
+    let on: Vec<Vec<bool>> = run(&hourly, |plan| plan)
+        .hours
+        .iter()
+        .map(|hour| hour.on.iter().map(|&on| on == 1).collect())
+        .collect();
+    fn fourfold<T: Clone>(values: &[T]) -> Vec<T> {
+        values.iter().flat_map(|value| std::iter::repeat_n(value.clone(), 4)).collect()
+    }
+    let quarters = Instance {
+        horizon: Horizon { periods: 20, period_h: 0.25 },
+        loads: fourfold(&hourly.loads),
+        reserve_mw: fourfold(&hourly.reserve_mw),
+        ..hourly
+    };
+    let schedule = score(&quarters, &fourfold(&on), &control).unwrap();
+    assert!((schedule.total_cost - PAPER30_OPTIMUM).abs() < 0.01);
+}

@@ -1,0 +1,38 @@
+//! Linear inequalities in the injections that every AC operating point satisfies.
+
+mod hermitian;
+mod losses;
+mod prices;
+
+use super::period::Dispatch;
+use crate::grid::{Complex, Network};
+
+/// `sum of price . injection >= floor`, with injections in MW and MVAr. They are those of the
+/// units, loads and DC lines, whatever the shunts do.
+#[derive(Clone, Debug)]
+pub(crate) struct PriceCut {
+    pub prices: Vec<Complex>,
+    pub floor: f64,
+}
+
+impl PriceCut {
+    /// A dispatch's injections S* are the cheapest that the network allows at its own prices, so
+    /// nearby injections obey price . S >= price . S*. Nothing is proven of those further off.
+    pub fn tangent(network: &Network, dispatch: &Dispatch) -> Self {
+        let voltages = dispatch.voltages();
+        let earned = |bus: usize| {
+            let injection = network.admittance.injection(bus, &voltages) * network.base_mva;
+            (dispatch.prices[bus].conj()
+                * (injection - Complex::I * dispatch.switched_mvar(network, bus)))
+            .re
+        };
+        Self { floor: network.live_buses().map(earned).sum(), prices: dispatch.prices.clone() }
+    }
+}
+
+/// A minor island may go dark, outside its voltage limits, so its buses get no weight.
+fn always_lit(network: &Network) -> Vec<bool> {
+    let mut is_lit: Vec<bool> = (0..network.bus_count()).map(|bus| network.is_live(bus)).collect();
+    network.minor_islands().flat_map(|island| &island.buses).for_each(|&bus| is_lit[bus] = false);
+    is_lit
+}
