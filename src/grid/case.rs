@@ -125,7 +125,7 @@ pub struct Generator {
     /// Whether it takes up its reference bus's balance. Where none does, the first generator does.
     #[serde(default)]
     pub(crate) is_slack: bool,
-    /// Whether its file lists it as a load, which a dispatch may move.
+    /// Whether its file lists it as a load. A dispatch may move it, and samples vary it as a load.
     #[serde(default)]
     pub(crate) is_listed_as_load: bool,
     /// MATPOWER's columns 11 to 21 (capability curve, ramp rates), kept for writing back.

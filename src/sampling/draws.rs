@@ -55,6 +55,13 @@ impl Draws {
         let mut loads: Vec<Complex> =
             network.loads.iter().map(|load| -load * region.spread).collect();
         let mut outputs: Vec<f64> = network.generation.iter().map(|output| output.re).collect();
+        for (unit, bus) in case.generators.iter().zip(&network.generator_buses) {
+            if let Some(bus) = bus.filter(|_| unit.is_listed_as_load) {
+                let output = Complex::new(unit.p_mw, unit.q_mvar) / case.base_mva;
+                loads[bus] += output * region.spread;
+                outputs[bus] -= output.re;
+            }
+        }
         for (load, &role) in loads.iter_mut().zip(&network.roles) {
             if region.vary == Vary::PqLoads && role != Role::Pq {
                 *load = Complex::ZERO;

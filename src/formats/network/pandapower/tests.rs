@@ -261,3 +261,17 @@ fn a_controllable_load_matches_a_digest_that_counts_it_as_bus_load() {
     assert!(read(net(controllable)).unwrap().matches(&stored));
     assert!(!read(net(&format!("{controllable} p_mw=17"))).unwrap().matches(&stored));
 }
+
+#[test]
+fn samples_vary_a_controllable_load_as_a_load() {
+    let case = read(net("load.0 controllable=true min_p_mw=0 max_p_mw=20")).unwrap();
+    let mut settings = crate::FitSettings::default();
+    settings.sampling.samples = 50;
+    settings.sampling.region.vary = crate::Vary::Loads;
+    let model = crate::fit(&case, &settings, &Control::default()).unwrap();
+    assert_eq!(model.features, ["p_3", "q_3"]);
+    // 18 MW and 5 MVAr, 30% either way, on 10 MVA.
+    for (found, load_pu) in model.feature_ranges.iter().zip([1.8, 0.5]) {
+        assert!((found.0 + 1.3 * load_pu).abs() + (found.1 + 0.7 * load_pu).abs() < 1e-12);
+    }
+}
