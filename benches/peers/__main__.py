@@ -3,7 +3,7 @@ import platform
 import sys
 import warnings
 
-from . import fits, opf, sampling, scale
+from . import fits, large, opf, sampling, scale
 
 SECTIONS = {
     "sample": sampling.run,
@@ -12,6 +12,7 @@ SECTIONS = {
     "opf": opf.run,
     "warm": opf.run_warm,
     "scale": scale.run,
+    "large": large.run,
 }
 
 warnings.filterwarnings("ignore", module="lightsim2grid")
