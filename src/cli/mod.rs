@@ -30,7 +30,7 @@ use session::{Answer, Session};
 
 /// Conservative linear power flow approximations, and unit commitment that holds under AC.
 ///
-/// CASE is a MATPOWER .m or .mat file, a PSS/E .raw file, a pandapower or PowerModels .json
+/// CASE is a MATPOWER .m or .mat file, a PSS/E .raw or .rawx file, a pandapower or PowerModels .json
 /// file, or a built-in name: case14, case24, case30, case118, paper30.
 ///
 /// Exit codes: 0 success; 1 no solution, or a check failed; 2 bad input; 130 interrupted.
