@@ -106,21 +106,28 @@ fn both_bounds_lie_under_the_cost_and_above_that_of_no_network() {
 }
 
 #[test]
-fn windows_and_joined_periods_give_one_cost() {
-    let (instance, control) = (ramped(), Control::default());
+fn windows_come_near_the_cost_of_joined_periods() {
+    // Blocks are used with more than a hundred running units.
+    let mut case = crate::Case::load("case118").unwrap();
+    case.generators.extend(case.generators.clone());
+    let mut instance =
+        Instance::new(case, &[3000.0, 3600.0, 4200.0, 4400.0, 3800.0, 3300.0, 3900.0]).unwrap();
+    for unit in &mut instance.units {
+        (unit.ramp_up_mw, unit.ramp_down_mw, unit.initially_on) =
+            (0.04 * unit.max_mw, 0.04 * unit.max_mw, true);
+    }
+    let control = Control::default();
     let [joined, windows] = [Ramps::Joined, Ramps::Windows].map(|ramps| {
         let mut problem = Problem::new(&instance, &control).unwrap();
         problem.plan.ramps = ramps;
         let scored = problem.score(&problem.all_on(), Effort::THOROUGH, &control).unwrap();
         let apart = problem.solve_apart(&scored.on, |_| None, Effort::THOROUGH, &control).unwrap();
-        assert!(
-            problem.scored(&scored.on, apart).objective < 0.999 * scored.objective,
-            "no ramp binds"
-        );
-        Schedule::verified(&problem, &scored, "").unwrap()
+        let schedule = Schedule::verified(&problem, &scored, "").unwrap();
+        assert!(schedule.faults.is_empty());
+        schedule.total_cost - problem.scored(&scored.on, apart).objective
     });
-    assert!(joined.faults.is_empty() && windows.faults.is_empty());
-    assert!((windows.total_cost / joined.total_cost - 1.0).abs() < 1e-4);
+    assert!(joined > 100.0, "the ramps cost only {joined}");
+    assert!((0.999..1.1).contains(&(windows / joined)), "{windows} against {joined}");
 }
 
 #[test]

@@ -161,9 +161,7 @@ fn iterate(kernel: &Kernel, triangles: &Triangles, batch: &mut Batch) -> [bool; 
             batch.last_move.fill(Step::default());
         }
         let (mixing, growth) = backward_solve(triangles, batch);
-        for lane in 0..LANES {
-            moving[lane] &= growth.0[lane] <= 0.0;
-        }
+        moving.iter_mut().zip(growth.0).for_each(|(moving, growth)| *moving &= growth <= 0.0);
         let mixing = if iteration == 0 { Lanes::default() } else { mixing };
         advance(batch, mixing, Lanes::from_fn(|lane| if moving[lane] { u32::MAX } else { 0 }));
     }

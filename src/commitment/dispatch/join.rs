@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use rayon::prelude::{IndexedParallelIterator, IntoParallelRefIterator, ParallelIterator};
 
+use super::ramping::Ramping;
 use super::solved::{Fleet, Scored, SolvedPeriod, TOLERANCE_MW, Unscored};
 use super::span::Given;
 use crate::commitment::Commitment;
@@ -14,50 +15,10 @@ use crate::commitment::schedule::plan::Ramps;
 use crate::control::Control;
 use crate::opf::{Effort, Stop};
 
-/// Windows are good enough when they cost no more than this share above the relaxed dispatch. The
-/// share doubles with each round past `PATIENT_ROUNDS`.
-const WINDOWS_TOLERANCE: f64 = 2e-5;
-const PATIENT_ROUNDS: i32 = 3;
 /// With no more running units than this, rows for them all are cheaper than another round.
 const FEW_RAMPS: usize = 100;
 
-/// How a period's dispatch stands to the one before it.
-#[derive(Clone, Default)]
-pub(super) struct Ramping {
-    pub reserve_mw: f64,
-    /// The units that break a ramp.
-    broken: Vec<usize>,
-    /// The units whose reserve a ramp limits.
-    limited: Vec<usize>,
-}
-
 impl Problem<'_> {
-    pub(super) fn ramping(&self, fleets: &[Fleet], periods: &[Arc<SolvedPeriod>]) -> Vec<Ramping> {
-        let of_period = |(period, fleet): (usize, &Fleet)| {
-            let mut ramping = Ramping::default();
-            for (row, unit) in self.units.iter().enumerate() {
-                let Some(ceiling_mw) = fleet[row].and_then(|window| window.ceiling_mw) else {
-                    continue;
-                };
-                let p_mw = periods[period].dispatch.p_mw[row];
-                let mut spare_mw = ceiling_mw - p_mw;
-                if period > 0 && fleets[period - 1][row].is_some() {
-                    let rise_mw = p_mw - periods[period - 1].dispatch.p_mw[row];
-                    if (rise_mw - unit.ramp_up_mw).max(-rise_mw - unit.ramp_down_mw) > TOLERANCE_MW
-                    {
-                        ramping.broken.push(row);
-                    } else if unit.ramp_up_mw - rise_mw < spare_mw {
-                        ramping.limited.push(row);
-                    }
-                    spare_mw = spare_mw.min(unit.ramp_up_mw - rise_mw);
-                }
-                ramping.reserve_mw += spare_mw.max(0.0);
-            }
-            ramping
-        };
-        fleets.iter().enumerate().map(of_period).collect()
-    }
-
     /// By period, the units that need rows and have none.
     fn missing_links(
         &self,
@@ -96,8 +57,7 @@ impl Problem<'_> {
             }
         }
         let complete = |(period, mut rows): (usize, BTreeSet<usize>)| {
-            let ramped = (0..self.units.len())
-                .filter(|&row| fleets[period][row].is_some() && self.units[row].has_ramps());
+            let ramped = self.ramped_units(&fleets[period]);
             if !rows.is_empty() && ramped.clone().count() <= FEW_RAMPS {
                 rows.extend(ramped);
             }
@@ -106,58 +66,50 @@ impl Problem<'_> {
         wanted.into_iter().enumerate().map(complete).collect()
     }
 
-    /// The dispatch within the ramps, from one whose periods were solved apart. `best` is any
-    /// dispatch that is known to meet them.
+    /// The dispatch within the ramps, from one whose periods were solved apart. `known` is any
+    /// dispatch that meets them.
     pub fn join_periods(
         &self,
         on: &Commitment,
         apart: Vec<Arc<SolvedPeriod>>,
-        mut best: Option<Scored>,
+        known: Option<Scored>,
         effort: Effort,
         control: &Control,
     ) -> Result<Scored, Unscored> {
         let (fleets, mut relaxed) = (self.fleets(on), self.scored(on, apart));
         let mut links = vec![Vec::new(); self.periods];
-        for round in 0.. {
-            let mut missing = self.missing_links(&fleets, &relaxed.periods, &links);
-            if missing.iter().all(Vec::is_empty) {
-                break;
-            }
-            if self.plan.ramps == Ramps::Windows
-                && let Ok(held) = self.follow(on, &relaxed, Effort::Quick, control)
-            {
-                let allowed = WINDOWS_TOLERANCE
-                    * 2_f64.powi((round - PATIENT_ROUNDS).max(0))
-                    * relaxed.objective.abs();
-                let costs_more = |period: usize| {
-                    held.periods[period].objective - relaxed.periods[period].objective
-                        > allowed / self.periods as f64
+        let mut missing = self.missing_links(&fleets, &relaxed.periods, &links);
+        let has_many = fleets.iter().any(|fleet| self.ramped_units(fleet).count() > FEW_RAMPS);
+        if self.plan.ramps == Ramps::Windows
+            && has_many
+            && missing.iter().any(|rows| !rows.is_empty())
+        {
+            let held =
+                known.clone().or_else(|| self.follow(on, &relaxed, Effort::Quick, control).ok());
+            if let Some(held) = held {
+                let improved = self.improve_by_blocks(held, &relaxed, &missing, control);
+                return if effort != Effort::Quick && control.should_stop() {
+                    Err(Unscored::Stopped)
+                } else {
+                    Ok(improved)
                 };
-                (1..self.periods)
-                    .filter(|&period| !costs_more(period - 1) && !costs_more(period))
-                    .for_each(|period| missing[period].clear());
-                let cheapest = best.filter(|best| best.beats(&held)).unwrap_or(held);
-                if cheapest.objective - relaxed.objective <= allowed
-                    || missing.iter().all(Vec::is_empty)
-                {
-                    return Ok(cheapest);
-                }
-                best = Some(cheapest);
-            }
-            let missing = self.with_neighbours(&fleets, &missing, &links);
-            links.iter_mut().zip(&missing).for_each(|(known, more)| known.extend(more));
-            let is_new = |period: usize| !missing[period].is_empty();
-            match self.solve_linked(&fleets, &links, is_new, relaxed.periods, effort, control) {
-                Ok(periods) => relaxed = self.scored(on, periods),
-                Err(unscored) if effort == Effort::Quick => return best.ok_or(unscored),
-                Err(Unscored::Ramps(stop)) if best.is_some() => {
-                    control.warn(format!("the solver failed on the hours that ramps join, as {stop}; this dispatch meets the ramps, but may not be the cheapest"));
-                    return best.ok_or(Unscored::Ramps(stop));
-                }
-                Err(unscored) => return Err(unscored),
             }
         }
-        Ok(best.filter(|best| best.beats(&relaxed)).unwrap_or(relaxed))
+        while missing.iter().any(|rows| !rows.is_empty()) {
+            let added = self.with_neighbours(&fleets, &missing, &links);
+            links.iter_mut().zip(&added).for_each(|(known, more)| known.extend(more));
+            let is_new = |period: usize| !added[period].is_empty();
+            relaxed = self.scored(
+                on,
+                self.solve_linked(&fleets, &links, is_new, relaxed.periods, effort, control)?,
+            );
+            missing = self.missing_links(&fleets, &relaxed.periods, &links);
+        }
+        Ok(known.filter(|known| known.beats(&relaxed)).unwrap_or(relaxed))
+    }
+
+    fn ramped_units(&self, fleet: &Fleet) -> impl Iterator<Item = usize> + Clone {
+        (0..self.units.len()).filter(|&row| fleet[row].is_some() && self.units[row].has_ramps())
     }
 
     /// Solves again each run of linked periods that has a new link.

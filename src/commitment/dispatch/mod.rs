@@ -1,7 +1,9 @@
 //! The AC dispatch of a commitment: periods on their own, and together where ramps couple them.
 
+mod blocks;
 mod explain;
 mod join;
+mod ramping;
 mod relaxed;
 mod schedule;
 mod score;

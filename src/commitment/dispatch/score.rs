@@ -76,7 +76,7 @@ impl Problem<'_> {
             let apart = self.solve_apart(on, similar, self.elastic(), control)?;
             return self.follow(on, &self.scored(on, apart), self.elastic(), control);
         };
-        let held = self.hold(on, planned_mw);
+        let held = self.hold(on, planned_mw, |_, _| false);
         let solve = |period: usize| {
             self.solve_within(on, period, &held[period], similar(period), self.elastic(), control)
         };

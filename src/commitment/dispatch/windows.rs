@@ -37,7 +37,8 @@ impl Problem<'_> {
             };
             (0..self.periods).map(wanted_mw).collect()
         };
-        let held = self.hold(on, self.units.iter().enumerate().map(path_mw).collect());
+        let held =
+            self.hold(on, self.units.iter().enumerate().map(path_mw).collect(), |_, _| false);
         let periods = self.for_each_period(control, |period| {
             let earlier = &guide.periods[period];
             if !is_stale[period] && self.admits(period, &held[period], &earlier.dispatch.p_mw) {
@@ -48,8 +49,14 @@ impl Problem<'_> {
         Ok(self.scored(on, periods))
     }
 
-    /// Each period's windows around outputs that are given by unit and then period.
-    pub(super) fn hold(&self, on: &Commitment, wanted_mw: Vec<Vec<f64>>) -> Vec<Fleet> {
+    /// Each period's windows around outputs that are given by unit and then period. A ramp into a
+    /// period that `has_row` for the unit is left to that row.
+    pub(super) fn hold(
+        &self,
+        on: &Commitment,
+        wanted_mw: Vec<Vec<f64>>,
+        has_row: impl Fn(usize, usize) -> bool,
+    ) -> Vec<Fleet> {
         let mut spare_mw: Vec<f64> =
             self.instance.reserve_mw.iter().map(|mw| -SCARCE_RESERVE * mw).collect();
         let mut units = Vec::new();
@@ -68,9 +75,12 @@ impl Problem<'_> {
             units.push((unit, windows, path_mw));
         }
         let mut held = vec![Fleet::new(); self.periods];
-        for (unit, mut windows, path_mw) in units {
+        for (row, (unit, mut windows, path_mw)) in units.into_iter().enumerate() {
             if unit.holds_reserve() && unit.has_ramps() {
-                split_spare_ramps(unit, &path_mw, &mut windows, |period| spare_mw[period] < 0.0);
+                let periods = (1..self.periods).filter(|&period| !has_row(row, period));
+                split_spare_ramps(unit, &path_mw, &mut windows, periods, |period| {
+                    spare_mw[period] < 0.0
+                });
             }
             held.iter_mut().zip(windows).for_each(|(fleet, window)| fleet.push(window));
         }
@@ -78,7 +88,7 @@ impl Problem<'_> {
     }
 
     /// Whether these outputs lie within the windows, and leave the reserve.
-    fn admits(&self, period: usize, fleet: &Fleet, p_mw: &[f64]) -> bool {
+    pub(super) fn admits(&self, period: usize, fleet: &Fleet, p_mw: &[f64]) -> bool {
         let running = || fleet.iter().zip(p_mw).filter_map(|(window, &mw)| Some(((*window)?, mw)));
         let reserve_mw: f64 =
             running().filter_map(|(window, mw)| Some(window.ceiling_mw? - mw)).sum();
@@ -122,6 +132,7 @@ fn split_spare_ramps(
     unit: &Unit,
     path_mw: &[f64],
     windows: &mut [Option<Window>],
+    later_periods: impl Iterator<Item = usize>,
     needs_reserve: impl Fn(usize) -> bool,
 ) {
     let share = |spare_mw: f64, room_mw: f64| {
@@ -129,7 +140,7 @@ fn split_spare_ramps(
     };
     let shrink =
         |limit_mw: &mut f64, mw: f64, share: f64| *limit_mw = mw + share * (*limit_mw - mw);
-    for period in 1..windows.len() {
+    for period in later_periods {
         let [Some(earlier), Some(later)] = &mut windows[period - 1..=period] else { continue };
         let (from_mw, to_mw) = (path_mw[period - 1], path_mw[period]);
         let (rise_mw, mut ceiling_mw) =
@@ -180,7 +191,7 @@ mod tests {
                 })
             };
             let path_mw = nearest_path(&unit, &windows, (0..).zip(&windows).map(wanted).collect());
-            split_spare_ramps(&unit, &path_mw, &mut windows, |period| period % 3 == 0);
+            split_spare_ramps(&unit, &path_mw, &mut windows, 1..16, |period| period % 3 == 0);
             for pair in windows.windows(2) {
                 let [Some(earlier), Some(later)] = pair else { continue };
                 assert!(!earlier.is_empty() && !later.is_empty());

@@ -79,7 +79,7 @@ pub enum Reactive {
 pub enum Ramps {
     /// Periods between which a ramp is broken are solved together.
     Joined,
-    /// Neighbouring periods split each unit's spare ramp, and are joined only where that costs.
+    /// Neighbouring periods split each unit's spare ramp, and are joined at the end where that costs.
     Windows,
 }
 
