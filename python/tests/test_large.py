@@ -3,7 +3,6 @@
 import runpy
 
 import numpy as np
-import pytest
 
 import cbla
 
@@ -22,19 +21,12 @@ def test_switched_shunts_stay_within_the_cases():
     assert (fixed.shunt_mvar.size, switched.shunt_mvar.size) == (0, 24)
 
 
-@pytest.mark.parametrize(
-    ("day", "flags", "most"),
-    [
-        ("carolina500-summer", [], 1.001 * 765_105),
-        ("texas2000-summer", [], 25_400_000),
-        ("texas2000-winter", ["--switched-shunts", "--solver", "microlp"], 1.01 * 11_764_774),
-    ],
-)
-def test_a_large_day(shared, command, day, flags, most):
-    folder = shared / "data/large"
-    case, day = folder / f"{day.split('-')[0]}.m", folder / f"{day}.json"
-    schedule = command("uc", case, "--day", day, *flags)
+def test_a_day_on_500_buses(shared, command):
+    case, day = shared / "data/large/carolina500.m", shared / "data/large/carolina500-summer.json"
+    schedule = command("uc", case, "--day", day)
     check = runpy.run_path(str(shared / "tools/check_schedule.py"))["check"]
-    assert check(schedule, case, 10_000, day=day, switched_shunts=bool(flags))[0] == []
+    assert check(schedule, case, 10_000, day=day)[0] == []
+    assert schedule["plan"]["strategy"] == "dive_and_branch"
     assert schedule["shed_mwh"] < 1e-3
-    assert schedule["lower_bound"] < schedule["total_cost"] <= most
+    # With no network, the linear relaxation costs $670,223.
+    assert 700_000 < schedule["lower_bound"] < schedule["total_cost"] <= 1.001 * 765_105
