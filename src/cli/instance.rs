@@ -16,6 +16,9 @@ pub(super) struct InstanceOptions {
     /// Unit rules: gen, and any of min_up_h, min_down_h, startup_cost, ramp_up_mw, initial_h, ...
     #[arg(long, value_name = "UNITS.csv")]
     units: Option<PathBuf>,
+    /// Stores: bus, power_mw, energy_mwh, and any of initial_mwh, final_mwh, charge_efficiency, ...
+    #[arg(long, value_name = "STORAGE.csv")]
+    storage: Option<PathBuf>,
     /// A pglib-uc day, joined to the case by the units' names
     #[arg(long, value_name = "PGLIB_UC.json")]
     day: Option<PathBuf>,
@@ -49,11 +52,12 @@ fn filter(text: &str) -> Result<(String, String), &'static str> {
 
 impl InstanceOptions {
     pub fn read(&self, session: &Session, case: &Path) -> Result<Instance> {
-        let [load, units, day] = [&self.load, &self.units, &self.day]
+        let [load, units, storage, day] = [&self.load, &self.units, &self.storage, &self.day]
             .map(|path| path.as_ref().map(|path| session.input(path).to_owned()));
         let files = InstanceFiles {
             load,
             units,
+            storage,
             day,
             date: self.date.clone(),
             column: self.column.clone(),

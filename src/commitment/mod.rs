@@ -19,8 +19,8 @@ mod tests;
 mod verify;
 
 pub use commit::{commit, compare, score};
-pub use instance::Instance;
 pub(crate) use instance::unit::{Duty, Unit};
+pub use instance::{Instance, Store};
 pub use reference::count::{Count, count};
 pub(crate) use reference::enumerate::enumerate_optimum;
 pub use reference::neighbours::time_neighbours;

@@ -26,6 +26,7 @@ impl Schedule {
             shed_mw: dispatch.shed_mw.clone(),
             shunt_mvar: dispatch.shunt_mvar.clone(),
             price_per_mwh: dispatch.prices.iter().map(|price| price.re).collect(),
+            ..ScheduleHour::default()
         });
         let in_all =
             |rate: fn(&Dispatch) -> f64| problem.period_h * dispatches().map(rate).sum::<f64>();
@@ -56,6 +57,10 @@ impl Schedule {
                 .map(|row| problem.case.generator_label(row))
                 .collect(),
             buses: problem.network.numbers.clone(),
+            stores: (problem.instance.stores.iter().zip(0..))
+                .map(|(store, row)| store.label(row))
+                .collect(),
+            period_h: Some(problem.period_h).filter(|&period_h| period_h != 1.0),
             hours: periods.collect(),
             ..Self::default()
         }

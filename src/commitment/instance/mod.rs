@@ -1,6 +1,7 @@
 //! A commitment problem as its files state it.
 
 mod horizon;
+mod store;
 pub(super) mod unit;
 
 use std::ops::Range;
@@ -8,8 +9,9 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::horizon::Horizon;
+pub use self::store::Store;
 use self::unit::Unit;
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::grid::{Bus, BusKind, Case, Complex};
 use crate::limits;
 use crate::opf::check_shed_price;
@@ -28,6 +30,8 @@ pub struct Instance {
     pub(crate) shed_price: f64,
     /// Whether each shunt's susceptance may take any value from 0 to the case's.
     pub(crate) switched_shunts: bool,
+    #[serde(default)]
+    pub(crate) stores: Vec<Store>,
 }
 
 impl Instance {
@@ -48,6 +52,7 @@ impl Instance {
             reserve_mw: vec![0.0; loads.len()],
             shed_price: Self::DEFAULT_SHED_PRICE,
             switched_shunts: false,
+            stores: Vec::new(),
             horizon: Horizon::hourly(loads.len()),
             case,
             loads,
@@ -74,6 +79,25 @@ impl Instance {
         self.switched_shunts = switched;
     }
 
+    /// The stores of energy, in the order of a schedule's entries.
+    pub fn stores(&self) -> &[Store] {
+        &self.stores
+    }
+
+    /// Replaces the stores of energy. Default: none.
+    pub fn set_stores(&mut self, stores: Vec<Store>) -> Result<()> {
+        let Horizon { periods, period_h } = self.horizon;
+        for (row, store) in stores.iter().enumerate() {
+            let flaw =
+                store.flaw(&self.case).map(|(field, cause)| format!("has a {field} that {cause}"));
+            if let Some(cause) = flaw.or_else(|| store.unreachable(periods, period_h)) {
+                return Err(Error::Input(format!("{} {cause}", store.label(row))));
+            }
+        }
+        self.stores = stores;
+        Ok(())
+    }
+
     /// Keeps only the first hours.
     pub fn keep_hours(&mut self, hours: usize) -> Result<()> {
         let all = self.hours();
@@ -85,7 +109,7 @@ impl Instance {
         Ok(())
     }
 
-    /// These periods alone. The units keep their initial states.
+    /// These periods alone. The units and stores keep their initial states.
     pub(crate) fn slice(&self, periods: Range<usize>) -> Self {
         let sliced = |unit: &Unit| Unit {
             hourly_mw: unit.hourly_mw.get(periods.clone()).unwrap_or_default().to_vec(),
@@ -97,6 +121,7 @@ impl Instance {
             units: self.units.iter().map(sliced).collect(),
             loads: self.loads[periods.clone()].to_vec(),
             reserve_mw: self.reserve_mw[periods.clone()].to_vec(),
+            stores: self.stores.clone(),
             ..*self
         }
     }

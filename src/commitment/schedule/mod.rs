@@ -80,11 +80,17 @@ pub struct Schedule {
     /// The number of each bus row.
     #[serde(default)]
     pub buses: Vec<u64>,
-    /// The hours, in order.
+    /// The name of each store.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub stores: Vec<String>,
+    /// The length of a period, unless that is an hour. See [`Self::period_h()`].
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub period_h: Option<f64>,
+    /// The periods, in order.
     pub hours: Vec<ScheduleHour>,
 }
 
-/// One hour of a schedule.
+/// One period of a schedule: an hour, unless the schedule has a `period_h`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ScheduleHour {
@@ -115,6 +121,15 @@ pub struct ScheduleHour {
     /// What the shunt of each bus row injects at 1 p.u. Empty unless shunts are switched.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub shunt_mvar: Vec<f64>,
+    /// Active output of each store: positive when it discharges.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub storage_mw: Vec<f64>,
+    /// Reactive output of each store.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub storage_mvar: Vec<f64>,
+    /// What each store holds at the period's end.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub stored_mwh: Vec<f64>,
 }
 
 /// Why an hour sheds load or is short of reserve.
@@ -134,6 +149,11 @@ pub struct Explanation {
 }
 
 impl Schedule {
+    /// The length of a period.
+    pub fn period_h(&self) -> f64 {
+        self.period_h.unwrap_or(1.0)
+    }
+
     /// The method, and whether it is the paper's formulation.
     pub(crate) fn label(&self) -> String {
         format!("{}{}", self.method, if self.as_published { " (as published)" } else { "" })

@@ -6,6 +6,7 @@
 mod dark;
 mod faults;
 mod network;
+mod stores;
 mod units;
 
 use std::collections::HashMap;
@@ -58,6 +59,14 @@ pub(super) fn find_faults(schedule: &Schedule, instance: &Instance) -> Result<(V
             case.buses.len(),
             case.name
         );
+        require!(
+            [&hour.storage_mw, &hour.storage_mvar, &hour.stored_mwh].map(Vec::len)
+                == [instance.stores.len(); 3],
+            "hour {} of the schedule does not have storage_mw, storage_mvar and stored_mwh for \
+             exactly {} stores; give the --storage that it was made with",
+            index + 1,
+            instance.stores.len()
+        );
     }
 
     let mut faults = Faults { found: Vec::new(), kind: FaultKind::Network };
@@ -77,6 +86,10 @@ pub(super) fn find_faults(schedule: &Schedule, instance: &Instance) -> Result<(V
     };
     (0..instance.units.len())
         .for_each(|row| check_unit(instance, row, hours, &mut totals, &mut faults));
+    for (row, store) in instance.stores.iter().enumerate() {
+        let place = (row, bus_rows[&store.bus]);
+        stores::check_store(instance, place, hours, &mut totals.running, &mut faults);
+    }
     faults.kind = FaultKind::Reserve;
     for (index, (held, wanted)) in totals.reserve_mw.iter().zip(&instance.reserve_mw).enumerate() {
         faults.power(index, wanted - held, "MW", || "the reserve is short".into());

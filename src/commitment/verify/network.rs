@@ -27,6 +27,9 @@ pub(super) fn check_network(
     for (row, generator) in case.generators.iter().enumerate() {
         net[bus_rows[&generator.bus]] += Complex::new(hour.p_mw[row], hour.q_mvar[row]);
     }
+    for (row, store) in instance.stores.iter().enumerate() {
+        net[bus_rows[&store.bus]] += Complex::new(hour.storage_mw[row], hour.storage_mvar[row]);
+    }
     for line in case.dc_lines.iter().filter(|line| line.in_service) {
         let (from, to) = (bus_rows[&line.from_bus], bus_rows[&line.to_bus]);
         if hour.vm_pu[from] != 0.0 && hour.vm_pu[to] != 0.0 {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
-use super::{load, units};
+use super::{load, storage, units};
 use crate::commitment::Instance;
 use crate::control::Control;
 use crate::error::{Error, Result, require};
@@ -24,6 +24,8 @@ pub struct InstanceFiles {
     pub load: Option<PathBuf>,
     /// A table of unit rules.
     pub units: Option<PathBuf>,
+    /// A table of stores.
+    pub storage: Option<PathBuf>,
     /// A pglib-uc day.
     pub day: Option<PathBuf>,
     /// The day to pick from a longer load table, as `2020-07-06`.
@@ -90,6 +92,13 @@ impl Instance {
             units::apply(&*files.source(path)?, &mut instance, control)?;
         }
         files.hours.map_or(Ok(()), |hours| instance.keep_hours(hours))?;
+        if let Some(path) = &files.storage {
+            let source = files.source(path)?;
+            let stores = storage::parse(&source, &instance.case, control)?;
+            instance
+                .set_stores(stores)
+                .map_err(|error| Error::in_file(source.name.display(), error))?;
+        }
         let shed_price = files.shed_price.or(is_paper30.then_some(PAPER30_SHED_PRICE));
         shed_price.map_or(Ok(()), |price| instance.set_shed_price(price))?;
         instance.set_switched_shunts(files.switched_shunts);
