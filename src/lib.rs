@@ -50,7 +50,9 @@ pub use control::{Control, Event};
 pub use error::{Error, Result};
 pub use fit::{Loss, Penalty, Risk};
 pub use formats::{InstanceFiles, Source, parse_for_fuzzing, read_commitment, read_ranges};
-pub use grid::{Branch, Bus, BusKind, Case, CaseId, Cost, Curve, DcLine, Generator};
+pub use grid::{
+    Branch, Bus, BusKind, Case, CaseId, Cost, Curve, DcLine, Generator, Outage, Outages,
+};
 pub use milp::Solver;
 pub use opf::{
     DcLineFlow, NlpSolver, OpfSettings, OptimalPowerFlow, PricedBus, optimal_power_flow,

@@ -5,6 +5,8 @@ mod cost;
 mod elements;
 mod islands;
 mod network;
+mod outage;
+mod pattern;
 mod shifts;
 mod validate;
 mod warnings;
@@ -14,6 +16,8 @@ pub use cost::{Cost, Curve};
 pub(crate) use cost::{Piece, lower_hull};
 pub(crate) use elements::{End, Role};
 pub(crate) use network::{Network, share_reactive};
+pub use outage::{Outage, Outages};
+pub(crate) use pattern::Pattern;
 pub(crate) use shifts::nearest_whole_turns;
 pub(crate) use validate::{Defect, Part};
 

@@ -1,8 +1,10 @@
 //! A case in the form that solvers use: per unit, in-service parts only, buses by their row.
 
+use std::sync::{Arc, OnceLock};
+
 use super::elements::{End, Role, Series};
 use super::islands::{self, Island};
-use super::{Branch, BusKind, Case, Complex, shifts};
+use super::{Branch, BusKind, Case, Complex, Pattern, shifts};
 use crate::error::{Result, note, require};
 
 /// The bus admittance matrix by rows. Each row starts with its diagonal entry.
@@ -72,6 +74,9 @@ pub(crate) struct Network {
     /// The summed reactive limits of each bus's generators; a static one stays at its output.
     pub q_limits: Vec<(f64, f64)>,
     pub warnings: Vec<String>,
+    pattern: OnceLock<Arc<Pattern>>,
+    slots: OnceLock<Vec<u32>>,
+    pub(super) bridges: OnceLock<Vec<bool>>,
 }
 
 impl Network {
@@ -168,7 +173,31 @@ impl Network {
             generator_buses,
             q_limits,
             warnings,
+            pattern: OnceLock::new(),
+            slots: OnceLock::new(),
+            bridges: OnceLock::new(),
         })
+    }
+
+    /// The elimination order and fill of the admittance matrix, found once.
+    pub fn pattern(&self) -> &Arc<Pattern> {
+        self.pattern.get_or_init(|| Arc::new(Pattern::of_network(self)))
+    }
+
+    /// The pattern's slot for each entry in a bus's row of the admittance matrix.
+    pub fn slots(&self, bus: usize) -> &[u32] {
+        let of_row = |bus: usize| {
+            let entries = self.admittance.row(bus).iter();
+            entries.map(move |entry| self.pattern().slot(bus, entry.0) as u32)
+        };
+        let slots = self.slots.get_or_init(|| (0..self.bus_count()).flat_map(of_row).collect());
+        &slots[self.admittance.starts[bus]..self.admittance.starts[bus + 1]]
+    }
+
+    /// The index in `ends` of a branch row's from end, if the branch is live. The to end follows it.
+    pub fn first_end_of(&self, branch: usize) -> Option<usize> {
+        let first = self.ends.partition_point(|end| end.branch < branch);
+        self.ends.get(first).is_some_and(|end| end.branch == branch).then_some(first)
     }
 
     pub fn bus_count(&self) -> usize {
@@ -222,6 +251,13 @@ impl Network {
             bus.iter().for_each(|&bus| by_bus[bus].push(generator));
         }
         by_bus
+    }
+}
+
+impl Pattern {
+    pub fn of_network(network: &Network) -> Self {
+        let edges = network.ends.iter().step_by(2).map(|end| (end.bus, end.other_bus));
+        Self::new(network.bus_count(), edges)
     }
 }
 

@@ -1,8 +1,5 @@
 //! The DC power flow with its distribution factors.
 
-use std::sync::Arc;
-
-use super::Pattern;
 use super::lu::{BlockMatrix, Factors, IDENTITY};
 use crate::error::{Error, Result};
 use crate::grid::{Network, Role};
@@ -30,7 +27,7 @@ impl<'a> DcFlow<'a> {
                 1.0 / (series.tap * if z.im == 0.0 { z.re } else { z.im })
             })
             .collect();
-        let mut matrix = BlockMatrix::zeros(Arc::new(Pattern::of_network(network)));
+        let mut matrix = BlockMatrix::zeros(network.pattern().clone());
         for (bus, role) in roles.iter().enumerate() {
             *matrix.at(bus, bus) = IDENTITY;
             matrix.at(bus, bus)[0][0] = f64::from(!role.given()[0]);

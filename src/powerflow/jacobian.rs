@@ -31,7 +31,9 @@ pub(super) fn assemble(
     for (bus, role) in roles.iter().enumerate() {
         let given = role.given();
         let injection = network.admittance.injection(bus, voltages);
-        for &(other, admittance) in network.admittance.row(bus) {
+        for (&(other, admittance), &slot) in
+            network.admittance.row(bus).iter().zip(network.slots(bus))
+        {
             // With T = V_i conj(Y_ik V_k): dS_i/d angle_k = -jT and dS_i/d ln V_k = T,
             // to which the bus's own unknowns add jS_i and S_i.
             let term = voltages[bus] * (admittance * voltages[other]).conj();
@@ -39,7 +41,7 @@ pub(super) fn assemble(
             let (by_angle, by_magnitude) = (Complex::I * (own - term), own + term);
             let rows = [[by_angle.re, by_magnitude.re], [by_angle.im, by_magnitude.im]];
             let held = if other == bus { IDENTITY } else { [[0.0; 2]; 2] };
-            *matrix.at(bus, other) =
+            matrix.blocks[slot as usize] =
                 [0, 1].map(|row| if given[row] { rows[row] } else { held[row] });
         }
     }

@@ -15,7 +15,7 @@ pub(super) type Block = [[f64; 2]; 2];
 pub(super) type Pair = [f64; 2];
 pub(super) const IDENTITY: Block = [[1.0, 0.0], [0.0, 1.0]];
 
-/// Blocks by place: the diagonal, then the upper entries, then their lower mirror images.
+/// Blocks by their slot in the pattern.
 #[derive(Clone)]
 pub(super) struct BlockMatrix {
     pub pattern: Arc<Pattern>,
@@ -29,14 +29,7 @@ impl BlockMatrix {
 
     /// The block of two nodes.
     pub fn at(&mut self, row: usize, column: usize) -> &mut Block {
-        let pattern = &self.pattern;
-        let (row, column) = (pattern.places[row], pattern.places[column]);
-        let index = match row.cmp(&column) {
-            std::cmp::Ordering::Equal => row,
-            std::cmp::Ordering::Less => pattern.size() + pattern.entry(row, column),
-            _ => pattern.size() + pattern.later.len() + pattern.entry(row, column),
-        };
-        &mut self.blocks[index]
+        &mut self.blocks[self.pattern.slot(row, column)]
     }
 
     /// Diagonal, upper and lower blocks.

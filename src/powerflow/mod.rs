@@ -7,18 +7,22 @@ mod jacobian;
 mod lanes;
 mod lu;
 mod newton;
-mod pattern;
+mod response;
 mod solution;
 mod start;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use crate::grid::Pattern;
 pub(crate) use batch::{Batch, Kernel};
 pub(crate) use dc::DcFlow;
 pub(crate) use jacobian::{Channel, Gradient, Linearisation};
 pub(crate) use lanes::{LANES, Lanes, Phasors};
 pub(crate) use newton::{Newton, Setup};
-pub(crate) use pattern::Pattern;
+
+pub(crate) use response::{
+    Disturbance, Measure, OperatingPoint, Response, RunningUnit, Settled, Slopes,
+};
 pub(crate) use solution::branch_flows;
 pub use solution::{
     BranchFlow, BusVoltage, GeneratorOutput, PowerFlow, PowerFlowSettings, power_flow,

@@ -56,6 +56,15 @@ pub(crate) struct Convergence {
     pub(super) negative_pivots: Option<usize>,
 }
 
+/// The mismatch accepted at each bus.
+pub(super) fn tolerances(network: &Network) -> Vec<f64> {
+    let tolerance = |bus: usize| {
+        let size: f64 = network.admittance.row(bus).iter().map(|entry| entry.1.l1_norm()).sum();
+        TOLERANCE_PU.max(2.0 * f64::EPSILON * size).min(TOLERANCE_MW / network.base_mva)
+    };
+    (0..network.bus_count()).map(tolerance).collect()
+}
+
 pub(crate) struct Newton<'a> {
     pub network: &'a Network,
     pub(super) pattern: Arc<Pattern>,
@@ -67,15 +76,7 @@ impl<'a> Newton<'a> {
     pub(super) const MAX_ITERATIONS: usize = 30;
 
     pub fn new(network: &'a Network) -> Self {
-        let tolerance = |bus: usize| {
-            let size: f64 = network.admittance.row(bus).iter().map(|entry| entry.1.l1_norm()).sum();
-            TOLERANCE_PU.max(2.0 * f64::EPSILON * size).min(TOLERANCE_MW / network.base_mva)
-        };
-        Self {
-            network,
-            pattern: Arc::new(Pattern::of_network(network)),
-            tolerances: (0..network.bus_count()).map(tolerance).collect(),
-        }
+        Self { network, pattern: network.pattern().clone(), tolerances: tolerances(network) }
     }
 
     /// Iterates from the guess in `setup`, and leaves the last iterate there. Any solution counts.

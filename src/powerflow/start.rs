@@ -15,7 +15,7 @@ pub(crate) fn neutral_voltages(network: &Network) -> (Vec<f64>, Vec<f64>) {
         let middle = ((low.max(0.8) + high.min(1.2)) / 2.0).max(0.5);
         [Anchor { target: 0.0, pull: 1e-6 }, Anchor { target: middle.ln(), pull: 10.0 }]
     };
-    let settled = settle(network, Arc::new(Pattern::of_network(network)), anchor);
+    let settled = settle(network, network.pattern().clone(), anchor);
     settled.into_iter().map(|[angle, log_magnitude]| (log_magnitude.exp(), angle)).unzip()
 }
 

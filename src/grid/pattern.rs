@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use crate::grid::Network;
-
 /// Nodes are renumbered by their place in a minimum-degree order. For each place, the pattern
 /// lists the later places that its row reaches once fill is included.
 #[derive(Debug)]
@@ -18,11 +16,6 @@ pub(crate) struct Pattern {
 }
 
 impl Pattern {
-    pub fn of_network(network: &Network) -> Self {
-        let edges = network.ends.iter().step_by(2).map(|end| (end.bus, end.other_bus));
-        Self::new(network.bus_count(), edges)
-    }
-
     /// Edges may repeat, and need be given in one direction only.
     pub fn new(size: usize, edges: impl Iterator<Item = (usize, usize)>) -> Self {
         let mut pairs: Vec<(u32, u32)> = edges
@@ -79,6 +72,17 @@ impl Pattern {
     #[inline(always)]
     pub fn row(&self, place: usize) -> Range<usize> {
         self.starts[place]..self.starts[place + 1]
+    }
+
+    /// Where a matrix keeps the entry of two nodes: the diagonal by place, then the upper entries,
+    /// then their lower mirror images.
+    pub fn slot(&self, row: usize, column: usize) -> usize {
+        let (row, column) = (self.places[row], self.places[column]);
+        match row.cmp(&column) {
+            std::cmp::Ordering::Equal => row,
+            std::cmp::Ordering::Less => self.size() + self.entry(row, column),
+            _ => self.size() + self.later.len() + self.entry(row, column),
+        }
     }
 
     /// The index into `later` of the entry that joins two different places.
