@@ -35,6 +35,7 @@ mod powerflow;
 mod random;
 mod report;
 mod sampling;
+mod stress;
 
 pub use approximation::{
     Approximation, Check, CheckedApproximation, Constraints, Direction, Directions, FitSettings,
@@ -44,7 +45,7 @@ pub use cli::run_command;
 pub use commitment::{
     BoundKind, CommitSettings, Count, Explanation, Instance, Method, Plan, Polish, Ramps, Reactive,
     Schedule, ScheduleHour, Slopes, Status, Store, Strategy, Verification, commit, compare, count,
-    score, time_neighbours, verify,
+    score, score_with, time_neighbours, verify,
 };
 pub use control::{Control, Event};
 pub use error::{Error, Result};
@@ -63,4 +64,8 @@ pub use powerflow::{
 pub use report::schedule_report;
 pub use sampling::{
     Balance, GeneratorBuses, InjectionRange, Region, SampleSettings, Samples, Vary, sample,
+};
+pub use stress::{
+    Actuals, BrokenLimit, BrokenPair, ErrorReport, ForecastErrors, LimitKind, LimitRate, Margins,
+    OutageReport, RedispatchReport, ScenarioOutcome, Security, SetAside, UnmetHour,
 };

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::instance::InstanceOptions;
 use super::options::SearchOptions;
-use super::{Answer, Session, print};
+use super::{Answer, Session, findings, print};
 use crate::commitment::{CommitSettings, Instance, Method, Schedule, compare};
 use crate::error::{Error, Result};
 use crate::formats::write_text;
@@ -31,7 +31,7 @@ pub(super) struct Args {
 impl Args {
     pub fn run(&self, session: &Session) -> Result<Answer> {
         let instance = self.instance.read(session, &self.case)?;
-        run(session, &instance, &self.search.settings(session), self.output.as_deref())
+        run(session, &instance, &self.search.settings(session, &instance)?, self.output.as_deref())
     }
 }
 
@@ -58,8 +58,9 @@ pub(super) fn run(
     let stored: Vec<_> = schedules.iter().map(Schedule::stored).collect();
     let mut answer = session.answer(&json!({ "methods": stored }), || {
         let (table, chart) = (print::table(comparison_rows(&schedules)), print::on_off_chart(best));
+        let found = findings::comparison(&schedules);
         format!(
-            "{}\n\n{table}\n{chart}{}",
+            "{}\n\n{table}{found}\n{chart}{}",
             headline(best, schedules.len()),
             print::wrote([report.as_deref()])
         )

@@ -3,10 +3,12 @@
 use std::path::PathBuf;
 
 use super::pf::{most_loaded, voltage_range};
-use super::{Answer, Session, print};
+use super::security::SecurityOptions;
+use super::{Answer, Session, findings, print};
 use crate::error::Result;
 use crate::opf::{NlpSolver, OpfSettings, optimal_power_flow};
 use crate::report::dollars;
+use crate::stress::Margins;
 
 /// Find the cheapest dispatch under the AC equations
 #[derive(clap::Args)]
@@ -26,6 +28,14 @@ pub(super) struct Args {
     /// Let each DC line carry any power within its limits
     #[arg(long)]
     dispatch_dc_lines: bool,
+    /// Where the margins for --risk come from
+    #[arg(long, default_value = "cbla")]
+    method: Margins,
+    /// The seed of the draws of errors
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
+    security: SecurityOptions,
 }
 
 impl Args {
@@ -39,6 +49,9 @@ impl Args {
                 nlp_solver: self.nlp_solver,
                 switched_shunts: self.switched_shunts,
                 dispatch_dc_lines: self.dispatch_dc_lines,
+                security: self.security.read(session, &case)?,
+                method: self.method,
+                seed: self.seed,
             },
             &session.control,
         )?;
@@ -63,8 +76,9 @@ impl Args {
                     format!("{:.2}", unit.q_mvar),
                 ]
             });
+            let found = findings::summary(optimum.outages.as_ref(), optimum.errors.as_ref(), None);
             format!(
-                "{facts}\n{}",
+                "{facts}{found}\n{}",
                 print::table(
                     [print::header(["gen", "bus", "P (MW)", "Q (MVAr)"])].into_iter().chain(rows)
                 )

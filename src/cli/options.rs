@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
-use super::print;
+use super::security::SecurityOptions;
 use super::session::{Answer, Session};
+use super::{findings, print};
 use crate::approximation::{Directions, FitSettings, Model, Slope, fit, fit_samples};
 use crate::commitment::{CommitSettings, Instance, Schedule};
 use crate::error::{Error, Result};
@@ -180,31 +181,37 @@ pub(super) struct SearchOptions {
     /// As published: the weight on voltage violations, in $ per p.u. [default: shed price x base]
     #[arg(long, value_name = "GAMMA")]
     voltage_penalty: Option<f64>,
+    #[command(flatten)]
+    security: SecurityOptions,
 }
 
 impl SearchOptions {
-    /// Call it last, since the time limit counts from the start of the command.
-    pub fn settings(&self, session: &Session) -> CommitSettings {
-        let time_left = |seconds: f64| {
-            if seconds > 0.0 {
-                (seconds - session.started.elapsed().as_secs_f64()).max(1e-3)
-            } else {
-                seconds
-            }
-        };
-        CommitSettings {
+    /// Call it after the other inputs are read, since the time limit counts from the start.
+    pub fn settings(&self, session: &Session, instance: &Instance) -> Result<CommitSettings> {
+        let security = self.security.read(session, instance.case())?;
+        Ok(CommitSettings {
+            security,
             as_published: self.as_published,
             polish: !self.no_polish,
             alpha: self.alpha,
             samples: self.samples,
             seed: self.seed,
             gap: self.gap,
-            time_limit_s: self.time_limit.map(time_left),
+            time_limit_s: self.time_limit.map(|seconds| time_left(session, seconds)),
             solver: self.solver.unwrap_or_default(),
             current_penalty: self.current_penalty,
             voltage_penalty: self.voltage_penalty,
             ..CommitSettings::default()
-        }
+        })
+    }
+}
+
+/// What remains of a time limit that counts from the start of the command.
+pub(super) fn time_left(session: &Session, seconds: f64) -> f64 {
+    if seconds > 0.0 {
+        (seconds - session.started.elapsed().as_secs_f64()).max(1e-3)
+    } else {
+        seconds
     }
 }
 
@@ -244,8 +251,11 @@ impl ScheduleOutputs {
             write_text(path, &schedule_report(instance, std::slice::from_ref(schedule))?)
         })?;
         let written = print::wrote([&self.output, &self.csv, &self.report].map(Option::as_deref));
-        let mut answer =
-            session.answer(&schedule.stored(), || print::schedule(schedule) + &written)?;
+        let Schedule { outages, errors, redispatch, .. } = schedule;
+        let mut answer = session.answer(&schedule.stored(), || {
+            let found = findings::summary(outages.as_ref(), errors.as_ref(), redispatch.as_ref());
+            print::schedule(schedule) + &found + &written
+        })?;
         answer.passed = schedule.faults.is_empty();
         Ok(answer)
     }

@@ -3,11 +3,13 @@
 use std::path::PathBuf;
 
 use super::instance::InstanceOptions;
-use super::options::ScheduleOutputs;
+use super::options::{ScheduleOutputs, time_left};
+use super::security::SecurityOptions;
 use super::{Answer, Session};
-use crate::commitment::score;
+use crate::commitment::{CommitSettings, Method, score_with};
 use crate::error::Result;
 use crate::formats::read_commitment;
+use crate::stress::Margins;
 
 /// Find the AC cost of anyone's on/off table
 #[derive(clap::Args)]
@@ -20,8 +22,19 @@ pub(super) struct Args {
     /// One row per hour, and one 0/1 column per unit, by its name or as gen_1
     #[arg(long, value_name = "FILE.csv")]
     commitment: PathBuf,
+    /// Where the margins for --risk come from
+    #[arg(long, default_value = "cbla")]
+    method: Margins,
+    /// The seed of the draws of errors
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// With --outages or --risk, return the most secure dispatch so far after this long
+    #[arg(long, value_name = "SECONDS")]
+    time_limit: Option<f64>,
     #[command(flatten)]
     instance: InstanceOptions,
+    #[command(flatten)]
+    security: SecurityOptions,
     #[command(flatten)]
     outputs: ScheduleOutputs,
 }
@@ -31,7 +44,15 @@ impl Args {
         let instance = self.instance.read(session, &self.case)?;
         let mut on = read_commitment(session.input(&self.commitment), &instance, &session.control)?;
         on.truncate(self.instance.hours.unwrap_or(usize::MAX));
+        let settings = CommitSettings {
+            security: self.security.read(session, instance.case())?,
+            method: if self.method == Margins::Taylor { Method::Taylor } else { Method::Cbla },
+            seed: self.seed,
+            time_limit_s: self.time_limit.map(|seconds| time_left(session, seconds)),
+            ..CommitSettings::default()
+        };
         self.outputs.check(session)?;
-        self.outputs.deliver(session, &instance, &score(&instance, &on, &session.control)?)
+        let schedule = score_with(&instance, &on, &settings, &session.control)?;
+        self.outputs.deliver(session, &instance, &schedule)
     }
 }

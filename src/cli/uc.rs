@@ -28,8 +28,9 @@ pub(super) struct Args {
 impl Args {
     pub fn run(&self, session: &Session) -> Result<Answer> {
         let instance = self.instance.read(session, &self.case)?;
+        let settings = self.search.settings(session, &instance)?;
+        let settings = CommitSettings { method: self.method, ..settings };
         self.outputs.check(session)?;
-        let settings = CommitSettings { method: self.method, ..self.search.settings(session) };
         self.outputs.deliver(session, &instance, &commit(&instance, &settings, &session.control)?)
     }
 }

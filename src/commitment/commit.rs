@@ -28,6 +28,7 @@ pub(super) fn commit_with_plan(
     settings.validate()?;
     // A little time is kept for verifying and writing.
     let timed = control.within(settings.time_limit_s.map(|seconds| 0.99 * seconds - 0.1));
+    let hazards = instance.hazards(&settings.security, settings.seed, control)?;
     let mut problem = Problem::new(instance, control)?;
     problem.keep_free_units_on();
     problem.require_possible()?;
@@ -39,7 +40,7 @@ pub(super) fn commit_with_plan(
     stages.polish_early();
     stages.propose_and_bound()?;
     stages.polish();
-    stages.finish()
+    instance.summarised(stages.finish()?, &hazards, control)
 }
 
 /// Runs every method on one instance: copper, dc, taylor and cbla, or the paper's three. They
@@ -76,6 +77,18 @@ pub fn compare(
 
 /// The AC cost of anyone's commitment: `on[hour][generator row]`.
 pub fn score(instance: &Instance, on: &[Vec<bool>], control: &Control) -> Result<Schedule> {
+    score_with(instance, on, &CommitSettings::default(), control)
+}
+
+/// [`score`], with a dispatch that answers to `settings.security`.
+pub fn score_with(
+    instance: &Instance,
+    on: &[Vec<bool>],
+    settings: &CommitSettings,
+    control: &Control,
+) -> Result<Schedule> {
+    settings.validate()?;
+    let hazards = instance.hazards(&settings.security, settings.seed, control)?;
     let mut problem = Problem::new(instance, control)?;
     let (periods, units) = (problem.periods, problem.units.len());
     require!(
@@ -109,9 +122,10 @@ pub fn score(instance: &Instance, on: &[Vec<bool>], control: &Control) -> Result
         .score(&on, Effort::THOROUGH, control)
         .map_err(|cause| problem.explain_unscored(&on, &cause, control))?;
     let schedule = Schedule::verified(&problem, &scored, "given")?;
-    Ok(Schedule {
+    let schedule = Schedule {
         cost_before_polish: Some(schedule.total_cost),
         shed_mwh_before_polish: Some(schedule.shed_mwh),
         ..schedule
-    })
+    };
+    instance.summarised(schedule, &hazards, control)
 }

@@ -14,11 +14,12 @@ mod schedule;
 mod search;
 mod settings;
 mod stages;
+mod stress;
 #[cfg(test)]
 mod tests;
 mod verify;
 
-pub use commit::{commit, compare, score};
+pub use commit::{commit, compare, score, score_with};
 pub(crate) use instance::unit::{Duty, Unit};
 pub use instance::{Instance, Store};
 pub use reference::count::{Count, count};

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Result, require};
 use crate::fit::Loss;
 use crate::milp::Solver;
+use crate::stress::Security;
 
 /// The linear stand-in for the network in the MILP.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -63,6 +64,8 @@ pub struct CommitSettings {
     pub current_penalty: Option<f64>,
     /// Gamma of (13), in $ per p.u. of voltage. Default: the shed price times the base.
     pub voltage_penalty: Option<f64>,
+    /// The outages and forecast errors to withstand. Default: none.
+    pub security: Security,
 }
 
 impl Default for CommitSettings {
@@ -79,6 +82,7 @@ impl Default for CommitSettings {
             solver: Solver::default(),
             current_penalty: None,
             voltage_penalty: None,
+            security: Security::default(),
         }
     }
 }
@@ -111,6 +115,11 @@ impl CommitSettings {
             !(self.as_published && self.method == Method::Copper),
             "the paper has no copper formulation; with --as-published, choose dc, taylor or cbla"
         );
+        require!(
+            !(self.as_published && self.security.binds()),
+            "the paper's formulations know no outages and no risk; leave out --as-published"
+        );
+        self.security.validate()?;
         self.solver.validate()
     }
 }

@@ -2,6 +2,7 @@
 
 mod builtin;
 mod fuzzing;
+mod hazards;
 mod instance;
 mod io;
 mod network;

@@ -5,6 +5,7 @@ mod dc_lines;
 mod elastic;
 mod equations;
 mod ipm;
+mod judge;
 mod period;
 mod pounce;
 mod program;

@@ -13,6 +13,7 @@ use crate::control::Control;
 use crate::error::{Error, Result, require, some_of};
 use crate::grid::{Case, Complex, Network};
 use crate::powerflow::{BranchFlow, GeneratorOutput, branch_flows};
+use crate::stress::{ErrorReport, Hazards, Margins, OutageReport, Security};
 
 /// Settings of [`optimal_power_flow`].
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -27,6 +28,12 @@ pub struct OpfSettings {
     pub switched_shunts: bool,
     /// Let each DC line carry any power within its limits. Default: it keeps its set points.
     pub dispatch_dc_lines: bool,
+    /// The outages and forecast errors to withstand. Default: none.
+    pub security: Security,
+    /// Where the margins for a risk come from. Default: cbla.
+    pub method: Margins,
+    /// The seed of the draws of errors. Default: 0.
+    pub seed: u64,
 }
 
 /// A locally optimal dispatch.
@@ -50,6 +57,12 @@ pub struct OptimalPowerFlow {
     /// One entry per DC line that was dispatched.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub dc_lines: Vec<DcLineFlow>,
+    /// What its outages still break, if any were asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub outages: Option<OutageReport>,
+    /// How often forecast errors break a limit, on draws that had no part in making it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub errors: Option<ErrorReport>,
 }
 
 /// A bus in an optimal dispatch.
@@ -91,6 +104,9 @@ pub fn optimal_power_flow(
     let running = (0..case.generators.len()).filter(|&row| network.generator_buses[row].is_some());
     case.require_costs(running.clone())?;
     case.cost_warnings().iter().for_each(|warning| control.warn(warning));
+    let capacities_mw: Vec<f64> = case.generators.iter().map(|unit| unit.p_max_mw).collect();
+    let OpfSettings { security, seed, .. } = settings;
+    let hazards = Hazards::new(case, network.clone(), &capacities_mw, security, *seed, control)?;
     let offer = |generator: usize| {
         let unit = &case.generators[generator];
         let cost = &unit.cost.as_ref()?.running;
@@ -151,7 +167,7 @@ pub fn optimal_power_flow(
         p_mw: dispatch.p_mw[row],
         q_mvar: dispatch.q_mvar[row],
     };
-    Ok(OptimalPowerFlow {
+    let optimum = OptimalPowerFlow {
         cost: dispatch.generation_cost
             + settings.shed_price.unwrap_or(0.0) * dispatch.total_shed_mw(),
         generation_cost: dispatch.generation_cost,
@@ -161,7 +177,10 @@ pub fn optimal_power_flow(
         generators: (0..case.generators.len()).map(generator).collect(),
         branches: branch_flows(case, &network, &voltages),
         dc_lines: dc_lines.map_or(Vec::new(), |lines| lines.read(case, &point)),
-    })
+        outages: None,
+        errors: None,
+    };
+    optimum.summarised(&hazards, control)
 }
 
 impl Case {

@@ -26,6 +26,9 @@ pub(crate) struct Unit {
     pub max_mw: f64,
     /// A renewable's limits in each period. Where given, they replace all other limits.
     pub hourly_mw: Vec<(f64, f64)>,
+    /// The case's own Pmax, which a forecast error may take a renewable up to. 0 if not known.
+    #[serde(default)]
+    pub nameplate_mw: f64,
     pub cost: Curve,
     /// (periods off, cost) from hottest to coldest. The first also covers any shorter time.
     pub startup_costs: Vec<(usize, f64)>,
@@ -69,6 +72,7 @@ impl Unit {
             min_mw: generator.p_min_mw,
             max_mw: generator.p_max_mw,
             hourly_mw: Vec::new(),
+            nameplate_mw: generator.p_max_mw,
             cost: cost.map_or(Curve::FREE, |cost| cost.running.clone()),
             startup_costs: vec![(1, cost.map_or(0.0, |cost| cost.startup))],
             shutdown_cost: cost.map_or(0.0, |cost| cost.shutdown),
@@ -86,6 +90,11 @@ impl Unit {
 
     pub fn holds_reserve(&self) -> bool {
         self.hourly_mw.is_empty()
+    }
+
+    /// The most that it can ever have available.
+    pub fn capacity_mw(&self) -> f64 {
+        if self.nameplate_mw > 0.0 { self.nameplate_mw } else { self.max_mw }
     }
 
     pub fn limits_mw(&self, period: usize) -> (f64, f64) {

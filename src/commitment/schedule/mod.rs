@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use self::plan::Plan;
 use crate::grid::CaseId;
+use crate::stress::{ErrorReport, OutageReport, RedispatchReport};
 
 /// How a search ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -74,6 +75,15 @@ pub struct Schedule {
     /// One for each hour with shed load or short reserve.
     #[serde(default)]
     pub explanations: Vec<Explanation>,
+    /// What its outages still break, if any were asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub outages: Option<OutageReport>,
+    /// How often forecast errors break a limit, on draws that had no part in making it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub errors: Option<ErrorReport>,
+    /// What its commitment costs under redispatch, in scenarios that had no part in choosing it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub redispatch: Option<RedispatchReport>,
     /// The name of each generator row.
     #[serde(default)]
     pub generators: Vec<String>,

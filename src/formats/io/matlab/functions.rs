@@ -3,7 +3,7 @@
 use super::{Matrix, Value};
 
 /// MATPOWER's column names and numbers, in the order in which each function returns them.
-const COLUMN_FUNCTIONS: [(&str, &str, &[u8]); 4] = [
+const COLUMN_FUNCTIONS: [(&str, &str, &[i8]); 5] = [
     (
         "idx_bus",
         "PQ PV REF NONE BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN",
@@ -25,15 +25,23 @@ const COLUMN_FUNCTIONS: [(&str, &str, &[u8]); 4] = [
         ],
     ),
     ("idx_cost", "PW_LINEAR POLYNOMIAL MODEL STARTUP SHUTDOWN NCOST COST", &[1, 2, 1, 2, 3, 4, 5]),
+    (
+        "idx_ct",
+        "CT_LABEL CT_PROB CT_TABLE CT_TBUS CT_TGEN CT_TBRCH CT_TAREABUS CT_TAREAGEN CT_TAREABRCH CT_ROW \
+         CT_COL CT_CHGTYPE CT_REP CT_REL CT_ADD CT_NEWVAL CT_TLOAD CT_TAREALOAD CT_LOAD_ALL_PQ \
+         CT_LOAD_FIX_PQ CT_LOAD_DIS_PQ CT_LOAD_ALL_P CT_LOAD_FIX_P CT_LOAD_DIS_P CT_TGENCOST \
+         CT_TAREAGENCOST CT_MODCOST_F CT_MODCOST_X",
+        &[1, 2, 3, 1, 2, 3, 4, 5, 6, 4, 5, 6, 1, 2, 3, 7, 7, 8, 1, 2, 3, 4, 5, 6, 9, 10, -1, -2],
+    ),
 ];
 
 /// What `idx_bus` and its kin return.
-pub(super) fn column_numbers(function: &str) -> Option<&'static [u8]> {
+pub(super) fn column_numbers(function: &str) -> Option<&'static [i8]> {
     COLUMN_FUNCTIONS.iter().find(|known| known.0 == function).map(|known| known.2)
 }
 
 /// What `define_constants` defines.
-pub(super) fn all_constants() -> impl Iterator<Item = (&'static str, u8)> {
+pub(super) fn all_constants() -> impl Iterator<Item = (&'static str, i8)> {
     COLUMN_FUNCTIONS
         .iter()
         .flat_map(|(_, names, numbers)| names.split(' ').zip(numbers.iter().copied()))

@@ -6,7 +6,7 @@ mod lexer;
 mod statement;
 mod value;
 
-pub(crate) use statement::run;
+pub(crate) use statement::{outputs, run};
 pub(crate) use value::{Fields, Matrix, Value};
 
 /// A line, and what is wrong there.

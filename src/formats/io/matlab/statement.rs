@@ -11,7 +11,10 @@ pub(crate) struct Defined {
     pub fields: Fields,
 }
 
-pub(crate) fn run(text: &str) -> Result<Defined, Fault> {
+/// A file that has been run, with its name and outputs if it is a function.
+type Finished<'a> = (Interpreter<'a>, Option<String>, Vec<&'a str>);
+
+fn execute(text: &str) -> Result<Finished<'_>, Fault> {
     let mut file = Interpreter::new(tokens(text)?, text.len());
     file.skip_separators();
     let (name, outputs) =
@@ -26,6 +29,19 @@ pub(crate) fn run(text: &str) -> Result<Defined, Fault> {
         }
         _ => return file.unexpected("an 'if' before this 'else'"),
     }
+    Ok((file, name, outputs))
+}
+
+/// What a function returns, or all that a script defines.
+pub(crate) fn outputs(text: &str) -> Result<Vec<Value>, Fault> {
+    let (file, name, outputs) = execute(text)?;
+    let returned =
+        file.variables.into_iter().filter(|own| name.is_none() || outputs.contains(&own.0));
+    Ok(returned.map(|own| own.1).collect())
+}
+
+pub(crate) fn run(text: &str) -> Result<Defined, Fault> {
+    let (file, name, outputs) = execute(text)?;
     // The first version of the format returns the matrices themselves.
     let field = |variable: &str| match outputs[..] {
         [structure] => Some(variable.strip_prefix(structure)?.strip_prefix('.')?.to_owned()),

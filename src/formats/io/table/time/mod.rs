@@ -12,6 +12,7 @@ mod intervals;
 mod labels;
 mod names;
 mod periods;
+mod spans;
 
 use std::collections::BTreeSet;
 
