@@ -108,6 +108,7 @@ fn strategy(problem: &Problem<'_>, settings: &CommitSettings) -> Strategy {
     } else if units <= FEW_UNITS
         && problem.periods << units <= FEW_CHOICES
         && problem.periods_are_independent()
+        && problem.scheduled_units().all(|row| problem.units[row].fixed.is_empty())
         && !large
     {
         Strategy::ByPeriod

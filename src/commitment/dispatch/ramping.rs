@@ -20,11 +20,9 @@ impl Problem<'_> {
         let of_period = |(period, fleet): (usize, &Fleet)| {
             let mut ramping = Ramping::default();
             for (row, unit) in self.units.iter().enumerate() {
-                let Some(ceiling_mw) = fleet[row].and_then(|window| window.ceiling_mw) else {
-                    continue;
-                };
+                let Some(window) = fleet[row] else { continue };
                 let p_mw = periods[period].dispatch.p_mw[row];
-                let mut spare_mw = ceiling_mw - p_mw;
+                let mut spare_mw = window.ceiling_mw.map_or(0.0, |ceiling_mw| ceiling_mw - p_mw);
                 if period > 0 && fleets[period - 1][row].is_some() {
                     let rise_mw = p_mw - periods[period - 1].dispatch.p_mw[row];
                     if (rise_mw - unit.ramp_up_mw).max(-rise_mw - unit.ramp_down_mw) > TOLERANCE_MW

@@ -149,14 +149,17 @@ impl Problem<'_> {
             ) else {
                 continue;
             };
-            let (unit, Some(ceiling_mw)) = (&self.units[row], window.ceiling_mw) else { continue };
+            let (unit, ceiling_mw) =
+                (&self.units[row], window.ceiling_mw.unwrap_or(window.high_mw));
             let fixed_rise = output.fixed_pu - last.fixed_pu;
             if earlier.high_mw - window.low_mw > unit.ramp_down_mw + TOLERANCE_MW {
                 let terms: Vec<_> = output.terms(1.0).chain(last.terms(-1.0)).collect();
                 program.at_least(&terms, -unit.ramp_down_mw / base - fixed_rise, 0.0);
             }
             if ceiling_mw - earlier.low_mw > unit.ramp_up_mw + TOLERANCE_MW {
-                let most = f64::from(needs_reserve) * (ceiling_mw - window.low_mw) / base;
+                let most = f64::from(needs_reserve && unit.holds_reserve())
+                    * (ceiling_mw - window.low_mw)
+                    / base;
                 let reserve = *part.ramped_reserves[row].insert(program.add_column(most, 0.0, 0.0));
                 let terms: Vec<_> =
                     output.terms(-1.0).chain(reserve.map(|column| (column, -1.0))).collect();

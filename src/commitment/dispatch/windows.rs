@@ -76,7 +76,7 @@ impl Problem<'_> {
         }
         let mut held = vec![Fleet::new(); self.periods];
         for (row, (unit, mut windows, path_mw)) in units.into_iter().enumerate() {
-            if unit.holds_reserve() && unit.has_ramps() {
+            if unit.has_ramps() {
                 let periods = (1..self.periods).filter(|&period| !has_row(row, period));
                 split_spare_ramps(unit, &path_mw, &mut windows, periods, |period| {
                     spare_mw[period] < 0.0
@@ -145,14 +145,15 @@ fn split_spare_ramps(
         let (from_mw, to_mw) = (path_mw[period - 1], path_mw[period]);
         let (rise_mw, mut ceiling_mw) =
             (to_mw - from_mw, later.ceiling_mw.unwrap_or(later.high_mw));
-        if needs_reserve(period) {
+        if needs_reserve(period) && unit.holds_reserve() {
             ceiling_mw = ceiling_mw.min(from_mw + unit.ramp_up_mw).max(to_mw);
             earlier.low_mw = earlier.low_mw.max((ceiling_mw - unit.ramp_up_mw).min(from_mw));
         }
         let rising = share(unit.ramp_up_mw - rise_mw, ceiling_mw - earlier.low_mw - rise_mw);
         shrink(&mut earlier.low_mw, from_mw, rising);
         shrink(&mut ceiling_mw, to_mw, rising);
-        (later.high_mw, later.ceiling_mw) = (later.high_mw.min(ceiling_mw), Some(ceiling_mw));
+        later.high_mw = later.high_mw.min(ceiling_mw);
+        later.ceiling_mw = later.ceiling_mw.and(Some(ceiling_mw));
         let falling = share(unit.ramp_down_mw + rise_mw, earlier.high_mw - later.low_mw + rise_mw);
         shrink(&mut earlier.high_mw, from_mw, falling);
         shrink(&mut later.low_mw, to_mw, falling);

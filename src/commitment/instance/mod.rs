@@ -30,7 +30,7 @@ pub struct Instance {
     pub(crate) shed_price: f64,
     /// Whether each shunt's susceptance may take any value from 0 to the case's.
     pub(crate) switched_shunts: bool,
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) stores: Vec<Store>,
 }
 
@@ -113,6 +113,7 @@ impl Instance {
     pub(crate) fn slice(&self, periods: Range<usize>) -> Self {
         let sliced = |unit: &Unit| Unit {
             hourly_mw: unit.hourly_mw.get(periods.clone()).unwrap_or_default().to_vec(),
+            fixed: unit.fixed.iter().skip(periods.start).take(periods.len()).copied().collect(),
             ..unit.clone()
         };
         Self {

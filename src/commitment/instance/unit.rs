@@ -46,6 +46,12 @@ pub(crate) struct Unit {
     pub initial_periods: usize,
     /// If it is on and this is unknown, the first period has no ramp limit.
     pub initial_mw: Option<f64>,
+    /// Its state in the first periods, wherever that is given.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub fixed: Vec<Option<bool>>,
+    /// Whether its headroom does not count as reserve.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_barred_from_reserve: bool,
 }
 
 /// What a running unit can do in one period, given where its run starts and ends.
@@ -85,11 +91,18 @@ impl Unit {
             initially_on: false,
             initial_periods: LONG_AGO_PERIODS,
             initial_mw: None,
+            fixed: Vec::new(),
+            is_barred_from_reserve: false,
         }
     }
 
+    /// Whether it has limits for each period, as wind and solar do, and no other rule.
+    pub fn is_profiled(&self) -> bool {
+        !self.hourly_mw.is_empty()
+    }
+
     pub fn holds_reserve(&self) -> bool {
-        self.hourly_mw.is_empty()
+        !self.is_profiled() && !self.is_barred_from_reserve
     }
 
     /// The most that it can ever have available.
@@ -143,15 +156,18 @@ impl Unit {
 
     /// Its state in a period, if it has no choice.
     pub(crate) fn forced(&self, period: usize) -> Option<bool> {
+        self.forced_by_rules(period).or(self.fixed_state(period))
+    }
+
+    pub(crate) fn fixed_state(&self, period: usize) -> Option<bool> {
+        self.fixed.get(period).copied().flatten()
+    }
+
+    fn forced_by_rules(&self, period: usize) -> Option<bool> {
         match self.duty {
             Duty::Scheduled => (period < self.locked_periods()).then_some(self.initially_on),
             duty => Some(duty == Duty::MustRun),
         }
-    }
-
-    /// On wherever its rules allow.
-    pub(crate) fn soonest(&self, periods: usize) -> Vec<bool> {
-        (0..periods).map(|period| self.forced(period).unwrap_or(true)).collect()
     }
 
     /// `since_start` is `None` in a run that began before the horizon, and `until_stop` in one
@@ -187,7 +203,7 @@ impl Unit {
         Window {
             low_mw: low_mw.max(self.min_mw),
             high_mw: ceiling_mw.min(descent_mw),
-            ceiling_mw: Some(ceiling_mw),
+            ceiling_mw: self.holds_reserve().then_some(ceiling_mw),
         }
     }
 
@@ -244,7 +260,14 @@ impl Unit {
                 ));
             }
         }
-        if let Some(period) = (0..on.len()).find(|&period| self.forced(period) == Some(!on[period]))
+        if let Some(period) =
+            (0..on.len()).find(|&period| self.fixed_state(period) == Some(!on[period]))
+        {
+            let state = if on[period] { "on" } else { "off" };
+            return Some(format!("is {state} in hour {}, against its fixed status", period + 1));
+        }
+        if let Some(period) =
+            (0..on.len()).find(|&period| self.forced_by_rules(period) == Some(!on[period]))
         {
             let (state, reason) = match self.duty {
                 Duty::Unavailable => ("on", "it is out of service"),

@@ -96,22 +96,30 @@ impl<'a> Formulation<'a> {
             let mut above_before = unit.initial_mw.map(|mw| Linear::from(mw - unit.min_mw));
             for (period, reserve) in reserves.iter_mut().enumerate() {
                 let (above, cost) = rows.add_output(&mut milp.model, period, detail);
-                if unit.holds_reserve() && detail == Detail::Coarse {
+                if !unit.is_profiled() && detail == Detail::Coarse {
                     let headroom = rows.ceilings(period).swap_remove(0) - &above;
                     let ramps = above_before
                         .as_ref()
                         .map(|before| rows.ramps(period, &above, &Linear::default(), before));
-                    *reserve += &headroom;
-                    milp.lazy_ramps[period].add_unit(headroom, ramps.unwrap_or_default());
-                } else if unit.holds_reserve() {
-                    let is_wanted = problem.instance.reserve_mw[period] > 0.0;
-                    *reserve += rows.add_reserve_and_ramps(
+                    if unit.holds_reserve() {
+                        *reserve += &headroom;
+                        milp.lazy_ramps[period].add_unit(headroom, ramps.unwrap_or_default());
+                    } else {
+                        milp.lazy_ramps[period].add_ramps(ramps.unwrap_or_default());
+                    }
+                } else if !unit.is_profiled() {
+                    let is_wanted =
+                        unit.holds_reserve() && problem.instance.reserve_mw[period] > 0.0;
+                    let own = rows.add_reserve_and_ramps(
                         &mut milp.model,
                         period,
                         &above,
                         above_before.as_ref(),
                         is_wanted,
                     );
+                    if is_wanted {
+                        *reserve += own;
+                    }
                 }
                 milp.pay(period, cost);
                 milp.outputs[row][period] = &rows.on[period] * unit.limits_mw(period).0 + &above;

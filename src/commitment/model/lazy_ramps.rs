@@ -23,6 +23,11 @@ impl LazyRamps {
         self.reserves.push((headroom, rise));
     }
 
+    /// For a unit that holds no reserve.
+    pub fn add_ramps(&mut self, excesses: [Option<Linear>; 2]) {
+        self.excesses.extend(excesses.into_iter().flatten());
+    }
+
     /// Returns the reserve within the ramps, if it now needs a row of its own.
     pub fn add_broken(
         &mut self,

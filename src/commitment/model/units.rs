@@ -167,7 +167,7 @@ impl<'a> UnitRows<'a> {
                 part(unit.last_period_mw()),
             ) {
                 if matches!(detail, Detail::Full | Detail::Estimate)
-                    && unit.holds_reserve()
+                    && !unit.is_profiled()
                     && model.span(&limit).0 < piece.width_mw
                 {
                     model.at_most(output, limit);
@@ -180,7 +180,7 @@ impl<'a> UnitRows<'a> {
         if detail == Detail::FixedStates && model.span(&self.on[period]).0 < 1.0 {
             model.at_most(&above, &self.on[period] * (high_mw - low_mw));
         }
-        if detail == Detail::Coarse && unit.holds_reserve() {
+        if detail == Detail::Coarse && !unit.is_profiled() {
             let [range, first, last] =
                 [high_mw, unit.first_period_mw(), unit.last_period_mw()].map(|mw| mw - low_mw);
             for limit in self.limits(period, range, first, last) {
@@ -194,7 +194,7 @@ impl<'a> UnitRows<'a> {
             (unit.first_period_mw(), &self.starts[period]),
             (unit.last_period_mw(), &self.stops[period + 1]),
         ] {
-            if unit.holds_reserve() && limit_mw < low_mw - 1e-6 {
+            if !unit.is_profiled() && limit_mw < low_mw - 1e-6 {
                 model.at_most(event, 0.0);
             }
         }

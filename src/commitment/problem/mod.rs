@@ -79,6 +79,7 @@ impl<'a> Problem<'a> {
             if unit.duty == Duty::Scheduled
                 && can_idle
                 && is_free
+                && !unit.fixed.contains(&Some(false))
                 && (unit.initially_on || unit.locked_periods() == 0)
             {
                 unit.duty = Duty::MustRun;

@@ -1,7 +1,7 @@
 //! The best on/off pattern of one unit, by dynamic programming over its runs.
 
-use crate::commitment::Unit;
 use crate::commitment::instance::unit::Window;
+use crate::commitment::{Duty, Unit};
 
 /// Longer ramps are treated as complete here. The patterns found are checked afresh.
 const MAX_RAMP_PERIODS: usize = 8;
@@ -85,7 +85,21 @@ impl<'a> Paths<'a> {
                 + self.fall_periods];
             free_sums.push(free_sums[period] + extra(free));
         }
+        // For off and for on, the first period from each on in which it is fixed the other way.
+        let barred = [false, true].map(|state| {
+            let mut next = vec![periods; periods + 1];
+            for period in (0..periods).rev() {
+                let is_barred = unit.fixed_state(period) == Some(!state);
+                next[period] = if is_barred { period } else { next[period + 1] };
+            }
+            next
+        });
+        let may_be =
+            |state: bool, start: usize, end: usize| barred[usize::from(state)][start] >= end;
         let run_cost = |start: usize, end: usize| {
+            if !may_be(true, start, end) {
+                return f64::INFINITY;
+            }
             let rising_end = if start == 0 && unit.initially_on {
                 end
             } else {
@@ -108,7 +122,7 @@ impl<'a> Paths<'a> {
             (locked..=periods).for_each(|end| stops[end] = (run_cost(0, end), 0));
         }
         for (start, earlier_end) in previous.iter_mut().enumerate() {
-            let is_first = !unit.initially_on && start >= locked;
+            let is_first = !unit.initially_on && start >= locked && may_be(false, 0, start);
             let mut entry = if is_first {
                 unit.startup_cost(unit.initial_periods + start)
             } else {
@@ -119,7 +133,7 @@ impl<'a> Paths<'a> {
                 .enumerate()
                 .take((start + 1).saturating_sub(unit.min_down_periods.max(1)))
             {
-                if stop.0 + unit.startup_cost(start - end) < entry {
+                if may_be(false, end, start) && stop.0 + unit.startup_cost(start - end) < entry {
                     (entry, *earlier_end) = (stop.0 + unit.startup_cost(start - end), Some(end));
                 }
             }
@@ -132,16 +146,36 @@ impl<'a> Paths<'a> {
         }
 
         let last_stops = stops.iter().enumerate().map(|(end, stop)| (stop.0, Some(end)));
-        let never_on = (!unit.initially_on).then_some((0.0, None));
+        let last_stops = last_stops.filter(|stop| may_be(false, stop.1.unwrap_or(0), periods));
+        let never_on = (!unit.initially_on && may_be(false, 0, periods)).then_some((0.0, None));
         let (cost, mut end) =
             never_on.into_iter().chain(last_stops).min_by(|a, b| a.0.total_cmp(&b.0))?;
+        if !cost.is_finite() {
+            return None;
+        }
         let mut on = vec![false; periods];
         while let Some(last) = end {
             let start = stops[last].1;
             on[start..last].fill(true);
             end = previous[start];
         }
-        cost.is_finite().then(|| (cost + costs[..periods].iter().sum::<f64>(), on))
+        Some((cost + costs[..periods].iter().sum::<f64>(), on))
+    }
+}
+
+impl Unit {
+    /// On wherever its rules allow.
+    pub(crate) fn soonest(&self, periods: usize) -> Vec<bool> {
+        let unless_forced =
+            || (0..periods).map(|period| self.forced(period).unwrap_or(true)).collect();
+        if self.duty != Duty::Scheduled || !self.fixed.contains(&Some(false)) {
+            return unless_forced();
+        }
+        // A fixed pause may have to be longer, for the minimum times.
+        let unit = Self { startup_costs: Vec::new(), shutdown_cost: 0.0, ..self.clone() };
+        let paths = Paths::new(&unit, periods);
+        let is_off: Vec<f64> = paths.choices.iter().map(|own| own.1.is_none().into()).collect();
+        paths.best(&is_off).map_or_else(unless_forced, |best| best.1)
     }
 }
 
@@ -175,6 +209,9 @@ mod tests {
                 initially_on,
                 initial_periods: 1 + pick(7, 4),
                 initial_mw: [Some(10.0), Some(50.0), None][pick(8, 3)].filter(|_| initially_on),
+                fixed: (0..pick(9, 2) * PERIODS)
+                    .map(|period| [true, false].get(pick(10 + period as u64, 9)).copied())
+                    .collect(),
                 ..Unit::of(&generator)
             };
             let paths = Paths::new(&unit, PERIODS);
@@ -195,7 +232,11 @@ mod tests {
                 .filter(|on| unit.broken_rule(on).is_none())
                 .map(|on| total(&on))
                 .fold(f64::MAX, f64::min);
-            let (cost, on) = paths.best(&costs).unwrap();
+            let Some((cost, on)) = paths.best(&costs) else {
+                assert_eq!(least, f64::MAX, "{unit:?}");
+                continue;
+            };
+            assert_eq!(unit.broken_rule(&unit.soonest(PERIODS)), None);
             assert!((cost - least).abs() < 1e-9 && (total(&on) - least).abs() < 1e-9, "{unit:?}");
             assert_eq!(unit.broken_rule(&on), None);
         }

@@ -41,6 +41,10 @@ pub(super) fn check_unit(
             "is on, at a bus with no voltage",
         );
         rule(!on && is_available && unit.duty == Duty::MustRun, "is off, but must run");
+        rule(
+            is_available && unit.fixed.get(index) == Some(&Some(!on)),
+            "goes against its fixed status",
+        );
         if on != was_on {
             rule(
                 on && lasted_periods < unit.min_down_periods,
@@ -78,7 +82,8 @@ pub(super) fn check_unit(
             faults.power(index, excess_mw, "MW", || {
                 format!("{name} breaks a ramp, start-up or shutdown limit")
             });
-            totals.reserve_mw[index] += if on { headroom_mw.max(0.0) } else { 0.0 };
+            totals.reserve_mw[index] +=
+                if on && !unit.is_barred_from_reserve { headroom_mw.max(0.0) } else { 0.0 };
         }
         if on {
             totals.running[index] += instance.horizon.period_h
