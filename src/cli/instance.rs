@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use super::session::Session;
-use crate::commitment::Instance;
+use crate::commitment::{Instance, Schedule};
 use crate::error::Result;
 use crate::formats::InstanceFiles;
 
-#[derive(clap::Args, Default)]
+#[derive(clap::Args, Clone, Default)]
 #[command(next_help_heading = "Load and units")]
 pub(super) struct InstanceOptions {
     /// Loads: a column load_mw, one per bus (bus_7) or area (area_1), or an operator's table
@@ -37,6 +37,9 @@ pub(super) struct InstanceOptions {
     /// Keep only the first N hours
     #[arg(long, value_name = "N")]
     pub hours: Option<usize>,
+    /// Schedule in periods of this length, a divisor of 60 [default: 60, or the day file's own]
+    #[arg(long, value_name = "MINUTES")]
+    period_minutes: Option<usize>,
     /// The price of shed load in $/MWh [default: 500 for paper30, else 10000]
     #[arg(long, value_name = "PRICE")]
     pub shed_price: Option<f64>,
@@ -51,6 +54,22 @@ fn filter(text: &str) -> Result<(String, String), &'static str> {
 }
 
 impl InstanceOptions {
+    /// The instance of a schedule, whose own period and shed price hold unless they are given.
+    pub fn read_for(
+        &self,
+        session: &Session,
+        case: &Path,
+        schedule: &Schedule,
+    ) -> Result<Instance> {
+        let own_minutes = schedule.period_h.map(|period_h| (60.0 * period_h).round() as usize);
+        let options = Self {
+            period_minutes: self.period_minutes.or(own_minutes).or(Some(60)),
+            shed_price: self.shed_price.or(schedule.shed_price),
+            ..self.clone()
+        };
+        options.read(session, case)
+    }
+
     pub fn read(&self, session: &Session, case: &Path) -> Result<Instance> {
         let [load, units, storage, day] = [&self.load, &self.units, &self.storage, &self.day]
             .map(|path| path.as_ref().map(|path| session.input(path).to_owned()));
@@ -64,6 +83,7 @@ impl InstanceOptions {
             filters: self.filters.clone(),
             sheet: self.sheet.clone(),
             hours: self.hours,
+            period_minutes: self.period_minutes,
             shed_price: self.shed_price,
             switched_shunts: self.switched_shunts,
             ..InstanceFiles::default()

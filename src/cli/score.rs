@@ -43,7 +43,7 @@ impl Args {
     pub fn run(&self, session: &Session) -> Result<Answer> {
         let instance = self.instance.read(session, &self.case)?;
         let mut on = read_commitment(session.input(&self.commitment), &instance, &session.control)?;
-        on.truncate(self.instance.hours.unwrap_or(usize::MAX));
+        on.truncate(self.instance.hours.map_or(usize::MAX, |_| instance.hours()));
         let settings = CommitSettings {
             security: self.security.read(session, instance.case())?,
             method: if self.method == Margins::Taylor { Method::Taylor } else { Method::Cbla },

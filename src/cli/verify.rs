@@ -14,7 +14,7 @@ use crate::report::dollars;
     after_help = "Example:\n  cbla uc paper30 -o schedule.json\n  cbla verify schedule.json paper30"
 )]
 pub(super) struct Args {
-    /// A schedule's .json file. Its own shed price holds unless --shed-price is given
+    /// A schedule's .json file. Its own period and shed price hold unless they are given
     schedule: PathBuf,
     /// The network
     case: PathBuf,
@@ -25,17 +25,13 @@ pub(super) struct Args {
 impl Args {
     pub fn run(&self, session: &Session) -> Result<Answer> {
         let schedule = Schedule::load(&self.schedule)?;
-        let mut instance = self.instance.read(session, &self.case)?;
-        self.instance
-            .shed_price
-            .or(schedule.shed_price)
-            .map_or(Ok(()), |price| instance.set_shed_price(price))?;
+        let instance = self.instance.read_for(session, &self.case, &schedule)?;
         let verification = verify(&schedule, &instance)?;
         let mut answer = session.answer(&verification, || {
             let faults = print::table(verification.faults.iter().map(|fault| vec![fault.clone()]));
-            let (count, hours) = (verification.faults.len(), schedule.hours.len());
+            let (count, hours) = (verification.faults.len(), instance.horizon.length());
             format!(
-                "{faults}{count} faults in {hours} hours; the dispatch costs ${}.",
+                "{faults}{count} faults in {hours}; the dispatch costs ${}.",
                 dollars(verification.total_cost)
             )
         })?;

@@ -1,5 +1,6 @@
 //! The whole job, one call for each stage: a first schedule, the MILP, polish, verify and bound.
 
+use super::instance::Horizon;
 use super::problem::Problem;
 use super::schedule::plan::Plan;
 use super::stages::Stages;
@@ -93,8 +94,8 @@ pub fn score_with(
     let (periods, units) = (problem.periods, problem.units.len());
     require!(
         on.len() == periods,
-        "the commitment has {} hours and the load has {periods}; make them agree, or give --hours",
-        on.len()
+        "the commitment has {} and the load has {periods}; make them agree, or give --hours",
+        Horizon { periods: on.len(), ..instance.horizon }.length()
     );
     require!(
         on.iter().all(|period| period.len() == units),
@@ -106,7 +107,7 @@ pub fn score_with(
         Some(format!(
             "{} {}",
             problem.case.generator_label(row),
-            problem.units[row].broken_rule(&on[row])?
+            problem.units[row].broken_rule(&on[row])?.text(instance.horizon)
         ))
     };
     let broken: Vec<String> = (0..units).filter_map(broken).collect();

@@ -20,6 +20,7 @@ mod tests;
 mod verify;
 
 pub use commit::{commit, compare, score, score_with};
+pub(crate) use instance::Horizon;
 pub(crate) use instance::unit::{Duty, Unit};
 pub use instance::{Instance, Store};
 pub use reference::count::{Count, count};

@@ -1,7 +1,6 @@
 //! Every path of the plan, on instances small enough to enumerate.
 
 use super::commit::commit_with_plan;
-use super::instance::Horizon;
 use super::problem::Problem;
 use super::*;
 use crate::control::Control;
@@ -149,12 +148,8 @@ fn a_schedule_costs_the_same_in_quarter_hours() {
     fn fourfold<T: Clone>(values: &[T]) -> Vec<T> {
         values.iter().flat_map(|value| std::iter::repeat_n(value.clone(), 4)).collect()
     }
-    let quarters = Instance {
-        horizon: Horizon { periods: 20, period_h: 0.25 },
-        loads: fourfold(&hourly.loads),
-        reserve_mw: fourfold(&hourly.reserve_mw),
-        ..hourly
-    };
+    let mut quarters = hourly;
+    quarters.set_period_minutes(15).unwrap();
     let schedule = score(&quarters, &fourfold(&on), &control).unwrap();
     assert!((schedule.total_cost - PAPER30_OPTIMUM).abs() < 0.01);
 }

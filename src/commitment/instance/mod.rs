@@ -1,6 +1,8 @@
 //! A commitment problem as its files state it.
 
 mod horizon;
+mod patterns;
+mod resample;
 mod store;
 pub(super) mod unit;
 
@@ -16,7 +18,7 @@ use crate::grid::{Bus, BusKind, Case, Complex};
 use crate::limits;
 use crate::opf::check_shed_price;
 
-/// A network, its units' rules, and its load and reserve in each hour.
+/// A network, its units' rules, and its load and reserve in each period.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Instance {
     pub(crate) case: Case,
@@ -40,20 +42,34 @@ impl Instance {
     /// One hour for each system load; every bus's P and Q scale with it. Units start off and
     /// free to start, with minimum times of 1 h, no ramp limits and the case's costs.
     pub fn new(case: Case, load_mw: &[f64]) -> Result<Self> {
-        let loads = scaled_loads(&case, load_mw)?;
-        Self::with_bus_loads(case, loads)
+        Self::with_periods(case, load_mw, 60)
     }
 
-    pub(crate) fn with_bus_loads(case: Case, loads: Vec<Vec<Complex>>) -> Result<Self> {
+    /// As [`Self::new`], with a period of so many minutes, a divisor of 60, for each load.
+    pub fn with_periods(case: Case, load_mw: &[f64], period_minutes: usize) -> Result<Self> {
+        let loads = scaled_loads(&case, load_mw, Horizon::new(load_mw.len(), period_minutes)?)?;
+        Self::with_bus_loads(case, loads, period_minutes)
+    }
+
+    pub(crate) fn with_bus_loads(
+        case: Case,
+        loads: Vec<Vec<Complex>>,
+        period_minutes: usize,
+    ) -> Result<Self> {
         case.validate()?;
-        Self::check_horizon(&case, loads.len())?;
+        let horizon = Horizon::new(loads.len(), period_minutes)?;
+        Self::check_horizon(&case, horizon)?;
         Ok(Self {
-            units: case.generators.iter().map(Unit::of).collect(),
+            units: case
+                .generators
+                .iter()
+                .map(|own| Unit::of(own).retimed(60, period_minutes))
+                .collect(),
             reserve_mw: vec![0.0; loads.len()],
             shed_price: Self::DEFAULT_SHED_PRICE,
             switched_shunts: false,
             stores: Vec::new(),
-            horizon: Horizon::hourly(loads.len()),
+            horizon,
             case,
             loads,
         })
@@ -64,9 +80,14 @@ impl Instance {
         &self.case
     }
 
-    /// The length of the horizon.
+    /// The number of periods, and so of a schedule's `hours`. See [`Self::period_h`].
     pub fn hours(&self) -> usize {
         self.horizon.periods
+    }
+
+    /// The length of a period. Default: 1.
+    pub fn period_h(&self) -> f64 {
+        self.horizon.period_h
     }
 
     /// Sets the price of shed load, in $/MWh. Default: 10,000.
@@ -98,15 +119,15 @@ impl Instance {
         Ok(())
     }
 
-    /// Keeps only the first hours.
+    /// Keeps only the first hours, however many periods they hold.
     pub fn keep_hours(&mut self, hours: usize) -> Result<()> {
-        let all = self.hours();
+        let all = self.horizon.periods / self.horizon.per_hour();
         require!(
             (1..=all).contains(&hours),
             "{hours} hours are asked for, but the load has {all}; give 1 to {all}"
         );
-        *self = self.slice(0..hours);
-        Ok(())
+        let mut kept = self.slice(0..hours * self.horizon.per_hour());
+        kept.set_stores(self.stores.clone()).map(|()| *self = kept)
     }
 
     /// These periods alone. The units and stores keep their initial states.
@@ -140,29 +161,35 @@ impl Instance {
     }
 
     /// Refuses a horizon past the limits, before its loads are laid out.
-    pub(crate) fn check_horizon(case: &Case, hours: usize) -> Result<()> {
+    pub(crate) fn check_horizon(case: &Case, horizon: Horizon) -> Result<()> {
         require!(
-            (1..=limits::HOURS).contains(&hours),
-            "the load has {hours} hours; give 1 to the limit of {}",
+            (1..=limits::HOURS * horizon.per_hour()).contains(&horizon.periods),
+            "the load has {}; give 1 to the limit of {} hours",
+            horizon.length(),
             limits::HOURS
         );
-        limits::check_size("hours x buses", hours, case.buses.len(), limits::NUMBERS_HELD / 10)
+        limits::check_size(
+            "hours x buses",
+            horizon.periods,
+            case.buses.len(),
+            limits::NUMBERS_HELD / 10,
+        )
     }
 }
 
-fn scaled_loads(case: &Case, load_mw: &[f64]) -> Result<Vec<Vec<Complex>>> {
-    Instance::check_horizon(case, load_mw.len())?;
+fn scaled_loads(case: &Case, load_mw: &[f64], horizon: Horizon) -> Result<Vec<Vec<Complex>>> {
+    Instance::check_horizon(case, horizon)?;
     let (nominal, total_mw) = (Instance::nominal_loads(case), case.load_mw());
     require!(
         total_mw > 0.0,
         "{} has no load to scale; give the load of each bus, as bus_7",
         case.name
     );
-    let scale = |(hour, &load_mw): (usize, &f64)| {
+    let scale = |(period, &load_mw): (usize, &f64)| {
         require!(
             load_mw >= 0.0 && load_mw.is_finite(),
-            "the load of hour {} is {load_mw}; give MW, 0 or more",
-            hour + 1
+            "the load of {} is {load_mw}; give MW, 0 or more",
+            horizon.name(period)
         );
         Ok(nominal.iter().map(|load| load * (load_mw / total_mw)).collect())
     };

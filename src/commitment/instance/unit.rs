@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::grid::{Curve, Generator};
 
 /// Periods off that exceed any minimum time or start-up lag.
-const LONG_AGO_PERIODS: usize = 1_000_000;
+pub(crate) const LONG_AGO_PERIODS: usize = 1_000_000;
 const TOLERANCE_MW: f64 = 1e-6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -52,6 +52,13 @@ pub(crate) struct Unit {
     /// Whether its headroom does not count as reserve.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_barred_from_reserve: bool,
+    /// The start-up and shutdown limits hold for so many more periods: the rest of an hour.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub further_limited_periods: usize,
+}
+
+fn is_zero(count: &usize) -> bool {
+    *count == 0
 }
 
 /// What a running unit can do in one period, given where its run starts and ends.
@@ -70,7 +77,7 @@ impl Window {
 }
 
 impl Unit {
-    /// Off and free to start, with the case's limits and costs and no other rule.
+    /// Off and free to start, with the case's limits and costs and no other rule. A period is an hour.
     pub fn of(generator: &Generator) -> Self {
         let cost = generator.cost.as_ref();
         Self {
@@ -93,6 +100,7 @@ impl Unit {
             initial_mw: None,
             fixed: Vec::new(),
             is_barred_from_reserve: false,
+            further_limited_periods: 0,
         }
     }
 
@@ -130,6 +138,29 @@ impl Unit {
         self.max_mw.min(self.shutdown_limit_mw).min(self.min_mw + self.ramp_down_mw)
     }
 
+    /// The periods at each end of a run in which the start-up or the shutdown limit holds.
+    pub(crate) fn limited_periods(&self) -> usize {
+        (self.further_limited_periods + 1).min(self.min_up_periods.max(1))
+    }
+
+    /// The most that it can give so many periods after the first of a run.
+    pub(crate) fn rising_mw(&self, since_start: usize) -> f64 {
+        self.reach_mw(since_start, self.startup_limit_mw, self.ramp_up_mw)
+    }
+
+    fn reach_mw(&self, periods: usize, limit_mw: f64, ramp_mw: f64) -> f64 {
+        let limited = self.limited_periods().min(periods + 1);
+        let limited_mw = self.max_mw.min(limit_mw).min(ramped(self.min_mw, limited, ramp_mw));
+        ramped(limited_mw, periods + 1 - limited, ramp_mw)
+    }
+
+    /// The periods since its start, if it began before the horizon and is still under the
+    /// start-up limit when that opens.
+    pub(crate) fn periods_into_start(&self) -> Option<usize> {
+        Some(self.initial_periods)
+            .filter(|own| self.initially_on && (1..self.limited_periods()).contains(own))
+    }
+
     /// Whether ramps can bind between two periods in which it runs.
     pub(crate) fn has_ramps(&self) -> bool {
         self.ramp_up_mw.min(self.ramp_down_mw) < self.max_mw - self.min_mw
@@ -145,9 +176,16 @@ impl Unit {
                 LONG_AGO_PERIODS
             };
         }
-        let excess_mw = self.initial_mw.map_or(0.0, |mw| mw - self.last_period_mw() - TOLERANCE_MW);
-        let to_ramp_down =
-            if excess_mw > 0.0 { (excess_mw / self.ramp_down_mw).ceil().max(1.0) } else { 0.0 };
+        // To come down to a limit, and then to stay there for some more periods.
+        let to_reach = |limit_mw: f64, further_periods: usize| match self
+            .initial_mw
+            .map_or(0.0, |mw| mw - limit_mw - TOLERANCE_MW)
+        {
+            ..=0.0 => 0.0,
+            excess_mw => (excess_mw / self.ramp_down_mw).ceil().max(1.0) + further_periods as f64,
+        };
+        let to_ramp_down = to_reach(self.last_period_mw(), 0)
+            .max(to_reach(self.shutdown_limit_mw, self.limited_periods() - 1));
         self.min_up_periods
             .saturating_sub(self.initial_periods)
             .max(to_ramp_down as usize)
@@ -156,18 +194,15 @@ impl Unit {
 
     /// Its state in a period, if it has no choice.
     pub(crate) fn forced(&self, period: usize) -> Option<bool> {
-        self.forced_by_rules(period).or(self.fixed_state(period))
+        match self.duty {
+            Duty::Scheduled if period < self.locked_periods() => Some(self.initially_on),
+            Duty::Scheduled => self.fixed_state(period),
+            duty => Some(duty == Duty::MustRun),
+        }
     }
 
     pub(crate) fn fixed_state(&self, period: usize) -> Option<bool> {
         self.fixed.get(period).copied().flatten()
-    }
-
-    fn forced_by_rules(&self, period: usize) -> Option<bool> {
-        match self.duty {
-            Duty::Scheduled => (period < self.locked_periods()).then_some(self.initially_on),
-            duty => Some(duty == Duty::MustRun),
-        }
     }
 
     /// `since_start` is `None` in a run that began before the horizon, and `until_stop` in one
@@ -181,24 +216,24 @@ impl Unit {
         if let Some(&(low_mw, high_mw)) = self.hourly_mw.get(period) {
             return Window { low_mw, high_mw, ceiling_mw: None };
         }
-        let ramped = |from_mw: f64, periods: usize, rate_mw: f64| {
-            if periods == 0 { from_mw } else { from_mw + periods as f64 * rate_mw }
-        };
         let (low_mw, reach_mw) = match (since_start, self.initial_mw) {
-            (Some(periods), _) => {
-                (self.min_mw, ramped(self.first_period_mw(), periods, self.ramp_up_mw))
-            }
+            (Some(periods), _) => (self.min_mw, self.rising_mw(periods)),
             (None, Some(mw)) => (
                 ramped(mw, period + 1, -self.ramp_down_mw),
                 ramped(mw, period + 1, self.ramp_up_mw),
             ),
             (None, None) => (self.min_mw, self.max_mw),
         };
-        let stopping_mw =
-            if until_stop == Some(0) { self.shutdown_limit_mw } else { f64::INFINITY };
-        let ceiling_mw = self.max_mw.min(reach_mw).min(stopping_mw);
+        let starting = self.periods_into_start().filter(|_| since_start.is_none());
+        let starting_mw = starting.map_or(f64::INFINITY, |before| {
+            let periods_free = (period + 1 + before).saturating_sub(self.limited_periods());
+            ramped(self.startup_limit_mw, periods_free, self.ramp_up_mw)
+        });
+        let is_stopping = until_stop.is_some_and(|periods| periods < self.limited_periods());
+        let stopping_mw = if is_stopping { self.shutdown_limit_mw } else { f64::INFINITY };
+        let ceiling_mw = self.max_mw.min(reach_mw).min(starting_mw).min(stopping_mw);
         let descent_mw = until_stop.map_or(f64::INFINITY, |periods| {
-            ramped(self.last_period_mw(), periods, self.ramp_down_mw)
+            self.reach_mw(periods, self.shutdown_limit_mw, self.ramp_down_mw)
         });
         Window {
             low_mw: low_mw.max(self.min_mw),
@@ -219,75 +254,10 @@ impl Unit {
         }
         windows
     }
+}
 
-    /// Each change of state: its period, the new state, and how long the old one had lasted.
-    fn switches(&self, on: &[bool]) -> Vec<(usize, bool, usize)> {
-        let (mut state, mut lasted_periods, mut switches) =
-            (self.initially_on, self.initial_periods, Vec::new());
-        for (period, &next) in on.iter().enumerate() {
-            if next != state {
-                switches.push((period, next, lasted_periods));
-                (state, lasted_periods) = (next, 0);
-            }
-            lasted_periods += 1;
-        }
-        switches
-    }
-
-    /// The costs of a pattern's starts and of its stops.
-    pub(crate) fn switching_costs(&self, on: &[bool]) -> (f64, f64) {
-        self.switches(on).into_iter().fold(
-            (0.0, 0.0),
-            |(starts, stops), (_, started, lasted_periods)| match started {
-                true => (starts + self.startup_cost(lasted_periods), stops),
-                false => (starts, stops + self.shutdown_cost),
-            },
-        )
-    }
-
-    /// The first rule that a pattern breaks, with its period from 1.
-    pub(crate) fn broken_rule(&self, on: &[bool]) -> Option<String> {
-        for (period, started, lasted_periods) in self.switches(on) {
-            let (verb, rule, least_periods) = if started {
-                ("starts", "down", self.min_down_periods)
-            } else {
-                ("stops", "up", self.min_up_periods)
-            };
-            if lasted_periods < least_periods {
-                let period = period + 1;
-                return Some(format!(
-                    "{verb} in hour {period} after {lasted_periods} h, but its minimum {rule} time is {least_periods} h"
-                ));
-            }
-        }
-        if let Some(period) =
-            (0..on.len()).find(|&period| self.fixed_state(period) == Some(!on[period]))
-        {
-            let state = if on[period] { "on" } else { "off" };
-            return Some(format!("is {state} in hour {}, against its fixed status", period + 1));
-        }
-        if let Some(period) =
-            (0..on.len()).find(|&period| self.forced_by_rules(period) == Some(!on[period]))
-        {
-            let (state, reason) = match self.duty {
-                Duty::Unavailable => ("on", "it is out of service"),
-                Duty::MustRun => ("off", "it must run"),
-                Duty::Scheduled if on[period] => {
-                    ("on", "its start-up limit is under its minimum output")
-                }
-                Duty::Scheduled => ("off", "it cannot come down from its initial output so soon"),
-            };
-            return Some(format!("is {state} in hour {}, but {reason}", period + 1));
-        }
-        let period = self
-            .windows(on)
-            .iter()
-            .position(|window| window.is_some_and(|window| window.is_empty()))?;
-        Some(format!(
-            "has no output in hour {} that meets its ramp, start-up and shutdown limits",
-            period + 1
-        ))
-    }
+fn ramped(from_mw: f64, periods: usize, rate_mw: f64) -> f64 {
+    if periods == 0 { from_mw } else { from_mw + periods as f64 * rate_mw }
 }
 
 /// The stretches of periods that are on.

@@ -211,17 +211,19 @@ impl<'a> UnitRows<'a> {
         is_wanted: bool,
     ) -> Linear {
         let unit = self.unit;
-        let (range, first) = (unit.max_mw - unit.min_mw, unit.first_period_mw() - unit.min_mw);
+        let range = unit.max_mw - unit.min_mw;
         let mut ceilings = self.ceilings(period);
-        if !unit.has_ramps() && (ceilings.len() == 1 || !is_wanted) {
+        let limited = unit.limited_periods();
+        let has_limits = unit.startup_limit_mw.min(unit.shutdown_limit_mw) < unit.max_mw;
+        if !unit.has_ramps() && (ceilings.len() == 1 || !is_wanted) && (limited == 1 || !has_limits)
+        {
             return ceilings.swap_remove(0) - above;
         }
         let reserve =
             if is_wanted { model.continuous(0.0, range, 0.0).into() } else { Linear::default() };
         // A unit that started k periods ago is still climbing.
-        for k in (1..unit.min_up_periods.saturating_sub(1)).take(period) {
-            ceilings[0] +=
-                &self.starts[period - k] * -(range - first - k as f64 * unit.ramp_up_mw).max(0.0);
+        for k in limited..unit.min_up_periods.saturating_sub(limited).min(period + 1) {
+            ceilings[0] += &self.starts[period - k] * -(unit.max_mw - unit.rising_mw(k)).max(0.0);
         }
         ceilings.into_iter().for_each(|ceiling| model.at_most(reserve.clone() + above, ceiling));
         let ramps = before.map(|before| self.ramps(period, above, &reserve, before));
@@ -234,7 +236,23 @@ impl<'a> UnitRows<'a> {
         let unit = self.unit;
         let [range, first, last] = [unit.max_mw, unit.first_period_mw(), unit.shutdown_limit_mw]
             .map(|mw| mw - unit.min_mw);
-        self.limits(period, range, first, last)
+        let limited = unit.limited_periods();
+        if limited == 1 || first.min(last) >= range {
+            return self.limits(period, range, first, last);
+        }
+        // The limits last for several periods, in which a unit starts, or stops, at most once.
+        let lost_mw = |limit_mw: f64| (unit.max_mw - limit_mw).max(0.0);
+        let is_starting = unit.periods_into_start().is_some_and(|before| period + before < limited);
+        let full = range - if is_starting { lost_mw(unit.startup_limit_mw) } else { 0.0 };
+        let starts = (0..limited.min(period + 1))
+            .map(|k| &self.starts[period - k] * lost_mw(unit.rising_mw(k)));
+        let rising = &self.on[period] * full - &starts.sum::<Linear>();
+        let stops: Linear = self.stops[period + 1..].iter().take(limited).sum();
+        let falling = &stops * lost_mw(unit.shutdown_limit_mw);
+        match unit.min_up_periods >= 2 * limited {
+            true => vec![rising - &falling],
+            false => vec![rising, &self.on[period] * range - &falling],
+        }
     }
 
     /// By how much the output above minimum exceeds the ramps up and down, if they can bind.

@@ -97,7 +97,8 @@ impl<'a> Problem<'a> {
         {
             let soonest = unit.soonest(self.periods);
             if let Some(rule) = unit.broken_rule(&soonest) {
-                let name = self.case.generator_label(row);
+                let (name, rule) =
+                    (self.case.generator_label(row), rule.text(self.instance.horizon));
                 return impossible(format!(
                     "{name} has to run, and so {rule}; correct its rules or initial state"
                 ));
@@ -122,9 +123,9 @@ impl<'a> Problem<'a> {
                         .map(|unit| self.case.generator_label(unit.0)),
                 );
                 return impossible(format!(
-                    "in hour {} the minimum output of the units that must run ({names}), {least_mw:.1} MW, \
+                    "in {} the minimum output of the units that must run ({names}), {least_mw:.1} MW, \
                      is above the load, {load_mw:.1} MW",
-                    period + 1
+                    self.instance.horizon.name(period)
                 ));
             }
         }

@@ -206,6 +206,7 @@ mod tests {
                 ramp_down_mw: [12.0, f64::INFINITY][pick(4, 2)],
                 startup_limit_mw: [10.0, 30.0, 99.0][pick(5, 3)],
                 shutdown_limit_mw: [10.0, 30.0, 99.0][pick(6, 3)],
+                further_limited_periods: pick(30, 3),
                 initially_on,
                 initial_periods: 1 + pick(7, 4),
                 initial_mw: [Some(10.0), Some(50.0), None][pick(8, 3)].filter(|_| initially_on),

@@ -46,9 +46,8 @@ pub(super) fn check_dark_buses(
                 || (is_dark(row) && must_be_lit.contains(&islands[row]))
         };
         if let Some(row) = (0..islands.len()).find(wrong) {
-            faults.add(format!(
-                "hour {}: the island of bus {} is dark, but only a whole island may be, and neither the largest nor one at a DC line",
-                index + 1,
+            faults.add_in(index, format!(
+                "the island of bus {} is dark, but only a whole island may be, and neither the largest nor one at a DC line",
                 case.buses[row].number
             ));
         }

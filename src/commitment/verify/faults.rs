@@ -1,5 +1,7 @@
 //! What verifying finds, and its tolerances.
 
+use crate::commitment::instance::Horizon;
+
 const POWER_TOLERANCE_MW: f64 = 5e-3;
 const COST_TOLERANCE: f64 = 1e-6;
 
@@ -21,11 +23,16 @@ pub(super) struct Faults {
     pub found: Vec<Fault>,
     /// The kind of the checks now running.
     pub kind: FaultKind,
+    pub horizon: Horizon,
 }
 
 impl Faults {
     pub fn add(&mut self, text: String) {
         self.found.push(Fault { kind: self.kind, text });
+    }
+
+    pub fn add_in(&mut self, period: usize, what: impl std::fmt::Display) {
+        self.add(format!("{}: {what}", self.horizon.name(period)));
     }
 
     /// Records a fault unless `excess` is a number within the tolerance.
@@ -38,7 +45,7 @@ impl Faults {
         what: impl FnOnce() -> String,
     ) {
         if excess > tolerance || excess.is_nan() {
-            self.add(format!("hour {}: {} by {excess:.5} {unit}", hour + 1, what()));
+            self.add_in(hour, format!("{} by {excess:.5} {unit}", what()));
         }
     }
 

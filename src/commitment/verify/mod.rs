@@ -17,7 +17,7 @@ pub(super) use self::faults::FaultKind;
 use self::faults::{Fault, Faults};
 use self::network::check_network;
 use self::units::{Totals, check_unit};
-use super::instance::Instance;
+use super::instance::{Horizon, Instance};
 use super::schedule::Schedule;
 use crate::error::{Result, require};
 
@@ -40,10 +40,17 @@ pub fn verify(schedule: &Schedule, instance: &Instance) -> Result<Verification> 
 /// The faults, and the recomputed cost.
 pub(super) fn find_faults(schedule: &Schedule, instance: &Instance) -> Result<(Vec<Fault>, f64)> {
     let (case, hours) = (&instance.case, &schedule.hours);
+    let horizon = instance.horizon;
+    require!(
+        (schedule.period_h() / horizon.period_h - 1.0).abs() < 1e-3,
+        "the schedule has periods of {} minutes and the load of {}; give the --period-minutes that it was made with",
+        (schedule.period_h() * 6e3).round() / 100.0,
+        horizon.minutes()
+    );
     require!(
         hours.len() == instance.hours(),
-        "the schedule has {} hours and the load has {}; give the load that it was made for, or --hours",
-        hours.len(),
+        "the schedule has {} and the load has {}; give the load that it was made for, or --hours",
+        Horizon { periods: hours.len(), ..horizon }.length(),
         instance.hours()
     );
     for (index, hour) in hours.iter().enumerate() {
@@ -69,7 +76,7 @@ pub(super) fn find_faults(schedule: &Schedule, instance: &Instance) -> Result<(V
         );
     }
 
-    let mut faults = Faults { found: Vec::new(), kind: FaultKind::Network };
+    let mut faults = Faults { found: Vec::new(), kind: FaultKind::Network, horizon };
     let bus_rows: HashMap<u64, usize> =
         case.buses.iter().zip(0..).map(|(bus, row)| (bus.number, row)).collect();
     hours
@@ -118,7 +125,7 @@ pub(super) fn find_faults(schedule: &Schedule, instance: &Instance) -> Result<(V
     }
     for (index, hour) in hours.iter().enumerate().filter(|(_, hour)| hour.cost != 0.0) {
         let true_cost = totals.running[index] + instance.shed_price * shed_by_period[index];
-        faults.cost(&format!("hour {}: cost", index + 1), hour.cost, true_cost, total_cost);
+        faults.cost(&format!("{}: cost", horizon.name(index)), hour.cost, true_cost, total_cost);
     }
     Ok((faults.found, total_cost))
 }

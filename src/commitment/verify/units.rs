@@ -25,13 +25,14 @@ pub(super) fn check_unit(
     let bus = instance.case.buses.iter().position(|bus| bus.number == generator.bus);
     let (mut was_on, mut lasted_periods) = (unit.initially_on, unit.initial_periods);
     let mut before_mw = if was_on { unit.initial_mw } else { Some(0.0) };
+    let limited_periods = unit.min_up_periods.clamp(1, 1 + unit.further_limited_periods);
     for (index, hour) in hours.iter().enumerate() {
         let (on, p_mw, q_mvar) = (hour.on[row] == 1, hour.p_mw[row], hour.q_mvar[row]);
         let is_cut_off = bus.is_some_and(|bus| instance.case.buses[bus].kind == BusKind::Isolated);
         let is_available = unit.duty != Duty::Unavailable && !is_cut_off;
         let mut rule = |broken: bool, what: &str| {
             if broken {
-                faults.add(format!("hour {}: {name} {what}", index + 1));
+                faults.add_in(index, format!("{name} {what}"));
             }
         };
         rule(hour.on[row] > 1, "is neither on (1) nor off (0)");
@@ -76,9 +77,18 @@ pub(super) fn check_unit(
             format!("{name} is outside its reactive limits")
         });
         if unit.hourly_mw.is_empty() && is_available {
-            let stops_next = hours.get(index + 1).is_some_and(|next| next.on[row] == 0);
-            let (excess_mw, headroom_mw) =
-                ramp_excess_and_headroom(unit, [was_on, on, !stops_next], before_mw, p_mw);
+            let stops_soon =
+                hours[index + 1..].iter().take(limited_periods).any(|next| next.on[row] == 0);
+            let is_starting = !was_on || (1..limited_periods).contains(&lasted_periods);
+            let limit = |applies: bool, mw: f64| if on && applies { mw } else { f64::INFINITY };
+            let limit_mw = limit(is_starting, unit.startup_limit_mw)
+                .min(limit(stops_soon, unit.shutdown_limit_mw));
+            let (mut excess_mw, headroom_mw) =
+                ramp_excess_and_headroom(unit, [was_on, on], limit_mw, before_mw, p_mw);
+            // The end of this run reaches back to before the horizon.
+            if let Some(mw) = unit.initial_mw.filter(|_| was_on && !on && index < limited_periods) {
+                excess_mw = excess_mw.max(mw - unit.shutdown_limit_mw);
+            }
             faults.power(index, excess_mw, "MW", || {
                 format!("{name} breaks a ramp, start-up or shutdown limit")
             });
@@ -94,24 +104,21 @@ pub(super) fn check_unit(
     }
 }
 
-/// `on` is the state in the hour before, in this hour and in the next.
+/// `limit_mw` is any start-up or shutdown limit that holds in this period.
 fn ramp_excess_and_headroom(
     unit: &Unit,
-    [was_on, on, stays_on]: [bool; 3],
+    [was_on, on]: [bool; 2],
+    limit_mw: f64,
     before_mw: Option<f64>,
     p_mw: f64,
 ) -> (f64, f64) {
     let above_minimum = |on: bool, mw: f64| if on { mw - unit.min_mw } else { 0.0 };
     let rise_mw =
         before_mw.map(|before_mw| above_minimum(on, p_mw) - above_minimum(was_on, before_mw));
-    let applies = |condition: bool, room_mw: f64| if condition { room_mw } else { f64::INFINITY };
-    let room_mw = applies(on && !was_on, unit.startup_limit_mw - p_mw)
-        .min(applies(on && !stays_on, unit.shutdown_limit_mw - p_mw))
-        .min(rise_mw.map_or(f64::INFINITY, |rise_mw| unit.ramp_up_mw - rise_mw));
+    let room_mw =
+        (limit_mw - p_mw).min(rise_mw.map_or(f64::INFINITY, |rise_mw| unit.ramp_up_mw - rise_mw));
     let room_below_mw = rise_mw.map_or(f64::INFINITY, |rise_mw| unit.ramp_down_mw + rise_mw);
-    let room_at_stop_mw =
-        applies(was_on && !on, unit.shutdown_limit_mw - before_mw.unwrap_or(f64::MIN));
-    (-room_mw.min(room_below_mw).min(room_at_stop_mw), room_mw.min(unit.max_mw - p_mw))
+    (-room_mw.min(room_below_mw), room_mw.min(unit.max_mw - p_mw))
 }
 
 fn cost_at(curve: &Curve, output: f64) -> f64 {

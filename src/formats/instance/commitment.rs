@@ -1,4 +1,4 @@
-//! A commitment table: one row per hour, and one 0/1 column per unit.
+//! A commitment table: one row per hour or period, and one 0/1 column per unit.
 
 use std::collections::HashSet;
 use std::path::Path;
@@ -9,11 +9,11 @@ use crate::control::Control;
 use crate::error::{Result, some_of};
 use crate::formats::Source;
 use crate::formats::io::table::{
-    HOUR_S, Period, Row, Table, Wanted, is_time, is_time_column, key_of, numbered,
+    Period, Row, Table, Wanted, is_time, is_time_column, key_of, numbered,
 };
 
-/// Reads a commitment as `on[hour][generator row]`. Columns go by a unit's name or row
-/// (`gen_3`). Units that have no choice may be left out.
+/// Reads a commitment as `on[period][generator row]`. Columns go by a unit's name or row
+/// (`gen_3`). Units that have no choice may be left out. An hourly row covers all its periods.
 pub fn read_commitment(
     path: impl AsRef<Path>,
     instance: &Instance,
@@ -97,19 +97,35 @@ fn parse(source: &Source, instance: &Instance, control: &Control) -> Result<Vec<
         };
         columns.iter().zip(&instance.units).map(state).collect()
     };
+    let (horizon, per_hour) = (instance.horizon, instance.horizon.per_hour());
+    let are_periods = |rows: usize| per_hour > 1 && rows == horizon.periods;
     if is_headless && labelled.len() == count {
-        return [&table.header].into_iter().chain(&table.rows).map(states).collect();
+        let repeats = if are_periods(table.rows.len() + 1) { 1 } else { per_hour };
+        let rows = [&table.header].into_iter().chain(&table.rows);
+        return rows.flat_map(|row| std::iter::repeat_n(row, repeats)).map(states).collect();
     }
     let values: Vec<usize> = columns.iter().flatten().copied().collect();
     let rows: Vec<&Row> = table.rows.iter().collect();
-    let timeline =
-        table.timeline(&rows, Wanted { date: None, period_s: HOUR_S, values: &values })?;
+    let period_s = 60 * horizon.minutes() as i64;
+    let mut timeline = table.timeline(&rows, Wanted { date: None, period_s, values: &values })?;
+    if are_periods(rows.len())
+        && !timeline.is_dated
+        && timeline.periods.len() == rows.len() * per_hour
+    {
+        timeline.periods = timeline.periods.into_iter().step_by(per_hour).collect();
+        timeline.notes = vec![format!("its rows are taken for the load's {}", horizon.length())];
+    }
     timeline.notes.iter().for_each(|note| table.warn(note));
     let steady = |period: &Period<'_>| {
         let first = states(period.shares[0].row)?;
         for share in &period.shares[1..] {
             if states(share.row)? != first {
-                let cause = "a unit starts or stops within an hour; give one state for each hour";
+                let cause = match per_hour {
+                    1 => {
+                        "a unit starts or stops within an hour; give one state for each hour, or --period-minutes"
+                    }
+                    _ => "a unit starts or stops within a period; give a shorter --period-minutes",
+                };
                 return Err(table.error(share.row.line, cause));
             }
         }

@@ -40,6 +40,8 @@ pub struct InstanceFiles {
     pub sheet: Option<String>,
     /// Keep only this many first hours.
     pub hours: Option<usize>,
+    /// The length of a period, a divisor of 60. Default: 60, or a day file's own.
+    pub period_minutes: Option<usize>,
     /// In $/MWh. Default: 500 for `paper30`, else 10,000.
     pub shed_price: Option<f64>,
     /// Let each bus's shunt susceptance take any value from 0 to the case's. Default: no.
@@ -88,6 +90,7 @@ impl Instance {
                     .into(),
             )),
         };
+        files.period_minutes.map_or(Ok(()), |minutes| instance.set_period_minutes(minutes))?;
         if let Some(path) = &files.units {
             units::apply(&*files.source(path)?, &mut instance, control)?;
         }

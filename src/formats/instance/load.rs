@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use super::files::InstanceFiles;
 use super::load_columns::{LoadColumns, Power, Scope, knows};
-use crate::commitment::Instance;
+use crate::commitment::{Horizon, Instance};
 use crate::control::Control;
 use crate::error::{Result, some_of};
 use crate::formats::Source;
-use crate::formats::io::table::{HOUR_S, Period, Row, Table, Wanted, key_of};
+use crate::formats::io::table::{Period, Row, Table, Wanted, key_of};
 use crate::grid::{Case, Complex};
 
 /// `files` says which sheet, column, rows and date to read.
@@ -18,6 +18,7 @@ pub(crate) fn parse(
     files: &InstanceFiles,
     control: &Control,
 ) -> Result<Instance> {
+    let minutes = Horizon::new(0, files.period_minutes.unwrap_or(60))?.minutes();
     let named = files.column.iter().chain(files.filters.iter().map(|filter| &filter.0));
     let named: Vec<String> = named.map(|name| key_of(name)).filter(|key| !key.is_empty()).collect();
     let knows = |key: &str| knows(key) || named.iter().any(|own| own == key);
@@ -28,21 +29,26 @@ pub(crate) fn parse(
     let load = columns.loads.values().next().expect("a load was found").column;
     series.values_mut().for_each(|rows| remove_bare_total(table, rows, load));
     check_no_series_is_total(table, &series, load)?;
-    let wanted = Wanted { date: files.date.as_deref(), period_s: HOUR_S, values: &columns.all() };
+    let wanted = Wanted {
+        date: files.date.as_deref(),
+        period_s: 60 * minutes as i64,
+        values: &columns.all(),
+    };
     let (periods, times) = join_series(table, &series, wanted)?;
     columns.check_unused(table, |column| {
         wanted.values.contains(&column)
             || times.contains(&column)
             || named.contains(&table.keys[column])
     })?;
-    Instance::check_horizon(&case, periods.len()).map_err(|error| table.header_error(error))?;
+    Instance::check_horizon(&case, Horizon::new(periods.len(), minutes)?)
+        .map_err(|error| table.header_error(error))?;
 
     let is_finer = periods.iter().flat_map(|period| &period.shares).any(|own| own.length_h < 1.0);
     if is_finer && columns.loads.values().any(|power| power.is_energy) {
         table.warn("the load is given as energy, so each row's is divided by its length");
     }
     let loads = bus_loads(table, &case, &columns.loads, &periods)?;
-    let mut instance = Instance::with_bus_loads(case, loads)?;
+    let mut instance = Instance::with_bus_loads(case, loads, minutes)?;
     if let Some(reserve) = columns.reserve {
         let mean = |period: &Period<'_>| {
             period.mean(|share| match reserve.mw(table, share.row, share.length_h)? {

@@ -9,7 +9,7 @@ use std::path::Path;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
-use crate::commitment::{Duty, Instance, Unit};
+use crate::commitment::{Duty, Horizon, Instance, Unit};
 use crate::control::Control;
 use crate::error::{Error, Result, some_of};
 use crate::formats::io::stored::parse_json;
@@ -199,7 +199,8 @@ impl Instance {
             )));
         }
         check_names(&day, &case).map_err(refuse)?;
-        Self::check_horizon(&case, hours).map_err(|error| refuse(error.to_string()))?;
+        Self::check_horizon(&case, Horizon::new(hours, 60)?)
+            .map_err(|error| refuse(error.to_string()))?;
 
         let (mut units, mut condensers, mut idle) = (Vec::new(), Vec::new(), Vec::new());
         for (row, generator) in case.generators.iter_mut().enumerate() {

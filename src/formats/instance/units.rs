@@ -72,7 +72,8 @@ pub(crate) fn apply(source: &Source, instance: &mut Instance, control: &Control)
                 format!("is also on {}; keep one row for each unit", table.place(line)),
             ));
         }
-        let cells = Cells { table, row, columns: &columns };
+        let cells =
+            Cells { table, row, columns: &columns, per_hour: instance.horizon.per_hour() as f64 };
         if set_times(&cells, &mut instance.units[generator])? {
             rounded.push(instance.case.generator_label(generator));
         }
@@ -90,6 +91,7 @@ struct Cells<'a> {
     table: &'a Table<'a>,
     row: &'a Row,
     columns: &'a UnitColumns,
+    per_hour: f64,
 }
 
 impl Cells<'_> {
@@ -118,7 +120,7 @@ fn set_times(cells: &Cells<'_>, unit: &mut Unit) -> Result<bool> {
     for (rule, periods) in
         [(Rule::MinUp, &mut unit.min_up_periods), (Rule::MinDown, &mut unit.min_down_periods)]
     {
-        if let Some(hours) = cells.size(rule)? {
+        if let Some(hours) = cells.size(rule)?.map(|hours| hours * cells.per_hour) {
             *periods = hours_up(hours);
             is_rounded |= (hours - hours.round()).abs() > 1e-9;
         }
@@ -134,7 +136,7 @@ fn set_amounts(cells: &Cells<'_>, unit: &mut Unit) -> Result<()> {
         unit.startup_costs = vec![(1, cost)];
     }
     if let Some(ramp_mw) = cells.size(Rule::Ramp)? {
-        (unit.ramp_up_mw, unit.ramp_down_mw) = (ramp_mw, ramp_mw);
+        (unit.ramp_up_mw, unit.ramp_down_mw) = (ramp_mw / cells.per_hour, ramp_mw / cells.per_hour);
     }
     for (rule, amount) in [
         (Rule::ShutdownCost, &mut unit.shutdown_cost),
@@ -143,7 +145,9 @@ fn set_amounts(cells: &Cells<'_>, unit: &mut Unit) -> Result<()> {
         (Rule::StartupLimit, &mut unit.startup_limit_mw),
         (Rule::ShutdownLimit, &mut unit.shutdown_limit_mw),
     ] {
-        *amount = cells.size(rule)?.unwrap_or(*amount);
+        let periods =
+            if matches!(rule, Rule::RampUp | Rule::RampDown) { cells.per_hour } else { 1.0 };
+        *amount = cells.size(rule)?.map_or(*amount, |own| own / periods);
     }
     Ok(())
 }
@@ -155,7 +159,8 @@ fn fuelled_starts(cells: &Cells<'_>, min_down_h: usize) -> Result<Option<Vec<(us
     let mut starts: Vec<(usize, f64)> = Vec::new();
     for warmth in 0..3 {
         let Some(heat) = cells.size(Rule::StartHeat(warmth))? else { continue };
-        let lag_h = hours_up(cells.size(Rule::StartAfter(warmth))?.unwrap_or(0.0)).max(min_down_h);
+        let lag_h = hours_up(cells.size(Rule::StartAfter(warmth))?.unwrap_or(0.0) * cells.per_hour)
+            .max(min_down_h);
         let cost = (heat * price + other_cost).min(f64::MAX);
         // A colder start replaces a hotter one that comes no sooner, or costs no less.
         starts.retain(|hotter| hotter.0 < lag_h && hotter.1 < cost);
@@ -177,7 +182,7 @@ fn set_state(cells: &Cells<'_>, unit: &mut Unit) -> Result<()> {
         }
         // Only whole hours count towards a minimum time.
         (unit.initially_on, unit.initial_periods) =
-            (hours > 0.0, (hours.abs() as usize).min(unit.initial_periods));
+            (hours > 0.0, ((hours.abs() * cells.per_hour) as usize).min(unit.initial_periods));
     }
     unit.initial_mw = output_mw.filter(|_| unit.initially_on);
     if let Some(column) = initial_mw

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::cell::{self, Reader, Stamp};
 use super::names::{Counts, Name, Side, is_about_the_file};
+use super::{DAY_S, HOUR_S};
 use crate::error::Result;
 use crate::formats::io::table::{Row, Table};
 
@@ -42,6 +43,23 @@ pub(super) struct Columns {
     pub repeat_flag: Option<usize>,
     /// Every column of times, read or not.
     pub all: Vec<usize>,
+    /// The reader's period, if that is under an hour.
+    pub short_period_s: Option<i64>,
+}
+
+impl Columns {
+    /// How long rows are that do not say: periods if they make whole days of them, else hours.
+    pub fn unstated_length_s(&self, rows: usize, notes: &mut Vec<String>) -> Option<i64> {
+        let period_s = self.short_period_s?;
+        let (length_s, each) = match rows as i64 * period_s % DAY_S {
+            0 => (period_s, format!("{} minutes, since they make whole days", period_s / 60)),
+            _ => (HOUR_S, "an hour".into()),
+        };
+        notes.push(format!(
+            "its {rows} rows have no times, and each is taken for {each}; if not, add times"
+        ));
+        Some(length_s)
+    }
 }
 
 enum Kind {

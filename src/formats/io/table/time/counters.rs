@@ -62,6 +62,10 @@ impl Table<'_> {
             labels.side = if minutes.is_some() { Side::Unstated } else { column.name.side };
             round_to_five_minutes(&mut labels.all);
         } else {
+            if !has_days && column.name.counts != Some(Counts::Hours) {
+                let unstated = || columns.unstated_length_s(rows.len(), &mut labels.notes);
+                column.name.period_s = column.name.period_s.or_else(unstated);
+            }
             let parts = part.map(|part| self.counts(rows, part.at)).transpose()?;
             self.number_periods(rows, column, &counts, &days, has_days, &mut labels)?;
             if let Some(parts) = parts {

@@ -85,9 +85,11 @@ impl Table<'_> {
                 Labels { all, is_dated: true, ..Labels::default() }
             }
             (None, _) => {
-                let label = |(row, hour): (&&'t Row, i64)| Label::new(row, hour * HOUR_S);
+                let mut notes = Vec::new();
+                let step_s = columns.unstated_length_s(rows.len(), &mut notes).unwrap_or(HOUR_S);
+                let label = |(row, index): (&&'t Row, i64)| Label::new(row, index * step_s);
                 let all = rows.iter().zip(0..).map(label).collect();
-                Labels { all, side: Side::Start, ..Labels::default() }
+                Labels { all, notes, side: Side::Start, ..Labels::default() }
             }
         };
         for label in &mut labels.all {

@@ -45,6 +45,8 @@ pub(crate) struct Wanted<'a> {
 
 pub(crate) struct Timeline<'t> {
     pub periods: Vec<Period<'t>>,
+    /// Whether their days are those of the calendar.
+    pub is_dated: bool,
     /// The columns that hold times.
     pub columns: Vec<usize>,
     /// What was assumed or averaged, for the reader to pass on.
@@ -57,7 +59,8 @@ impl Table<'_> {
     pub fn timeline<'t>(&self, rows: &[&'t Row], wanted: Wanted<'_>) -> Result<Timeline<'t>> {
         self.require_rows()?;
         let day = wanted.date.map(parse_day).transpose()?;
-        let columns = self.time_columns(rows, wanted.values)?;
+        let mut columns = self.time_columns(rows, wanted.values)?;
+        columns.short_period_s = Some(wanted.period_s).filter(|&period_s| period_s < HOUR_S);
         if columns.clocks.is_empty() && columns.counters.is_empty() {
             self.check_file_order(rows, wanted.values, &columns)?;
         }
@@ -161,7 +164,7 @@ impl Table<'_> {
             }
             notes.push(covered);
         }
-        Ok(Timeline { periods, columns: columns.all.clone(), notes })
+        Ok(Timeline { periods, is_dated: labels.is_dated, columns: columns.all.clone(), notes })
     }
 
     fn pick_day<'t>(
