@@ -31,7 +31,7 @@ impl Instance {
     ) -> OperatingPoint {
         let running = self.units.iter().enumerate().filter(|(row, _)| hour.on[*row] != 0);
         let units = running
-            .map(|(row, unit)| (row, hour.p_mw[row], unit.limits_mw(period), unit.holds_reserve()));
+            .map(|(row, unit)| (row, hour.p_mw[row], unit.limits_mw(period), !unit.is_profiled()));
         let outputs = hour.storage_mw.iter().zip(&hour.storage_mvar);
         let stores = self.stores.iter().zip(outputs);
         hazards.operating_point(Period {
