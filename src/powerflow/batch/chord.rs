@@ -10,9 +10,9 @@
 
 use multiversion::multiversion;
 
-use super::lu::{Block, Factors, product};
-use super::{LANES, Lanes, Linearisation, Newton, Phasors};
 use crate::grid::Complex;
+use crate::powerflow::lu::{Block, Factors, product};
+use crate::powerflow::{LANES, Lanes, Linearisation, Newton, Phasors};
 
 const MAX_ITERATIONS: usize = 60;
 
