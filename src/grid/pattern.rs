@@ -1,6 +1,7 @@
 //! The elimination order and fill of a structurally symmetric sparse matrix.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 /// Nodes are renumbered by their place in a minimum-degree order. For each place, the pattern
 /// lists the later places that its row reaches once fill is included.
@@ -13,6 +14,22 @@ pub(crate) struct Pattern {
     starts: Vec<usize>,
     /// Later places, ascending within each row.
     pub later: Vec<u32>,
+    columns: OnceLock<Columns>,
+}
+
+/// The entries of a pattern by the later of their two places.
+#[derive(Debug)]
+pub(crate) struct Columns {
+    starts: Vec<usize>,
+    entries: Vec<[u32; 2]>,
+}
+
+impl Columns {
+    /// For each earlier row that reaches a place: that entry's index, and the end of its row.
+    #[inline(always)]
+    pub fn of(&self, place: usize) -> &[[u32; 2]] {
+        &self.entries[self.starts[place]..self.starts[place + 1]]
+    }
 }
 
 impl Pattern {
@@ -61,7 +78,24 @@ impl Pattern {
             later.extend(&row);
             starts.push(later.len());
         }
-        Self { nodes, places, starts, later }
+        Self { nodes, places, starts, later, columns: OnceLock::new() }
+    }
+
+    pub fn columns(&self) -> &Columns {
+        self.columns.get_or_init(|| {
+            let mut starts = vec![0; self.size() + 1];
+            self.later.iter().for_each(|&place| starts[place as usize + 1] += 1);
+            (0..self.size()).for_each(|place| starts[place + 1] += starts[place]);
+            let (mut next, mut entries) = (starts.clone(), vec![[0; 2]; self.later.len()]);
+            for row in (0..self.size()).map(|place| self.row(place)) {
+                for entry in row.clone() {
+                    let slot = &mut next[self.later[entry] as usize];
+                    entries[*slot] = [entry as u32, row.end as u32];
+                    *slot += 1;
+                }
+            }
+            Columns { starts, entries }
+        })
     }
 
     pub fn size(&self) -> usize {

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use faer::linalg::solvers::Solve;
 use faer::sparse::linalg::solvers::Lu;
 use faer::sparse::{SparseColMat, Triplet};
+use multiversion::multiversion;
 
 use super::Pattern;
 
@@ -46,42 +47,7 @@ impl BlockMatrix {
 
     /// A = (I + L)(D + U); the result holds the inverse of D, then U, then L.
     fn factor_in_order(&self) -> Option<Self> {
-        let pattern = &*self.pattern;
-        let mut blocks = self.blocks.clone();
-        let (diagonal, rest) = blocks.split_at_mut(pattern.size());
-        let (upper, lower) = rest.split_at_mut(pattern.later.len());
-        for place in 0..pattern.size() {
-            let [[a, b], [c, d]] = diagonal[place];
-            let determinant = a * d - b * c;
-            let [first, second] = self.blocks[place].map(|row| row[0].abs() + row[1].abs());
-            if !determinant.is_finite() || determinant.abs() <= 1e-22 * first * second {
-                return None;
-            }
-            let inverse = [[d, -b], [-c, a]].map(|row| row.map(|entry| entry / determinant));
-            diagonal[place] = inverse;
-            let row = pattern.row(place);
-            for entry in row.clone() {
-                lower[entry] = product(&lower[entry], &inverse);
-                if lower[entry].as_flattened().iter().any(|growth| growth.abs() > 1e8) {
-                    return None;
-                }
-            }
-            for left in row.clone() {
-                let target = pattern.later[left] as usize;
-                let (multiplier, above) = (lower[left], upper[left]);
-                subtract(&mut diagonal[target], &product(&multiplier, &above));
-                let mut slot = pattern.row(target).start;
-                for right in left + 1..row.end {
-                    while pattern.later[slot] != pattern.later[right] {
-                        slot += 1;
-                    }
-                    let updates =
-                        [product(&multiplier, &upper[right]), product(&lower[right], &above)];
-                    subtract(&mut upper[slot], &updates[0]);
-                    subtract(&mut lower[slot], &updates[1]);
-                }
-            }
-        }
+        let blocks = eliminate(&self.pattern, &self.blocks)?;
         Some(Self { pattern: self.pattern.clone(), blocks })
     }
 
@@ -111,6 +77,49 @@ impl BlockMatrix {
         factors.solve(&mut probe);
         probe.as_flattened().iter().all(|entry| entry.is_finite()).then_some(factors)
     }
+}
+
+/// Left-looking: each place takes the updates of the earlier rows that reach it.
+#[multiversion(targets("x86_64+avx2", "aarch64+neon"))]
+fn eliminate(pattern: &Pattern, matrix: &[Block]) -> Option<Vec<Block>> {
+    let (mut blocks, columns, later) = (matrix.to_vec(), pattern.columns(), &pattern.later[..]);
+    let (diagonal, rest) = blocks.split_at_mut(pattern.size());
+    let (upper, lower) = rest.split_at_mut(later.len());
+    // Where each later place is in the row at hand.
+    let mut offsets = vec![0_u32; pattern.size()];
+    for (place, pivot) in diagonal.iter_mut().enumerate() {
+        let row = pattern.row(place);
+        for (offset, &other) in later[row.clone()].iter().enumerate() {
+            offsets[other as usize] = offset as u32;
+        }
+        let (done_upper, upper) = upper[..row.end].split_at_mut(row.start);
+        let (done_lower, lower) = lower[..row.end].split_at_mut(row.start);
+        for &[entry, end] in columns.of(place) {
+            let (left, above) = (done_lower[entry as usize], done_upper[entry as usize]);
+            subtract(pivot, &product(&left, &above));
+            let rest = entry as usize + 1..end as usize;
+            let blocks = done_upper[rest.clone()].iter().zip(&done_lower[rest.clone()]);
+            for (&other, (right, below)) in later[rest].iter().zip(blocks) {
+                let offset = offsets[other as usize] as usize;
+                subtract(&mut upper[offset], &product(&left, right));
+                subtract(&mut lower[offset], &product(below, &above));
+            }
+        }
+        let ([[a, b], [c, d]], [first, second]) = (*pivot, matrix[place]);
+        let determinant = a * d - b * c;
+        let size = (first[0].abs() + first[1].abs()) * (second[0].abs() + second[1].abs());
+        if !determinant.is_finite() || determinant.abs() <= 1e-22 * size {
+            return None;
+        }
+        *pivot = [[d / determinant, -b / determinant], [-c / determinant, a / determinant]];
+        for multiplier in lower {
+            *multiplier = product(multiplier, pivot);
+            if multiplier.as_flattened().iter().any(|growth| growth.abs() > 1e8) {
+                return None;
+            }
+        }
+    }
+    Some(blocks)
 }
 
 pub(super) enum Factors {
@@ -171,18 +180,22 @@ fn as_column(values: &mut [Pair]) -> faer::MatMut<'_, f64> {
     faer::MatMut::from_column_major_slice_mut(values.as_flattened_mut(), rows, 1)
 }
 
-pub(super) fn product(left: &Block, right: &Block) -> Block {
-    left.map(|row| [0, 1].map(|column| row[0] * right[0][column] + row[1] * right[1][column]))
+#[inline(always)]
+pub(super) fn product(&[[a, b], [c, d]]: &Block, &[[e, f], [g, h]]: &Block) -> Block {
+    [[a * e + b * g, a * f + b * h], [c * e + d * g, c * f + d * h]]
 }
 
+#[inline(always)]
 fn subtract(target: &mut Block, update: &Block) {
     *target = [minus(target[0], update[0]), minus(target[1], update[1])];
 }
 
-fn times(block: &Block, pair: Pair) -> Pair {
-    block.map(|row| row[0] * pair[0] + row[1] * pair[1])
+#[inline(always)]
+fn times(&[[a, b], [c, d]]: &Block, [x, y]: Pair) -> Pair {
+    [a * x + b * y, c * x + d * y]
 }
 
+#[inline(always)]
 fn minus(left: Pair, right: Pair) -> Pair {
     [left[0] - right[0], left[1] - right[1]]
 }
