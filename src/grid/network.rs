@@ -200,6 +200,14 @@ impl Network {
         self.ends.get(first).is_some_and(|end| end.branch == branch).then_some(first)
     }
 
+    /// Both ends of each live branch among these rows, once each.
+    pub fn ends_of(&self, branches: &[usize]) -> impl Iterator<Item = &End> {
+        let is_new = |&(at, row): &(usize, &usize)| !branches[..at].contains(row);
+        let rows = branches.iter().enumerate().filter(is_new);
+        rows.filter_map(|(_, &row)| self.first_end_of(row))
+            .flat_map(|first| &self.ends[first..first + 2])
+    }
+
     pub fn bus_count(&self) -> usize {
         self.roles.len()
     }

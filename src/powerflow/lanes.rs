@@ -8,10 +8,10 @@ use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
 use crate::grid::Complex;
 
 /// Samples solved side by side.
-pub(crate) const LANES: usize = 8;
+pub(crate) const LANES: usize = 16;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[repr(align(32))]
+#[repr(align(64))]
 pub(crate) struct Lanes<T = f64>(pub [T; LANES]);
 
 impl<T: Copy + Default> Lanes<T> {
@@ -37,6 +37,39 @@ impl<T: Copy + Default> Lanes<T> {
     #[inline(always)]
     pub fn zip(self, other: Self, function: impl Fn(T, T) -> T) -> Self {
         Self::from_fn(|lane| function(self.0[lane], other.0[lane]))
+    }
+}
+
+impl Lanes {
+    #[inline(always)]
+    pub fn narrow(self) -> Lanes<f32> {
+        self.map(|value| value as f32)
+    }
+}
+
+impl Lanes<f32> {
+    #[inline(always)]
+    pub fn widen(self) -> Lanes {
+        self.map(f64::from)
+    }
+
+    /// Compared as integers, the bits of |x| order like the numbers, with NaN above them all.
+    #[inline(always)]
+    pub fn size_bits(self) -> Lanes<u32> {
+        self.map(|value| value.abs().to_bits())
+    }
+
+    /// Zero, even in place of NaN, where `mask` has no bits.
+    #[inline(always)]
+    pub fn masked(self, mask: Lanes<u32>) -> Self {
+        self.map(f32::to_bits).zip(mask, |bits, keep| bits & keep).map(f32::from_bits)
+    }
+}
+
+impl Lanes<u32> {
+    #[inline(always)]
+    pub fn mask(mut is_kept: impl FnMut(usize) -> bool) -> Self {
+        Self::from_fn(|lane| if is_kept(lane) { u32::MAX } else { 0 })
     }
 }
 

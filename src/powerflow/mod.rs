@@ -14,7 +14,7 @@ mod start;
 mod tests;
 
 pub(crate) use crate::grid::Pattern;
-pub(crate) use batch::{Batch, Kernel};
+pub(crate) use batch::{Batch, Kernel, LaneNewton, Slack};
 pub(crate) use dc::DcFlow;
 pub(crate) use jacobian::{Channel, Gradient, Linearisation};
 pub(crate) use lanes::{LANES, Lanes, Phasors};

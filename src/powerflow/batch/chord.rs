@@ -10,42 +10,12 @@
 
 use multiversion::multiversion;
 
+use super::{Batch, Rows, Step, keep_lanes};
 use crate::grid::Complex;
 use crate::powerflow::lu::{Block, Factors, product};
 use crate::powerflow::{LANES, Lanes, Linearisation, Newton, Phasors};
 
 const MAX_ITERATIONS: usize = 60;
-
-/// (angle, ln |V|) or (P, Q) of one bus.
-type Step = [Lanes<f32>; 2];
-
-/// Sparse rows, stored in the order in which they are read.
-struct Rows<T> {
-    lengths: Vec<u32>,
-    entries: Vec<(u32, T)>,
-}
-
-impl<T> Rows<T> {
-    fn new<R: IntoIterator<Item = (usize, T)>>(rows: impl Iterator<Item = R>) -> Self {
-        let (mut lengths, mut entries) = (Vec::new(), Vec::new());
-        for row in rows {
-            let before = entries.len();
-            entries.extend(row.into_iter().map(|(column, value)| (column as u32, value)));
-            lengths.push((entries.len() - before) as u32);
-        }
-        Self { lengths, entries }
-    }
-
-    #[inline(always)]
-    fn iter(&self) -> impl Iterator<Item = &[(u32, T)]> {
-        let mut rest = &self.entries[..];
-        self.lengths.iter().map(move |&length| {
-            let row;
-            (row, rest) = rest.split_at(length as usize);
-            row
-        })
-    }
-}
 
 /// The centre's admittances and factors, with buses in elimination order.
 pub(crate) struct Kernel {
@@ -64,30 +34,6 @@ struct Triangles {
     pivot_inverses: Vec<[f32; 4]>,
     /// Already multiplied by the pivot's inverse.
     upper: Rows<[f32; 4]>,
-}
-
-/// The samples of one batch, by place.
-pub(crate) struct Batch {
-    pub injections: Vec<Phasors>,
-    /// A guess with the right set points before a solve, and the solution after it.
-    pub voltages: Vec<Phasors>,
-    step: Vec<Step>,
-    last_step: Vec<Step>,
-    last_move: Vec<Step>,
-}
-
-impl Batch {
-    pub fn new(bus_count: usize) -> Self {
-        let (phasors, steps) =
-            (vec![Phasors::default(); bus_count], vec![Step::default(); bus_count]);
-        Self {
-            injections: phasors.clone(),
-            voltages: phasors,
-            step: steps.clone(),
-            last_step: steps.clone(),
-            last_move: steps,
-        }
-    }
 }
 
 impl Kernel {
@@ -166,13 +112,6 @@ fn iterate(kernel: &Kernel, triangles: &Triangles, batch: &mut Batch) -> [bool; 
         advance(batch, mixing, Lanes::from_fn(|lane| if moving[lane] { u32::MAX } else { 0 }));
     }
     converged
-}
-
-/// Stops the compiler from vectorising a loop across buses, which it does with slow shuffles,
-/// and so leaves it to vectorise across the lanes.
-#[inline(always)]
-fn keep_lanes() {
-    std::hint::black_box(());
 }
 
 /// Returns each sample's largest mismatch in tolerances, or NaN.

@@ -1,5 +1,87 @@
 //! Many power flows at once, in SIMD lanes.
+//!
+//! Both methods take the mismatch in f64 and solve for the step in f32. The step only picks a
+//! direction: a power flow counts when its f64 mismatch meets Newton's own tolerance. A lane that
+//! has converged stops moving, so no result depends on its neighbours.
 
 mod chord;
+mod lu;
+mod newton;
 
-pub(crate) use chord::{Batch, Kernel};
+pub(crate) use chord::Kernel;
+pub(super) use newton::STIFFNESS;
+pub(crate) use newton::{LaneNewton, Slack};
+
+use super::{Lanes, Phasors};
+
+/// (angle, ln |V|) or (P, Q) of one bus.
+type Step = [Lanes<f32>; 2];
+
+/// The power flows of one batch, with buses by their place in the network's pattern.
+pub(crate) struct Batch {
+    pub injections: Vec<Phasors>,
+    /// A guess with the right set points before a solve, and the solution after it.
+    pub voltages: Vec<Phasors>,
+    step: Vec<Step>,
+    last_step: Vec<Step>,
+    last_move: Vec<Step>,
+}
+
+impl Batch {
+    pub fn new(bus_count: usize) -> Self {
+        let (phasors, steps) =
+            (vec![Phasors::default(); bus_count], vec![Step::default(); bus_count]);
+        Self {
+            injections: phasors.clone(),
+            voltages: phasors,
+            step: steps.clone(),
+            last_step: steps.clone(),
+            last_move: steps,
+        }
+    }
+}
+
+/// Sparse rows, stored in the order in which they are read.
+struct Rows<T> {
+    lengths: Vec<u32>,
+    entries: Vec<(u32, T)>,
+}
+
+impl<T> Rows<T> {
+    fn new<R: IntoIterator<Item = (usize, T)>>(rows: impl Iterator<Item = R>) -> Self {
+        let (mut lengths, mut entries) = (Vec::new(), Vec::new());
+        for row in rows {
+            let before = entries.len();
+            entries.extend(row.into_iter().map(|(column, value)| (column as u32, value)));
+            lengths.push((entries.len() - before) as u32);
+        }
+        Self { lengths, entries }
+    }
+
+    #[inline(always)]
+    fn iter(&self) -> impl Iterator<Item = &[(u32, T)]> {
+        let mut rest = &self.entries[..];
+        self.lengths.iter().map(move |&length| {
+            let row;
+            (row, rest) = rest.split_at(length as usize);
+            row
+        })
+    }
+}
+
+/// Stops the compiler from vectorising a loop across buses, which it does with slow shuffles,
+/// and so leaves it to vectorise across the lanes.
+#[inline(always)]
+fn keep_lanes() {
+    std::hint::black_box(());
+}
+
+/// Multiplies a voltage by (1 + stretch) e^(j turn). The turn is (1 + jt) / (1 - jt), with t near
+/// tan(turn / 2), which keeps the magnitude and needs no sine. This returns the factor less 1.
+#[inline(always)]
+fn relative_change([turn, stretch]: Step) -> Step {
+    let square = turn * turn;
+    let half = turn * ((square * (1.0 / 240.0) + 1.0 / 24.0) * square + 0.5);
+    let scale = (stretch + 1.0) * half * 2.0 / (half * half + 1.0);
+    [stretch - scale * half, scale]
+}

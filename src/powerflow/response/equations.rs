@@ -13,15 +13,16 @@
 
 use super::{Disturbance, Response, Settled};
 use crate::grid::{Complex, End};
+use crate::powerflow::batch::STIFFNESS;
 use crate::powerflow::lu::{Block, BlockMatrix, Factors, IDENTITY, Pair};
 
-/// Reactive power per unit of voltage error. It picks each step's limited buses, not the solution.
-const STIFFNESS: f64 = 10.0;
 const MAX_ITERATIONS: usize = 60;
 /// Later steps are shortened, which ends a cycle between reactive limits.
 const FULL_STEPS: usize = 12;
 const SHORT_STEP: f64 = 0.4;
 const DIVERGED_PU: f64 = 1e4;
+/// The room of a unit with no limit, so that such units share alike.
+const UNLIMITED_PU: f64 = 1e12;
 
 /// What a bus is given.
 #[derive(Clone, Copy, Default)]
@@ -50,6 +51,35 @@ pub(super) struct Linearised {
     pub shares: Vec<f64>,
 }
 
+pub(super) fn beyond_room(added: f64, [up, down]: [f64; 2]) -> f64 {
+    (added - up).max(-added - down)
+}
+
+impl Response<'_> {
+    /// The bus and island of each unit that still runs, and what it gives that bus.
+    pub(super) fn units_after(
+        &self,
+        disturbance: &Disturbance,
+        depth: f64,
+    ) -> impl Iterator<Item = (usize, usize, Given)> {
+        let mut outputs: Vec<f64> = self.units.iter().map(|unit| unit.p_pu).collect();
+        for &(row, change) in &disturbance.output_changes {
+            self.unit_of_row[row].inspect(|&unit| outputs[unit] += depth * change);
+        }
+        self.units.iter().zip(outputs).filter_map(move |(unit, output)| {
+            let kept = if disturbance.lost_units.contains(&unit.row) { 1.0 - depth } else { 1.0 };
+            let island = self.island_of_bus[unit.bus].filter(|_| kept > 0.0)?;
+            let up = if unit.can_rise { unit.high_pu - output } else { 0.0 };
+            let given = Given {
+                injection: Complex::from(kept * output),
+                room: [up, output - unit.low_pu].map(|room| kept * room.clamp(0.0, UNLIMITED_PU)),
+                q_limits: (kept * unit.q_limits_pu.0, kept * unit.q_limits_pu.1),
+            };
+            Some((unit.bus, island, given))
+        })
+    }
+}
+
 impl<'a> Equations<'a> {
     pub fn new(response: &'a Response<'a>, disturbance: &Disturbance, depth: f64) -> Self {
         let network = response.network;
@@ -58,33 +88,17 @@ impl<'a> Equations<'a> {
         for &(bus, change) in &disturbance.load_changes {
             buses[bus].injection -= depth * change;
         }
-        let mut outputs: Vec<f64> = response.units.iter().map(|unit| unit.p_pu).collect();
-        for &(row, change) in &disturbance.output_changes {
-            response.unit_of_row[row].inspect(|&unit| outputs[unit] += depth * change);
-        }
         let mut room = vec![[0.0; 2]; network.islands.len()];
-        for (unit, output) in response.units.iter().zip(outputs) {
-            let kept = if disturbance.lost_units.contains(&unit.row) { 1.0 - depth } else { 1.0 };
-            let Some(island) = response.island_of_bus[unit.bus].filter(|_| kept > 0.0) else {
-                continue;
-            };
-            let bus = &mut buses[unit.bus];
-            bus.injection.re += kept * output;
-            bus.q_limits.0 += kept * unit.q_limits_pu.0;
-            bus.q_limits.1 += kept * unit.q_limits_pu.1;
-            let up = if unit.can_rise { unit.high_pu - output } else { 0.0 };
-            for (side, own) in [up, output - unit.low_pu].into_iter().enumerate() {
-                // Units with no limit share alike.
-                let own = kept * own.clamp(0.0, 1e12);
-                bus.room[side] += own;
-                room[island][side] += own;
+        for (bus, island, own) in response.units_after(disturbance, depth) {
+            let bus = &mut buses[bus];
+            bus.injection += own.injection;
+            bus.q_limits = (bus.q_limits.0 + own.q_limits.0, bus.q_limits.1 + own.q_limits.1);
+            for (side, more) in own.room.into_iter().enumerate() {
+                bus.room[side] += more;
+                room[island][side] += more;
             }
         }
-        let mut firsts: Vec<usize> =
-            disturbance.branches.iter().filter_map(|&row| network.first_end_of(row)).collect();
-        firsts.sort_unstable();
-        firsts.dedup();
-        let lost_ends = (firsts.into_iter().flat_map(|first| &network.ends[first..first + 2]))
+        let lost_ends = (network.ends_of(&disturbance.branches))
             .map(|end| End { own: depth * end.own, mutual: depth * end.mutual, ..*end })
             .collect();
         Self { response, buses, room, lost_ends }
@@ -117,7 +131,15 @@ impl<'a> Equations<'a> {
                 converged &= step[bus].iter().all(|lack| lack.abs() < response.tolerances[bus]);
             }
             if converged {
-                return Some(self.settled(voltages, added));
+                return Some(Settled {
+                    voltages,
+                    beyond_room_pu: added
+                        .iter()
+                        .zip(&self.room)
+                        .map(|(&added, &room)| beyond_room(added, room))
+                        .collect(),
+                    added_pu: added,
+                });
             }
             let factors = self.jacobian(&voltages, &powers, &holds).factor()?;
             let mut by_added: Vec<Pair> = shares.iter().map(|&share| [share, 0.0]).collect();
@@ -158,12 +180,6 @@ impl<'a> Equations<'a> {
     pub fn lit_buses(&self) -> impl Iterator<Item = (usize, usize)> {
         let islands = self.response.island_of_bus.iter().enumerate();
         islands.filter_map(|(bus, island)| Some((bus, (*island)?)))
-    }
-
-    fn settled(&self, voltages: Vec<Complex>, added_pu: Vec<f64>) -> Settled {
-        let beyond = |(added, [up, down]): (&f64, &[f64; 2])| (added - up).max(-added - down);
-        let beyond_room_pu = added_pu.iter().zip(&self.room).map(beyond).collect();
-        Settled { voltages, added_pu, beyond_room_pu }
     }
 
     /// The reactive output at which a bus's units stay, or `None` if they hold its voltage.

@@ -5,6 +5,7 @@
 //! its scheduled voltage while its units are within their reactive limits. All is per unit, with
 //! buses by row.
 
+mod each;
 mod equations;
 mod slopes;
 #[cfg(test)]
@@ -126,18 +127,5 @@ impl<'a> Response<'a> {
     ) -> Option<Settled> {
         let equations = Equations::new(self, disturbance, depth);
         start.and_then(|start| equations.solve(Some(start))).or_else(|| equations.solve(None))
-    }
-
-    /// Solves `count` disturbances at depth 1 on the calling thread, and visits them in order.
-    pub fn solve_each(
-        &self,
-        count: usize,
-        make: impl Fn(usize) -> Disturbance,
-        mut visit: impl FnMut(usize, &Disturbance, Option<&Settled>),
-    ) {
-        for index in 0..count {
-            let disturbance = make(index);
-            visit(index, &disturbance, self.solve(&disturbance, 1.0, None).as_ref());
-        }
     }
 }

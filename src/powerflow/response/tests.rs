@@ -150,3 +150,61 @@ fn too_much_load_has_no_solution() {
     assert!(response.solve(&disturbance, 1.0, None).is_none());
     assert!(response.solve(&disturbance, 0.05, None).is_some());
 }
+
+/// Three copies of case24 side by side. The last is dark.
+#[test]
+fn lanes_agree_with_newton_in_every_island() {
+    let one = Case::load("case24").unwrap();
+    let mut case = one.clone();
+    for shift in [100, 200] {
+        let mut copy = one.clone();
+        copy.buses.iter_mut().for_each(|bus| bus.number += shift);
+        copy.generators.iter_mut().for_each(|unit| unit.bus += shift);
+        for branch in &mut copy.branches {
+            (branch.from_bus, branch.to_bus) = (branch.from_bus + shift, branch.to_bus + shift);
+        }
+        case.buses.extend(copy.buses);
+        case.generators.extend(copy.generators);
+        case.branches.extend(copy.branches);
+    }
+    let network = Network::new(&case).unwrap();
+    let mut point = operating_point(&case, &network, 0.1);
+    point.voltages[48..].fill(Complex::ZERO);
+    point.shunts[5] *= 0.8;
+    // The second island has no room to rise.
+    point.units.iter_mut().filter(|unit| unit.bus >= 24).for_each(|unit| unit.can_rise = false);
+    let mut all = disturbances().to_vec();
+    for row in 0..case.branches.len() {
+        let branches = vec![row, (7 * row + 1) % case.branches.len(), row];
+        let lost_units = vec![row % case.generators.len()];
+        all.extend((!network.splits(&branches)).then(|| Disturbance {
+            branches,
+            lost_units,
+            ..Disturbance::default()
+        }));
+    }
+    let (response, mut visited, mut solved) = (Response::new(&network, &point), 0, 0);
+    response.solve_each(
+        all.len(),
+        |index| all[index].clone(),
+        |index, disturbance, settled| {
+            assert_eq!(index, visited);
+            visited += 1;
+            let expected = response.solve(disturbance, 1.0, None);
+            assert_eq!(settled.is_some(), expected.is_some(), "{disturbance:?}");
+            let Some((found, expected)) = settled.zip(expected) else { return };
+            let voltages =
+                found.voltages.iter().zip(&expected.voltages).map(|(a, b)| (a - b).norm());
+            let powers = [
+                (&found.added_pu, &expected.added_pu),
+                (&found.beyond_room_pu, &expected.beyond_room_pu),
+            ];
+            let powers =
+                powers.into_iter().flat_map(|(a, b)| a.iter().zip(b).map(|(a, b)| (a - b).abs()));
+            assert!(voltages.chain(powers).all(|gap| gap < 1e-6), "{disturbance:?}");
+            // The last bits differ, unless the lanes left it to Newton.
+            solved += usize::from(found.voltages != expected.voltages);
+        },
+    );
+    assert!(visited == all.len() && 4 * solved > 3 * visited, "{solved} of {visited}");
+}
