@@ -16,6 +16,9 @@ pub(super) struct InstanceOptions {
     /// Unit rules: gen, and any of min_up_h, min_down_h, startup_cost, ramp_up_mw, initial_h, ...
     #[arg(long, value_name = "UNITS.csv")]
     units: Option<PathBuf>,
+    /// The MW that wind and solar have in each period: a column for each unit, by its name
+    #[arg(long, value_name = "PROFILES.csv", alias = "renewables")]
+    profiles: Option<PathBuf>,
     /// Stores: bus, power_mw, energy_mwh, and any of initial_mwh, final_mwh, charge_efficiency, ...
     #[arg(long, value_name = "STORAGE.csv")]
     storage: Option<PathBuf>,
@@ -28,6 +31,12 @@ pub(super) struct InstanceOptions {
     /// The column with the system's load, where the table has several
     #[arg(long, value_name = "NAME")]
     column: Option<String>,
+    /// The load table's column with the spinning reserve [default: reserve_mw]
+    #[arg(long, value_name = "NAME")]
+    reserve_column: Option<String>,
+    /// Hold this share of the load as spinning reserve, such as 0.03
+    #[arg(long, value_name = "SHARE", conflicts_with = "reserve_column")]
+    reserve_share: Option<f64>,
     /// Keep only these rows of the load table; several values of a column, or *, are added up
     #[arg(long = "where", value_name = "COLUMN=VALUE", value_parser = filter)]
     filters: Vec<(String, String)>,
@@ -71,15 +80,19 @@ impl InstanceOptions {
     }
 
     pub fn read(&self, session: &Session, case: &Path) -> Result<Instance> {
-        let [load, units, storage, day] = [&self.load, &self.units, &self.storage, &self.day]
-            .map(|path| path.as_ref().map(|path| session.input(path).to_owned()));
+        let [load, units, profiles, storage, day] =
+            [&self.load, &self.units, &self.profiles, &self.storage, &self.day]
+                .map(|path| path.as_ref().map(|path| session.input(path).to_owned()));
         let files = InstanceFiles {
             load,
             units,
+            profiles,
             storage,
             day,
             date: self.date.clone(),
             column: self.column.clone(),
+            reserve_column: self.reserve_column.clone(),
+            reserve_share: self.reserve_share,
             filters: self.filters.clone(),
             sheet: self.sheet.clone(),
             hours: self.hours,

@@ -20,9 +20,9 @@ mod tests;
 mod verify;
 
 pub use commit::{commit, compare, score, score_with};
-pub(crate) use instance::Horizon;
 pub(crate) use instance::unit::{Duty, Unit};
-pub use instance::{Instance, Store};
+pub(crate) use instance::{Flaw, Horizon};
+pub use instance::{Instance, Store, UnitRules};
 pub use reference::count::{Count, count};
 pub(crate) use reference::enumerate::enumerate_optimum;
 pub use reference::neighbours::time_neighbours;

@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require};
 
+/// Longer than any horizon.
+const LONGEST_PERIODS: f64 = 600_000.0;
+
 /// A period is an index. Only its length turns $/h into $, and MW into MWh.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Horizon {
@@ -28,6 +31,11 @@ impl Horizon {
 
     pub fn per_hour(self) -> usize {
         60 / self.minutes()
+    }
+
+    /// The whole periods that a time reaches into, and at least one.
+    pub fn periods_up(self, hours: f64) -> usize {
+        (hours * self.per_hour() as f64 - 1e-9).ceil().clamp(1.0, LONGEST_PERIODS) as usize
     }
 
     /// The length of so many periods.

@@ -3,6 +3,7 @@
 mod horizon;
 mod patterns;
 mod resample;
+mod rules;
 mod store;
 pub(super) mod unit;
 
@@ -11,10 +12,12 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::horizon::Horizon;
+pub(crate) use self::rules::Flaw;
+pub use self::rules::UnitRules;
 pub use self::store::Store;
 use self::unit::Unit;
 use crate::error::{Error, Result, require};
-use crate::grid::{Bus, BusKind, Case, Complex};
+use crate::grid::{Bus, BusKind, Case, Complex, Outage};
 use crate::limits;
 use crate::opf::check_shed_price;
 
@@ -34,6 +37,9 @@ pub struct Instance {
     pub(crate) switched_shunts: bool,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) stores: Vec<Store>,
+    /// The outages that its file lists.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) contingencies: Vec<Outage>,
 }
 
 impl Instance {
@@ -69,6 +75,7 @@ impl Instance {
             shed_price: Self::DEFAULT_SHED_PRICE,
             switched_shunts: false,
             stores: Vec::new(),
+            contingencies: Vec::new(),
             horizon,
             case,
             loads,
@@ -98,6 +105,12 @@ impl Instance {
     /// Lets each bus's shunt susceptance take any value from 0 to the case's. Default: no.
     pub fn set_switched_shunts(&mut self, switched: bool) {
         self.switched_shunts = switched;
+    }
+
+    /// The outages that its day file lists. They hold only if they are given as
+    /// [`Outages::Listed`](crate::Outages::Listed).
+    pub fn contingencies(&self) -> &[Outage] {
+        &self.contingencies
     }
 
     /// The stores of energy, in the order of a schedule's entries.
@@ -144,6 +157,7 @@ impl Instance {
             loads: self.loads[periods.clone()].to_vec(),
             reserve_mw: self.reserve_mw[periods.clone()].to_vec(),
             stores: self.stores.clone(),
+            contingencies: self.contingencies.clone(),
             ..*self
         }
     }

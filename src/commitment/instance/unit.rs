@@ -104,6 +104,33 @@ impl Unit {
         }
     }
 
+    /// Always on, at no cost, within limits for each period.
+    pub fn profiled(generator: &Generator, hourly_mw: Vec<(f64, f64)>) -> Self {
+        let widen = |(low, high): (f64, f64), own: &(f64, f64)| (low.min(own.0), high.max(own.1));
+        let (min_mw, max_mw) = hourly_mw.iter().fold((0.0, 0.0), widen);
+        Self {
+            duty: Duty::MustRun,
+            min_mw,
+            max_mw,
+            hourly_mw,
+            cost: Curve::FREE,
+            startup_costs: Vec::new(),
+            shutdown_cost: 0.0,
+            initially_on: true,
+            ..Self::of(generator)
+        }
+    }
+
+    /// Makes a start before the first lag pay the coldest cost, which alone has no condition in
+    /// the models of pglib-uc and UnitCommitment.jl.
+    pub fn charge_early_starts_as_cold(&mut self) {
+        if let [(first_lag_periods, _), .., (_, coldest)] = self.startup_costs[..]
+            && first_lag_periods > self.min_down_periods
+        {
+            self.startup_costs.insert(0, (self.min_down_periods, coldest));
+        }
+    }
+
     /// Whether it has limits for each period, as wind and solar do, and no other rule.
     pub fn is_profiled(&self) -> bool {
         !self.hourly_mw.is_empty()

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
-use super::{load, storage, units};
+use super::profiles::LoadTimes;
+use super::{load, profiles, storage, units};
 use crate::commitment::Instance;
 use crate::control::Control;
 use crate::error::{Error, Result, require};
@@ -24,6 +25,8 @@ pub struct InstanceFiles {
     pub load: Option<PathBuf>,
     /// A table of unit rules.
     pub units: Option<PathBuf>,
+    /// A table of the MW that wind, solar and other such units have in each period.
+    pub profiles: Option<PathBuf>,
     /// A table of stores.
     pub storage: Option<PathBuf>,
     /// A pglib-uc day.
@@ -32,6 +35,10 @@ pub struct InstanceFiles {
     pub date: Option<String>,
     /// The header of the load table's column that holds the system's load. Default: by its name.
     pub column: Option<String>,
+    /// The header of the load table's column that holds the reserve. Default: `reserve_mw`.
+    pub reserve_column: Option<String>,
+    /// The reserve as a share of the load, in place of any that the files give.
+    pub reserve_share: Option<f64>,
     /// The load table's rows to keep, as (header, value). A value may hold `*`. Where several
     /// values of one column are kept, their loads are added.
     #[serde(rename = "where")]
@@ -69,16 +76,19 @@ impl Instance {
         );
         require!(
             files.load.is_some()
-                || (files.column.is_none() && files.sheet.is_none() && files.filters.is_empty()),
-            "--column, --where and --sheet pick from a load table; give --load too"
+                || (files.column.is_none()
+                    && files.reserve_column.is_none()
+                    && files.sheet.is_none()
+                    && files.filters.is_empty()),
+            "--column, --reserve-column, --where and --sheet pick from a load table; give --load too"
         );
-        let mut instance = match (&files.load, &files.day) {
+        let (mut instance, start_s) = match (&files.load, &files.day) {
             (Some(path), None) => load::parse(&*files.source(path)?, case, files, control)?,
             (None, Some(path)) if files.units.is_none() => {
                 let source = files.source(path)?;
-                Self::parse_day(&source.name, &source.bytes, case, control)?
+                (Self::parse_day(&source.name, &source.bytes, case, control)?, None)
             }
-            (None, None) if is_paper30 => paper,
+            (None, None) if is_paper30 => (paper, None),
             (None, None) => {
                 return Err(Error::Input(format!(
                     "{} has no hourly load; give --load LOAD.csv or --day PGLIB_UC.json",
@@ -91,20 +101,54 @@ impl Instance {
             )),
         };
         files.period_minutes.map_or(Ok(()), |minutes| instance.set_period_minutes(minutes))?;
-        if let Some(path) = &files.units {
-            units::apply(&*files.source(path)?, &mut instance, control)?;
-        }
         files.hours.map_or(Ok(()), |hours| instance.keep_hours(hours))?;
-        if let Some(path) = &files.storage {
-            let source = files.source(path)?;
-            let stores = storage::parse(&source, &instance.case, control)?;
-            instance
-                .set_stores(stores)
-                .map_err(|error| Error::in_file(source.name.display(), error))?;
-        }
+        instance.apply_tables(files, start_s, control)?;
         let shed_price = files.shed_price.or(is_paper30.then_some(PAPER30_SHED_PRICE));
         shed_price.map_or(Ok(()), |price| instance.set_shed_price(price))?;
         instance.set_switched_shunts(files.switched_shunts);
         Ok(instance)
+    }
+
+    /// Applies the `units`, `profiles`, `storage` and `reserve_share` of `files`. Units that the
+    /// tables leave out stay as they are, and the stores are replaced. On an error nothing changes.
+    pub fn update(&mut self, files: &InstanceFiles, control: &Control) -> Result<()> {
+        let mut changed = self.clone();
+        changed.apply_tables(files, None, control).map(|()| *self = changed)
+    }
+
+    fn apply_tables(
+        &mut self,
+        files: &InstanceFiles,
+        start_s: Option<i64>,
+        control: &Control,
+    ) -> Result<()> {
+        if let Some(path) = &files.units {
+            units::apply(&*files.source(path)?, self, control)?;
+        }
+        if let Some(path) = &files.profiles {
+            let times = LoadTimes { date: files.date.as_deref(), start_s };
+            profiles::apply(&*files.source(path)?, self, times, control)?;
+        }
+        if let Some(path) = &files.storage {
+            let source = files.source(path)?;
+            let stores = storage::parse(&source, &self.case, control)?;
+            if !self.stores.is_empty() && files.day.is_some() {
+                control.warn(format!(
+                    "{}: its stores replace those of the day",
+                    source.name.display()
+                ));
+            }
+            self.set_stores(stores)
+                .map_err(|error| Error::in_file(source.name.display(), error))?;
+        }
+        if let Some(share) = files.reserve_share {
+            if self.reserve_mw.iter().any(|&mw| mw > 0.0)
+                && files.load.as_ref().or(files.day.as_ref()).is_some()
+            {
+                control.warn("the reserve is a share of the load, in place of the file's");
+            }
+            self.set_reserve_share(share)?;
+        }
+        self.case.validate()
     }
 }

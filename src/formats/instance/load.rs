@@ -8,24 +8,29 @@ use crate::commitment::{Horizon, Instance};
 use crate::control::Control;
 use crate::error::{Result, some_of};
 use crate::formats::Source;
-use crate::formats::io::table::{Period, Row, Table, Wanted, key_of};
+use crate::formats::io::table::{Period, Row, Table, Timeline, Wanted, key_of};
 use crate::grid::{Case, Complex};
 
-/// `files` says which sheet, column, rows and date to read.
+/// `files` says which sheet, column, rows and date to read. Also gives the start on the wall
+/// clock, if the table has dates.
 pub(crate) fn parse(
     source: &Source,
     case: Case,
     files: &InstanceFiles,
     control: &Control,
-) -> Result<Instance> {
+) -> Result<(Instance, Option<i64>)> {
     let minutes = Horizon::new(0, files.period_minutes.unwrap_or(60))?.minutes();
-    let named = files.column.iter().chain(files.filters.iter().map(|filter| &filter.0));
+    let named = files
+        .column
+        .iter()
+        .chain(&files.reserve_column)
+        .chain(files.filters.iter().map(|filter| &filter.0));
     let named: Vec<String> = named.map(|name| key_of(name)).filter(|key| !key.is_empty()).collect();
     let knows = |key: &str| knows(key) || named.iter().any(|own| own == key);
     let table = &Table::read(source, files.sheet.as_deref(), &knows, control)?;
     let mut series = table.series(&files.filters)?;
     let first = series.values().next().expect("some row passes the filters");
-    let columns = LoadColumns::find(table, first, &case, files.column.as_deref())?;
+    let columns = LoadColumns::find(table, first, &case, files)?;
     let load = columns.loads.values().next().expect("a load was found").column;
     series.values_mut().for_each(|rows| remove_bare_total(table, rows, load));
     check_no_series_is_total(table, &series, load)?;
@@ -34,7 +39,7 @@ pub(crate) fn parse(
         period_s: 60 * minutes as i64,
         values: &columns.all(),
     };
-    let (periods, times) = join_series(table, &series, wanted)?;
+    let Timeline { periods, columns: times, is_dated, .. } = join_series(table, &series, wanted)?;
     columns.check_unused(table, |column| {
         wanted.values.contains(&column)
             || times.contains(&column)
@@ -62,7 +67,7 @@ pub(crate) fn parse(
         };
         instance.reserve_mw = periods.iter().map(mean).collect::<Result<_>>()?;
     }
-    Ok(instance)
+    Ok((instance, is_dated.then(|| periods[0].wall_s)))
 }
 
 /// The place of a value that is the sum of all the others, to the rounding of a printed table.
@@ -107,12 +112,12 @@ fn check_no_series_is_total(
     }
 }
 
-/// The periods, with the rows of every series so that those add up, and the columns of times.
+/// The periods, with the rows of every series so that those add up.
 fn join_series<'t>(
     table: &Table<'_>,
     series: &BTreeMap<String, Vec<&'t Row>>,
     wanted: Wanted<'_>,
-) -> Result<(Vec<Period<'t>>, Vec<usize>)> {
+) -> Result<Timeline<'t>> {
     let mut all = series.iter();
     let (first_name, rows) = all.next().expect("some row passes the filters");
     let mut joined = table.timeline(rows, wanted)?;
@@ -131,7 +136,7 @@ fn join_series<'t>(
         let names: Vec<&str> = series.keys().map(String::as_str).collect();
         table.warn(format!("the load is the sum of {} series: {}", names.len(), names.join(", ")));
     }
-    Ok((joined.periods, joined.columns))
+    Ok(joined)
 }
 
 /// By period and then bus row.

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::files::InstanceFiles;
 use crate::error::{Error, Result};
 use crate::formats::io::table::{
     Row, Table, is_among, is_missing, is_time_column, key_of, numbered, resembles,
@@ -120,25 +121,35 @@ fn rank_of(key: &str) -> Option<Rank> {
     (is_load || is_total).then_some(if is_forecast { Rank::Forecast } else { Rank::Actual })
 }
 
+fn is_reserve(key: &str) -> bool {
+    RESERVE_NAMES.contains(&without_unit(key).as_str())
+}
+
+pub(super) fn is_load_or_reserve(key: &str) -> bool {
+    rank_of(key).is_some() || place_of(key).is_some() || is_reserve(key)
+}
+
 pub(crate) fn knows(key: &str) -> bool {
     rank_of(key).is_some() || place_of(key).is_some() || is_time_column(key)
 }
 
 impl LoadColumns {
-    /// `rows` are not empty. `named` is the user's choice of the system's load.
+    /// `rows` are not empty. `files` has the user's choices of columns.
     pub fn find(
         table: &Table<'_>,
         rows: &[&Row],
         case: &Case,
-        named: Option<&str>,
+        files: &InstanceFiles,
     ) -> Result<Self> {
-        let columns = match named {
+        let columns = match &files.column {
             Some(name) => BTreeMap::from([(Scope::System, table.named_column(name)?)]),
             None => by_name(table, rows, case)?,
         };
         let power = |column| Power::of(table, column, rows[0]);
-        let reserve =
-            table.column_where(|key| RESERVE_NAMES.contains(&without_unit(key).as_str()))?;
+        let reserve = match &files.reserve_column {
+            Some(name) => Some(table.named_column(name)?),
+            None => table.column_where(is_reserve)?,
+        };
         let loads = columns.into_iter().map(|(scope, column)| Ok((scope, power(column)?)));
         Ok(Self { loads: loads.collect::<Result<_>>()?, reserve: reserve.map(power).transpose()? })
     }

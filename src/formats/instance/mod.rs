@@ -5,6 +5,7 @@ pub(super) mod files;
 pub(super) mod load;
 mod load_columns;
 pub(super) mod pglib_uc;
+pub(super) mod profiles;
 pub(super) mod storage;
 #[cfg(test)]
 mod tests;

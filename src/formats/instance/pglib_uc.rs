@@ -95,7 +95,7 @@ impl Thermal {
             !points.is_empty() && points.windows(2).all(|pair| pair[0].0 < pair[1].0),
             "needs piecewise_production points by rising mw",
         )?;
-        let mut startup_costs: Vec<(usize, f64)> = self
+        let startup_costs: Vec<(usize, f64)> = self
             .startup
             .iter()
             .map(|hot| Ok((whole_hours(hot.lag)?, hot.cost)))
@@ -106,17 +106,11 @@ impl Thermal {
         )?;
         let (min_up_h, min_down_h) =
             (whole_hours(self.time_up_minimum)?, whole_hours(self.time_down_minimum)?);
-        // A start before the first lag is in no category but the coldest, which has no condition.
-        if let [(first_lag_h, _), .., (_, coldest)] = startup_costs[..]
-            && first_lag_h > min_down_h.max(1)
-        {
-            startup_costs.insert(0, (min_down_h.max(1), coldest));
-        }
         let (lasted_h, least_h) = match initially_on {
             true => (self.time_up_t0, min_up_h),
             false => (self.time_down_t0, min_down_h),
         };
-        Ok(Unit {
+        let mut unit = Unit {
             duty: if self.must_run == 0.0 { Duty::Scheduled } else { Duty::MustRun },
             cost: Curve::Piecewise(points),
             shutdown_cost: 0.0,
@@ -134,26 +128,9 @@ impl Thermal {
             startup_costs,
             initially_on,
             ..Unit::of(generator)
-        })
-    }
-}
-
-/// A unit that is always on, at no cost, within hourly limits.
-fn free_unit(generator: &Generator, hourly_mw: Vec<(f64, f64)>) -> Unit {
-    let (min_mw, max_mw) = hourly_mw
-        .iter()
-        .fold((0.0, 0.0), |(low, high): (f64, f64), hour| (low.min(hour.0), high.max(hour.1)));
-    let (duty, cost, startup_costs) = (Duty::MustRun, Curve::FREE, Vec::new());
-    Unit {
-        duty,
-        min_mw,
-        max_mw,
-        hourly_mw,
-        cost,
-        startup_costs,
-        shutdown_cost: 0.0,
-        initially_on: true,
-        ..Unit::of(generator)
+        };
+        unit.charge_early_starts_as_cold();
+        Ok(unit)
     }
 }
 
@@ -166,9 +143,10 @@ impl Renewable {
         )?;
         match low.iter().zip(high).position(|(low, high)| low > high) {
             Some(hour) => Err(format!("has its minimum above its maximum in hour {}", hour + 1)),
-            None => {
-                Ok(free_unit(generator, low.iter().copied().zip(high.iter().copied()).collect()))
-            }
+            None => Ok(Unit::profiled(
+                generator,
+                low.iter().copied().zip(high.iter().copied()).collect(),
+            )),
         }
     }
 }
@@ -218,7 +196,7 @@ impl Instance {
                 (None, Some(renewable)) => renewable.unit(generator, hours),
                 (None, None) if generator.in_service && generator.p_max_mw == 0.0 => {
                     condensers.push(label.clone());
-                    Ok(free_unit(generator, vec![(0.0, 0.0); hours]))
+                    Ok(Unit::profiled(generator, vec![(0.0, 0.0); hours]))
                 }
                 (None, None) => {
                     idle.push(label.clone());

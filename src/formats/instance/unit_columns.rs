@@ -1,5 +1,7 @@
 //! Which column of a units table holds which rule, under our headers or those of RTS-GMLC.
 
+use std::collections::BTreeSet;
+
 use crate::error::Result;
 use crate::formats::io::table::{Row, Table, is_missing};
 
@@ -21,6 +23,18 @@ pub(super) enum Rule {
     InitialTime,
     InitialOutput,
     MustRun,
+    Available,
+    HoldsReserve,
+    MinOutput,
+    MaxOutput,
+    NoLoadCost,
+    EnergyCost,
+    /// Of a numbered point of the cost curve.
+    PointOutput(u8),
+    PointCost(u8),
+    /// Of a numbered kind of start.
+    LaggedTime(u8),
+    LaggedCost(u8),
     /// Of a hot (0), warm (1) or cold (2) start.
     StartHeat(u8),
     StartAfter(u8),
@@ -38,7 +52,7 @@ const HEAT: Endings = &[("mbtu", 1.0), ("mmbtu", 1.0)];
 
 /// Each rule's own header, if it has one, and the ways that a header may start and end.
 /// Underscores do not count, so `Start-up cost` is `startup_cost`.
-const RULES: [(Rule, &str, &[&str], Endings); 20] = [
+const RULES: [(Rule, &str, &[&str], Endings); 26] = [
     (Rule::MinUp, "min_up_h", &["minup", "minuptime"], HOURS),
     (Rule::MinDown, "min_down_h", &["mindown", "mindowntime"], HOURS),
     (Rule::StartupCost, "startup_cost", &["startupcost"], DOLLARS),
@@ -51,6 +65,12 @@ const RULES: [(Rule, &str, &[&str], Endings); 20] = [
     (Rule::InitialTime, "initial_h", &["initial"], HOURS),
     (Rule::InitialOutput, "initial_mw", &["initial"], MW),
     (Rule::MustRun, "must_run", &["mustrun"], &[("", 1.0)]),
+    (Rule::Available, "", &["available", "inservice"], &[("", 1.0)]),
+    (Rule::HoldsReserve, "", &["holdsreserve"], &[("", 1.0)]),
+    (Rule::MinOutput, "", &["min"], MW),
+    (Rule::MaxOutput, "", &["max"], MW),
+    (Rule::NoLoadCost, "", &["noloadcost"], DOLLARS),
+    (Rule::EnergyCost, "", &["cost", "costper"], &[("mwh", 1.0)]),
     (Rule::StartHeat(0), "", &["startheathot"], HEAT),
     (Rule::StartHeat(1), "", &["startheatwarm"], HEAT),
     (Rule::StartHeat(2), "", &["startheatcold"], HEAT),
@@ -62,8 +82,17 @@ const RULES: [(Rule, &str, &[&str], Endings); 20] = [
 ];
 
 /// A key's rule, and the size of its unit in ours.
-fn rule_of(key: &str) -> Option<(Rule, f64)> {
+pub(super) fn rule_of(key: &str) -> Option<(Rule, f64)> {
     let key = key.replace('_', "");
+    let numbered =
+        |start: &str, end: &str| key.strip_prefix(start)?.strip_suffix(end)?.parse().ok();
+    let rule = (numbered("point", "mw").map(Rule::PointOutput))
+        .or(numbered("point", "cost").map(Rule::PointCost))
+        .or(numbered("startup", "lagh").map(Rule::LaggedTime))
+        .or(numbered("startup", "cost").map(Rule::LaggedCost));
+    if let Some(rule) = rule {
+        return Some((rule, 1.0));
+    }
     RULES.iter().find_map(|&(rule, _, starts, endings)| {
         let mut rests = starts.iter().filter_map(|start| key.strip_prefix(start));
         rests.find_map(|rest| endings.iter().find(|own| own.0 == rest)).map(|own| (rule, own.1))
@@ -112,6 +141,18 @@ impl UnitColumns {
             table.header_error("there is no column 'gen'; add one with each unit's row or name")
         })?;
         Ok(Self { label, rules })
+    }
+
+    /// Those of the numbered columns, in order.
+    pub fn numbers(&self) -> BTreeSet<u8> {
+        use Rule::{LaggedCost, LaggedTime, PointCost, PointOutput};
+        let number = |own: &(Rule, usize, f64)| match own.0 {
+            PointOutput(number) | PointCost(number) | LaggedTime(number) | LaggedCost(number) => {
+                Some(number)
+            }
+            _ => None,
+        };
+        self.rules.iter().filter_map(number).collect()
     }
 
     /// A rule's column and scale, if this row has a value there.

@@ -1,15 +1,12 @@
 //! `UNITS.csv`: rules and costs that a case file has no place for.
 
-use super::unit_columns::{Rule, UnitColumns, knows};
-use crate::commitment::{Duty, Instance, Unit};
+use super::unit_columns::{Rule, UnitColumns, knows, rule_of};
+use crate::commitment::{Flaw, Horizon, Instance, UnitRules};
 use crate::control::Control;
-use crate::error::{Result, some_of};
+use crate::error::{Error, Result, some_of};
 use crate::formats::Source;
 use crate::formats::io::table::{Row, Table, key_of, numbered};
-use crate::grid::Case;
-
-/// Longer than any horizon.
-const LONGEST_H: f64 = 100_000.0;
+use crate::grid::{Case, Curve};
 
 /// The generator rows that a label could mean: by name, or else by row as `3`, `gen 3` or `g3`.
 pub(crate) fn find_generators(case: &Case, label: &str) -> Vec<usize> {
@@ -72,16 +69,23 @@ pub(crate) fn apply(source: &Source, instance: &mut Instance, control: &Control)
                 format!("is also on {}; keep one row for each unit", table.place(line)),
             ));
         }
-        let cells =
-            Cells { table, row, columns: &columns, per_hour: instance.horizon.per_hour() as f64 };
-        if set_times(&cells, &mut instance.units[generator])? {
+        let (cells, horizon) = (Cells { table, row, columns: &columns }, instance.horizon);
+        let rules = cells.rules(instance.units[generator].min_down_periods, horizon)?;
+        instance.apply_rules(generator, &rules).map_err(|flaw| cells.error(flaw))?;
+        let is_rounded = |hours: f64| {
+            let periods = hours * horizon.per_hour() as f64;
+            (periods - periods.round()).abs() > 1e-9
+        };
+        if rules.min_up_h.into_iter().chain(rules.min_down_h).any(is_rounded) {
             rounded.push(instance.case.generator_label(generator));
         }
-        set_amounts(&cells, &mut instance.units[generator])?;
-        set_state(&cells, &mut instance.units[generator])?;
     }
     if !rounded.is_empty() {
-        table.warn(format!("minimum times are rounded up to whole hours for {}", some_of(rounded)));
+        let periods = if instance.horizon.per_hour() == 1 { "hours" } else { "periods" };
+        table.warn(format!(
+            "minimum times are rounded up to whole {periods} for {}",
+            some_of(rounded)
+        ));
     }
     Ok(())
 }
@@ -91,12 +95,19 @@ struct Cells<'a> {
     table: &'a Table<'a>,
     row: &'a Row,
     columns: &'a UnitColumns,
-    per_hour: f64,
 }
 
 impl Cells<'_> {
     fn column(&self, rule: Rule) -> Option<usize> {
         self.columns.filled(rule, self.row).map(|found| found.0)
+    }
+
+    fn number(&self, rule: Rule) -> Result<Option<f64>> {
+        self.table.optional(self.row, self.column(rule))
+    }
+
+    fn flag(&self, rule: Rule) -> Result<Option<bool>> {
+        self.column(rule).map(|column| self.table.flag(self.row, column)).transpose()
     }
 
     /// In the rule's own unit.
@@ -107,101 +118,114 @@ impl Cells<'_> {
             value => Ok(Some((value * scale).min(f64::MAX))),
         }
     }
-}
 
-/// The whole hours that a time reaches into.
-fn hours_up(hours: f64) -> usize {
-    (hours - 1e-9).ceil().clamp(1.0, LONGEST_H) as usize
-}
-
-/// Returns whether a time had to be rounded.
-fn set_times(cells: &Cells<'_>, unit: &mut Unit) -> Result<bool> {
-    let mut is_rounded = false;
-    for (rule, periods) in
-        [(Rule::MinUp, &mut unit.min_up_periods), (Rule::MinDown, &mut unit.min_down_periods)]
-    {
-        if let Some(hours) = cells.size(rule)?.map(|hours| hours * cells.per_hour) {
-            *periods = hours_up(hours);
-            is_rounded |= (hours - hours.round()).abs() > 1e-9;
+    /// At the cell that set a field.
+    fn error(&self, (field, cause): Flaw) -> Error {
+        let column = match field {
+            "name" => Some(self.columns.label),
+            _ => rule_of(field).and_then(|(rule, _)| self.column(rule)),
+        };
+        match column {
+            Some(column) => self.table.cell_error(self.row, column, cause),
+            None => {
+                self.table.error(self.row.line, format!("the {} {cause}", field.replace('_', " ")))
+            }
         }
     }
-    Ok(is_rounded)
-}
 
-fn set_amounts(cells: &Cells<'_>, unit: &mut Unit) -> Result<()> {
-    if let Some(costs) = fuelled_starts(cells, unit.min_down_periods)? {
-        unit.startup_costs = costs;
+    fn rules(&self, min_down_periods: usize, horizon: Horizon) -> Result<UnitRules> {
+        let (min_down_h, ramp_mw) = (self.size(Rule::MinDown)?, self.size(Rule::Ramp)?);
+        let min_down_periods = min_down_h.map_or(min_down_periods, |own| horizon.periods_up(own));
+        Ok(UnitRules {
+            available: self.flag(Rule::Available)?,
+            must_run: self.flag(Rule::MustRun)?,
+            holds_reserve: self.flag(Rule::HoldsReserve)?,
+            min_mw: self.number(Rule::MinOutput)?,
+            max_mw: self.number(Rule::MaxOutput)?,
+            running_cost: self.running_cost()?,
+            startup_costs: self
+                .listed_starts()?
+                .or(self.fuelled_starts(min_down_periods, horizon)?),
+            shutdown_cost: self.size(Rule::ShutdownCost)?,
+            min_up_h: self.size(Rule::MinUp)?,
+            min_down_h,
+            ramp_up_mw: self.size(Rule::RampUp)?.or(ramp_mw),
+            ramp_down_mw: self.size(Rule::RampDown)?.or(ramp_mw),
+            startup_limit_mw: self.size(Rule::StartupLimit)?,
+            shutdown_limit_mw: self.size(Rule::ShutdownLimit)?,
+            initial_h: self.number(Rule::InitialTime)?,
+            initial_mw: self.number(Rule::InitialOutput)?,
+            status: None,
+        })
     }
-    if let Some(cost) = cells.size(Rule::StartupCost)? {
-        unit.startup_costs = vec![(1, cost)];
-    }
-    if let Some(ramp_mw) = cells.size(Rule::Ramp)? {
-        (unit.ramp_up_mw, unit.ramp_down_mw) = (ramp_mw / cells.per_hour, ramp_mw / cells.per_hour);
-    }
-    for (rule, amount) in [
-        (Rule::ShutdownCost, &mut unit.shutdown_cost),
-        (Rule::RampUp, &mut unit.ramp_up_mw),
-        (Rule::RampDown, &mut unit.ramp_down_mw),
-        (Rule::StartupLimit, &mut unit.startup_limit_mw),
-        (Rule::ShutdownLimit, &mut unit.shutdown_limit_mw),
-    ] {
-        let periods =
-            if matches!(rule, Rule::RampUp | Rule::RampDown) { cells.per_hour } else { 1.0 };
-        *amount = cells.size(rule)?.map_or(*amount, |own| own / periods);
-    }
-    Ok(())
-}
 
-/// RTS-GMLC's hot, warm and cold starts, each after its time off: heat x fuel price + other costs.
-fn fuelled_starts(cells: &Cells<'_>, min_down_h: usize) -> Result<Option<Vec<(usize, f64)>>> {
-    let Some(price) = cells.size(Rule::FuelPrice)? else { return Ok(None) };
-    let other_cost = cells.size(Rule::OtherStartCost)?.unwrap_or(0.0);
-    let mut starts: Vec<(usize, f64)> = Vec::new();
-    for warmth in 0..3 {
-        let Some(heat) = cells.size(Rule::StartHeat(warmth))? else { continue };
-        let lag_h = hours_up(cells.size(Rule::StartAfter(warmth))?.unwrap_or(0.0) * cells.per_hour)
-            .max(min_down_h);
-        let cost = (heat * price + other_cost).min(f64::MAX);
-        // A colder start replaces a hotter one that comes no sooner, or costs no less.
-        starts.retain(|hotter| hotter.0 < lag_h && hotter.1 < cost);
-        starts.push((lag_h, cost));
+    /// The values of numbered pairs of columns, by their numbers.
+    fn pairs(&self, rules: [fn(u8) -> Rule; 2], names: &str) -> Result<Vec<(f64, f64)>> {
+        let mut pairs = Vec::new();
+        for number in self.columns.numbers() {
+            match rules.map(|rule| self.column(rule(number))) {
+                [Some(first), Some(second)] => {
+                    pairs.push((
+                        self.table.number(self.row, first)?,
+                        self.table.number(self.row, second)?,
+                    ));
+                }
+                [Some(alone), None] | [None, Some(alone)] => {
+                    let cause = format!(
+                        "stands alone; give both {}",
+                        names.replace('#', &number.to_string())
+                    );
+                    return Err(self.table.cell_error(self.row, alone, cause));
+                }
+                [None, None] => {}
+            }
+        }
+        Ok(pairs)
     }
-    Ok(Some(starts).filter(|starts| !starts.is_empty()))
-}
 
-fn set_state(cells: &Cells<'_>, unit: &mut Unit) -> Result<()> {
-    let Cells { table, row, .. } = *cells;
-    let [initial_h, initial_mw, must_run] =
-        [Rule::InitialTime, Rule::InitialOutput, Rule::MustRun].map(|rule| cells.column(rule));
-    let output_mw = table.optional(row, initial_mw)?;
-    unit.initially_on = output_mw.is_some_and(|mw| mw != 0.0);
-    if let Some(column) = initial_h {
-        let hours = table.number(row, column)?;
-        if hours == 0.0 || (hours < 0.0 && unit.initially_on) {
-            return Err(table.cell_error(row, column, "does not fit; give the hours on (positive), or the hours off (negative) with no output"));
+    fn running_cost(&self) -> Result<Option<Curve>> {
+        let points =
+            self.pairs([Rule::PointOutput, Rule::PointCost], "point_#_mw and point_#_cost")?;
+        let terms = [self.number(Rule::NoLoadCost)?, self.number(Rule::EnergyCost)?];
+        match (points.is_empty(), terms) {
+            (true, [None, None]) => Ok(None),
+            (false, [None, None]) => Ok(Some(Curve::Piecewise(points))),
+            (true, [no_load, Some(price)]) => Ok(Some(Curve::Polynomial(vec![no_load.unwrap_or(0.0), price]))),
+            _ => Err(self.table.error(
+                self.row.line,
+                "a running cost is either points of a curve, or cost_per_mwh with any no_load_cost; give one of those",
+            )),
         }
-        // Only whole hours count towards a minimum time.
-        (unit.initially_on, unit.initial_periods) =
-            (hours > 0.0, ((hours.abs() * cells.per_hour) as usize).min(unit.initial_periods));
     }
-    unit.initial_mw = output_mw.filter(|_| unit.initially_on);
-    if let Some(column) = initial_mw
-        .filter(|_| unit.initial_mw.is_some_and(|mw| mw < unit.min_mw || mw > unit.max_mw))
-    {
-        return Err(table.cell_error(
-            row,
-            column,
-            format!("is outside the unit's {} to {} MW; correct it", unit.min_mw, unit.max_mw),
-        ));
+
+    /// `startup_cost` covers any time off before the first of the numbered ones.
+    fn listed_starts(&self) -> Result<Option<Vec<(f64, f64)>>> {
+        let colder =
+            self.pairs([Rule::LaggedTime, Rule::LaggedCost], "startup_#_lag_h and startup_#_cost")?;
+        let hottest = self.size(Rule::StartupCost)?.map(|cost| (0.0, cost));
+        Ok(Some(hottest.into_iter().chain(colder).collect::<Vec<_>>())
+            .filter(|all| !all.is_empty()))
     }
-    match must_run.map(|column| table.flag(row, column).map(|flag| (flag, column))).transpose()? {
-        Some((true, column)) if unit.duty == Duty::Unavailable => {
-            Err(table.cell_error(row, column, "cannot hold: the case has this unit out of service"))
+
+    /// RTS-GMLC's hot, warm and cold starts, each after its time off: heat x fuel price + other costs.
+    fn fuelled_starts(
+        &self,
+        min_down_periods: usize,
+        horizon: Horizon,
+    ) -> Result<Option<Vec<(f64, f64)>>> {
+        let Some(price) = self.size(Rule::FuelPrice)? else { return Ok(None) };
+        let other_cost = self.size(Rule::OtherStartCost)?.unwrap_or(0.0);
+        let mut starts: Vec<(f64, f64)> = Vec::new();
+        for warmth in 0..3 {
+            let Some(heat) = self.size(Rule::StartHeat(warmth))? else { continue };
+            let lag_periods =
+                horizon.periods_up(self.size(Rule::StartAfter(warmth))?.unwrap_or(0.0));
+            let lag_h = horizon.hours_of(lag_periods.max(min_down_periods));
+            let cost = (heat * price + other_cost).min(f64::MAX);
+            // A colder start replaces a hotter one that comes no sooner, or costs no less.
+            starts.retain(|hotter| hotter.0 < lag_h && hotter.1 < cost);
+            starts.push((lag_h, cost));
         }
-        Some((true, _)) => {
-            unit.duty = Duty::MustRun;
-            Ok(())
-        }
-        _ => Ok(()),
+        Ok(Some(starts).filter(|starts| !starts.is_empty()))
     }
 }

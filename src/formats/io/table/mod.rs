@@ -19,7 +19,7 @@ use crate::control::Control;
 use crate::error::{Error, Result, some_of};
 use number::Marks;
 use sheets::Sheet;
-pub(crate) use time::{HOUR_S, Period, Wanted, is_missing, is_time, is_time_column};
+pub(crate) use time::{Period, Timeline, Wanted, is_missing, is_time, is_time_column};
 
 /// Says which keys a reader expects, which tells the header from a title.
 pub(crate) type Knows<'a> = &'a dyn Fn(&str) -> bool;
