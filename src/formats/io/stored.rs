@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
 
-/// Every format is at this version. A change that older readers would misread raises it, and
-/// adds a migration in [`parse_stored`] and a fixture in `tests/fixtures`.
+/// A format starts at this version. A file that older readers would misread gets a higher one,
+/// which [`parse_stored_up_to`] reads, and a fixture in `tests/fixtures`.
 const VERSION: u64 = 1;
 
 /// A value with its format's name and version in front.
@@ -23,6 +23,10 @@ pub(crate) struct Stored<'a, T> {
 impl<'a, T> Stored<'a, T> {
     pub(crate) fn new(format: &'static str, body: &'a T) -> Self {
         Self { format, version: VERSION, body }
+    }
+
+    pub(crate) fn with_version(self, version: u64) -> Self {
+        Self { version, ..self }
     }
 }
 
@@ -43,6 +47,15 @@ pub(crate) fn parse_stored<T: DeserializeOwned>(
     text: &str,
     format: &str,
 ) -> Result<T> {
+    parse_stored_up_to(path, text, format, VERSION)
+}
+
+pub(crate) fn parse_stored_up_to<T: DeserializeOwned>(
+    path: &Path,
+    text: &str,
+    format: &str,
+    newest: u64,
+) -> Result<T> {
     #[derive(Deserialize)]
     struct Heading {
         format: Option<String>,
@@ -50,10 +63,12 @@ pub(crate) fn parse_stored<T: DeserializeOwned>(
     }
     let heading: Heading = parse_json(path, text)?;
     let cause = match (heading.format, heading.version) {
-        (Some(own), Some(1..=VERSION)) if own == format => return parse_json(path, text),
-        (Some(own), Some(version)) if own == format && version > VERSION => {
+        (Some(own), Some(version)) if own == format && (1..=newest).contains(&version) => {
+            return parse_json(path, text);
+        }
+        (Some(own), Some(version)) if own == format && version > newest => {
             format!(
-                "is {format} version {version}, newer than the version {VERSION} that this release reads; upgrade cbla"
+                "is {format} version {version}, newer than the version {newest} that this release reads; upgrade cbla"
             )
         }
         (Some(own), _) if own != format => {

@@ -6,11 +6,14 @@ use std::path::{Path, PathBuf};
 use crate::commitment::{Schedule, ScheduleHour};
 use crate::error::Result;
 use crate::formats::io::output::{extension, write_csv, write_text};
-use crate::formats::io::stored::{Stored, parse_stored};
+use crate::formats::io::stored::{Stored, parse_stored_up_to};
 use crate::formats::io::table::{is_time_column, key_of};
 use crate::formats::io::text;
 
 const FORMAT: &str = "cbla-schedule";
+/// For schedules with stores or short periods, which a reader of version 1 would drop or take for
+/// hours. All others stay at version 1.
+const VERSION: u64 = 2;
 
 impl Schedule {
     /// Reads a `.json` schedule.
@@ -19,7 +22,7 @@ impl Schedule {
     }
 
     pub(crate) fn parse(path: &Path, bytes: &[u8]) -> Result<Self> {
-        parse_stored(path, &text::decode(path, bytes)?, FORMAT)
+        parse_stored_up_to(path, &text::decode(path, bytes)?, FORMAT, VERSION)
     }
 
     /// Writes the whole schedule as `.json`, or its commitment table as `.csv`.
@@ -33,7 +36,7 @@ impl Schedule {
         };
         write_csv(
             path,
-            &[vec!["hour".to_owned()], self.column_names()].concat(),
+            &[vec![self.period_header()], self.column_names()].concat(),
             self.hours.iter().enumerate().map(states),
         )
     }
@@ -44,7 +47,17 @@ impl Schedule {
     }
 
     pub(crate) fn stored(&self) -> Stored<'_, Self> {
-        Stored::new(FORMAT, self)
+        let has_stores = self.hours.iter().any(|hour| !hour.storage_mw.is_empty());
+        let is_plain = self.period_h() == 1.0 && !has_stores;
+        Stored::new(FORMAT, self).with_version(if is_plain { 1 } else { VERSION })
+    }
+
+    /// The header of the column that numbers the periods. It reads back with their length.
+    fn period_header(&self) -> String {
+        match self.period_h() {
+            1.0 => "hour".into(),
+            period_h => format!("period_{:.0}_min", 60.0 * period_h),
+        }
     }
 
     /// The units' names if each reads back as that unit alone, and else `gen_1`, `gen_2`.
@@ -61,13 +74,14 @@ impl Schedule {
     }
 
     /// The files that [`Self::save_tables`] writes.
-    pub(crate) fn table_paths(folder: &Path) -> [PathBuf; 3] {
-        ["commitment.csv", "dispatch.csv", "prices.csv"].map(|name| folder.join(name))
+    pub(crate) fn table_paths(folder: &Path) -> [PathBuf; 4] {
+        ["commitment.csv", "dispatch.csv", "prices.csv", "stores.csv"].map(|name| folder.join(name))
     }
 
-    /// Writes `commitment.csv`, `dispatch.csv` and `prices.csv` into a folder that exists.
+    /// Writes `commitment.csv`, `dispatch.csv`, `prices.csv` and, with stores, `stores.csv` into a
+    /// folder that exists.
     pub fn save_tables(&self, folder: impl AsRef<Path>) -> Result<()> {
-        let [commitment, dispatch, prices] = Self::table_paths(folder.as_ref());
+        let [commitment, dispatch, prices, stores] = Self::table_paths(folder.as_ref());
         self.save(commitment)?;
         let (names, hours) = (&self.column_names(), || (1_usize..).zip(&self.hours));
         let cell =
@@ -84,7 +98,8 @@ impl Schedule {
                 ]
             })
         });
-        write_csv(&dispatch, &["hour", "gen", "name", "on", "p_mw", "q_mvar"], units)?;
+        let period = &*self.period_header();
+        write_csv(&dispatch, &[period, "gen", "name", "on", "p_mw", "q_mvar"], units)?;
         let buses = hours().flat_map(|(number, hour)| {
             self.buses.iter().enumerate().map(move |(row, bus)| {
                 let values = [&hour.price_per_mwh, &hour.vm_pu, &hour.va_deg, &hour.shed_mw]
@@ -92,6 +107,24 @@ impl Schedule {
                 [number.to_string(), bus.to_string()].into_iter().chain(values).collect()
             })
         });
-        write_csv(&prices, &["hour", "bus", "price_per_mwh", "vm_pu", "va_deg", "shed_mw"], buses)
+        write_csv(&prices, &[period, "bus", "price_per_mwh", "vm_pu", "va_deg", "shed_mw"], buses)?;
+        if self.stores.is_empty() {
+            return Ok(());
+        }
+        let rows = hours().flat_map(|(number, hour)| {
+            self.stores.iter().enumerate().map(move |(row, name)| {
+                let values = [&hour.storage_mw, &hour.storage_mvar, &hour.stored_mwh]
+                    .map(|values| cell(values, row));
+                [number.to_string(), (row + 1).to_string(), name.clone()]
+                    .into_iter()
+                    .chain(values)
+                    .collect()
+            })
+        });
+        write_csv(
+            &stores,
+            &[period, "store", "name", "storage_mw", "storage_mvar", "stored_mwh"],
+            rows,
+        )
     }
 }
