@@ -59,7 +59,8 @@ pub use opf::{
     DcLineFlow, NlpSolver, OpfSettings, OptimalPowerFlow, PricedBus, optimal_power_flow,
 };
 pub use powerflow::{
-    BranchFlow, BusVoltage, GeneratorOutput, PowerFlow, PowerFlowSettings, power_flow,
+    BranchFlow, BusVoltage, GeneratorOutput, OutageFlow, OutageFlows, PowerFlow, PowerFlowSettings,
+    power_flow,
 };
 pub use report::schedule_report;
 pub use sampling::{
@@ -68,4 +69,5 @@ pub use sampling::{
 pub use stress::{
     Actuals, BrokenLimit, BrokenPair, ErrorReport, ForecastErrors, LimitKind, LimitRate, Margins,
     OutageReport, RedispatchReport, ScenarioOutcome, Security, SetAside, UnmetHour,
+    power_flow_with_outages,
 };

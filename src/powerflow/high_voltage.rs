@@ -13,6 +13,9 @@ use crate::grid::{Complex, Role};
 const GUESS_COSINE: f64 = 0.5;
 const SOLUTION_COSINE: f64 = 0.0;
 
+/// From a nearby solution, the steps that may bring no progress.
+const NEARBY_PATIENCE: usize = 2;
+
 /// Continuation's Newton steps for each share of the load, its least share, and its most shares.
 const CORRECTOR_ITERATIONS: usize = 8;
 const LEAST_SHARE: f64 = 1.0 / 256.0;
@@ -26,7 +29,7 @@ impl Newton<'_> {
         let given = setup.clone();
         let mut failure = None;
         if self.angles_are_within(GUESS_COSINE, setup) {
-            let outcome = self.solve_and_judge(setup);
+            let outcome = self.solve_and_judge(setup, usize::MAX);
             if outcome.converged {
                 return outcome;
             }
@@ -35,7 +38,7 @@ impl Newton<'_> {
         let unloaded = given.unloaded(self.network, &self.pattern);
         for mut start in unloaded.with_dc_angles(self.network).into_iter().chain([unloaded.clone()])
         {
-            let outcome = self.solve_and_judge(&mut start);
+            let outcome = self.solve_and_judge(&mut start, usize::MAX);
             let says_more =
                 |earlier: Convergence| outcome.is_low_voltage && !earlier.is_low_voltage;
             if outcome.converged || failure.is_none_or(says_more) {
@@ -56,12 +59,25 @@ impl Newton<'_> {
 
     /// Solves from a nearby solution. Other starts are tried only if that leads to a low voltage.
     pub fn solve_nearby(&self, setup: &mut Setup) -> Convergence {
-        let outcome = self.solve_and_judge(setup);
+        let outcome = self.solve_and_judge(setup, NEARBY_PATIENCE);
         if outcome.is_low_voltage { self.solve_from_any_start(setup) } else { outcome }
     }
 
-    fn solve_and_judge(&self, setup: &mut Setup) -> Convergence {
-        let outcome = self.iterate(setup, Self::MAX_ITERATIONS);
+    /// [`Self::solve_nearby`], and then continuation. Where there is no solution, this says so
+    /// sooner than every start would.
+    pub fn solve_nearby_or_continue(&self, setup: &mut Setup) -> Convergence {
+        let given = setup.clone();
+        let mut outcome = self.solve_nearby(setup);
+        if !outcome.converged
+            && let Some(reached) = self.continue_from(given.unloaded(self.network, &self.pattern))
+        {
+            (*setup, outcome) = reached;
+        }
+        outcome
+    }
+
+    fn solve_and_judge(&self, setup: &mut Setup, patience: usize) -> Convergence {
+        let outcome = self.iterate(setup, Self::MAX_ITERATIONS, patience);
         if !outcome.converged || self.is_high_voltage(setup, outcome) {
             return outcome;
         }
@@ -76,7 +92,7 @@ impl Newton<'_> {
                 .is_some_and(|count| count == 0 || Some(count) == at_no_load())
     }
 
-    fn negative_pivots(&self, at: &Setup) -> Option<usize> {
+    pub(super) fn negative_pivots(&self, at: &Setup) -> Option<usize> {
         let matrix = jacobian::assemble(self.network, &self.pattern, &at.roles, &at.voltages());
         matrix.factor()?.negative_pivots()
     }
@@ -102,7 +118,7 @@ impl Newton<'_> {
             for bus in self.network.live_buses() {
                 next.injections[bus] = wanted[bus] + (initial[bus] - wanted[bus]) * (left - share);
             }
-            let outcome = self.iterate(&mut next, CORRECTOR_ITERATIONS);
+            let outcome = self.iterate(&mut next, CORRECTOR_ITERATIONS, NEARBY_PATIENCE);
             let keeps_sign =
                 || is_odd(&next).zip(started_odd).is_none_or(|(now, then)| now == then);
             if outcome.converged && is_short_step(&reached, &next) && keeps_sign() {

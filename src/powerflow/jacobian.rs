@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::lu::{BlockMatrix, Factors, IDENTITY, Pair};
+use super::lu::{BlockMatrix, Factors, Pair};
 use super::{Newton, Pattern};
 use crate::error::{Error, Result};
 use crate::grid::{Complex, Network, Role};
@@ -39,10 +39,9 @@ pub(super) fn assemble(
             let term = voltages[bus] * (admittance * voltages[other]).conj();
             let own = if other == bus { injection } else { Complex::ZERO };
             let (by_angle, by_magnitude) = (Complex::I * (own - term), own + term);
-            let rows = [[by_angle.re, by_magnitude.re], [by_angle.im, by_magnitude.im]];
-            let held = if other == bus { IDENTITY } else { [[0.0; 2]; 2] };
-            matrix.blocks[slot as usize] =
-                [0, 1].map(|row| if given[row] { rows[row] } else { held[row] });
+            let (block, held) = (&mut matrix.blocks[slot as usize], f64::from(other == bus));
+            block[0] = if given[0] { [by_angle.re, by_magnitude.re] } else { [held, 0.0] };
+            block[1] = if given[1] { [by_angle.im, by_magnitude.im] } else { [0.0, held] };
         }
     }
     matrix

@@ -147,8 +147,13 @@ impl Phasors {
     }
 
     #[inline(always)]
+    pub fn norm_sqr(&self) -> Lanes {
+        self.re * self.re + self.im * self.im
+    }
+
+    #[inline(always)]
     pub fn norm(&self) -> Lanes {
-        (self.re * self.re + self.im * self.im).map(f64::sqrt)
+        self.norm_sqr().map(f64::sqrt)
     }
 }
 

@@ -7,6 +7,8 @@ mod jacobian;
 mod lanes;
 mod lu;
 mod newton;
+mod outages;
+mod q_limits;
 mod response;
 mod solution;
 mod start;
@@ -20,11 +22,12 @@ pub(crate) use jacobian::{Channel, Gradient, Linearisation};
 pub(crate) use lanes::{LANES, Lanes, Phasors};
 pub(crate) use newton::{Newton, Setup};
 
+pub use outages::{OutageFlow, OutageFlows};
 pub(crate) use response::{
     Disturbance, Measure, OperatingPoint, Response, RunningUnit, Settled, Slopes,
 };
-pub(crate) use solution::branch_flows;
 pub use solution::{
     BranchFlow, BusVoltage, GeneratorOutput, PowerFlow, PowerFlowSettings, power_flow,
 };
+pub(crate) use solution::{Solved, branch_flows};
 pub(crate) use start::neutral_voltages;

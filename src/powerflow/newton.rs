@@ -1,4 +1,4 @@
-//! Newton's method for one operating point, with optional generator reactive limits.
+//! Newton's method for one operating point.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use crate::grid::{Complex, Network, Role};
 /// The largest power mismatch of a solution, whatever the base and the admittances.
 pub(super) const TOLERANCE_MW: f64 = 1e-5;
 /// Newton goes on to this where it is smaller, and rounding allows.
-const TOLERANCE_PU: f64 = 1e-8;
+pub(super) const TOLERANCE_PU: f64 = 1e-8;
 /// The most that one step changes a magnitude, as a share of it, and the angle across a branch.
 /// Longer steps lead to the low-voltage solutions.
 const LONGEST_STRETCH: f64 = 0.4;
@@ -80,8 +80,15 @@ impl<'a> Newton<'a> {
     }
 
     /// Iterates from the guess in `setup`, and leaves the last iterate there. Any solution counts.
-    pub(super) fn iterate(&self, setup: &mut Setup, max_iterations: usize) -> Convergence {
+    /// It gives up once more than `patience` steps in a row have not lowered the least mismatch by a tenth.
+    pub(super) fn iterate(
+        &self,
+        setup: &mut Setup,
+        max_iterations: usize,
+        patience: usize,
+    ) -> Convergence {
         let (mut iterations, mut negative_pivots) = (0, None);
+        let (mut least_pu, mut least_at) = (f64::INFINITY, 0);
         loop {
             let voltages = setup.voltages();
             let mut step = vec![[0.0; 2]; voltages.len()];
@@ -106,7 +113,12 @@ impl<'a> Newton<'a> {
                     }
                 }
             }
-            if outcome.converged || iterations == max_iterations || outcome.mismatch_pu > 1e12 {
+            // The first step often raises the mismatch, so the guess's own does not count.
+            if iterations > 0 && outcome.mismatch_pu < 0.9 * least_pu {
+                (least_pu, least_at) = (outcome.mismatch_pu, iterations);
+            }
+            let is_spent = iterations == max_iterations || iterations - least_at > patience;
+            if outcome.converged || is_spent || outcome.mismatch_pu > 1e12 {
                 return outcome;
             }
             let matrix = jacobian::assemble(self.network, &self.pattern, &setup.roles, &voltages);
@@ -124,32 +136,6 @@ impl<'a> Newton<'a> {
                 setup.vm[bus] *= 1.0 + damping * magnitude_moves * step[bus][1];
             }
             iterations += 1;
-        }
-    }
-
-    /// From a solution in `setup`, turns each PV bus past its reactive limit into a PQ bus at
-    /// that limit and solves again, until none is left. As in MATPOWER, no bus turns back. A
-    /// reference bus has no limit. `fixed_q` is the injection that is not from generators.
-    pub fn hold_q_limits(&self, setup: &mut Setup, fixed_q: &[f64]) -> Option<Convergence> {
-        let mut last = None;
-        loop {
-            let voltages = setup.voltages();
-            let mut switched = false;
-            for bus in self.network.live_buses() {
-                if setup.roles[bus] != Role::Pv {
-                    continue;
-                }
-                let (low, high) = self.network.q_limits[bus];
-                let generated = self.network.admittance.injection(bus, &voltages).im - fixed_q[bus];
-                if generated > high + TOLERANCE_PU || generated < low - TOLERANCE_PU {
-                    setup.roles[bus] = Role::Pq;
-                    setup.injections[bus].im = fixed_q[bus] + generated.clamp(low, high);
-                    switched = true;
-                }
-            }
-            if !switched || !last.insert(self.solve_nearby(setup)).converged {
-                return last;
-            }
         }
     }
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::newton::Convergence;
-use super::{Newton, Setup};
+use super::{Newton, OutageFlows, Setup};
 use crate::error::{Error, Result};
 use crate::grid::{BusKind, Case, Complex, Network, Role, nearest_whole_turns, share_reactive};
 
@@ -40,6 +40,9 @@ pub struct PowerFlow {
     pub generators: Vec<GeneratorOutput>,
     /// One entry per branch row.
     pub branches: Vec<BranchFlow>,
+    /// The power flows after outages, if they were asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub outages: Option<OutageFlows>,
 }
 
 /// The voltage of a bus.
@@ -95,55 +98,82 @@ pub struct BranchFlow {
 /// Solves the AC power flow at the case's own loads and dispatch. The result is the high-voltage
 /// solution, and no bus's mismatch is over 1e-5 MW or MVAr.
 pub fn power_flow(case: &Case, settings: &PowerFlowSettings) -> Result<PowerFlow> {
-    let network = Network::with_jumpers(case, case.shortest_jumper_pu())?;
-    let (newton, mut setup) = (Newton::new(&network), Setup::of_case(&network));
-    let mut outcome = newton.solve_from_any_start(&mut setup);
-    if outcome.converged && settings.q_limits {
-        let fixed_q: Vec<f64> = network
-            .transfers
-            .iter()
-            .zip(&network.loads)
-            .map(|(dc, load)| dc.im - load.im)
-            .collect();
-        outcome = newton.hold_q_limits(&mut setup, &fixed_q).unwrap_or(outcome);
+    Ok(Solved::new(case, settings)?.described())
+}
+
+/// A case with its power flow solution.
+pub(crate) struct Solved<'a> {
+    pub network: Network,
+    pub(super) case: &'a Case,
+    pub(super) settings: &'a PowerFlowSettings,
+    pub(super) setup: Setup,
+    outcome: Convergence,
+}
+
+impl<'a> Solved<'a> {
+    pub fn new(case: &'a Case, settings: &'a PowerFlowSettings) -> Result<Self> {
+        Self::by(case, settings, |newton, setup| newton.solve_from_any_start(setup))
     }
-    if !outcome.converged {
-        return Err(Error::NoSolution(format!(
-            "the power flow of {} {}. The load may be more than the network can carry at this \
+
+    pub(super) fn by(
+        case: &'a Case,
+        settings: &'a PowerFlowSettings,
+        solve: impl Fn(&Newton<'_>, &mut Setup) -> Convergence,
+    ) -> Result<Self> {
+        let network = Network::with_jumpers(case, case.shortest_jumper_pu())?;
+        let (newton, mut setup) = (Newton::new(&network), Setup::of_case(&network));
+        let mut outcome = solve(&newton, &mut setup);
+        if outcome.converged && settings.q_limits {
+            outcome = newton.hold_q_limits(&mut setup).unwrap_or(outcome);
+        }
+        if !outcome.converged {
+            return Err(Error::NoSolution(format!(
+                "the power flow of {} {}. The load may be more than the network can carry at this \
              dispatch; `cbla opf --shed-price 10000` looks for a dispatch that works",
-            case.name,
-            describe_failure(&network, &setup, outcome)
-        )));
+                case.name,
+                describe_failure(&network, &setup, outcome)
+            )));
+        }
+        Ok(Self { network, case, settings, setup, outcome })
     }
-    let voltages = setup.voltages();
-    let numbers_where = |test: &dyn Fn(usize) -> bool| -> Vec<u64> {
-        (0..network.bus_count()).filter(|&bus| test(bus)).map(|bus| network.numbers[bus]).collect()
-    };
-    let mut branches = branch_flows(case, &network, &voltages);
-    for pair in
-        network.ends.chunks(2).filter(|pair| case.branches[pair[0].branch].is_rated_by_current)
-    {
-        let current_pu = pair[0].current(&voltages).norm().max(pair[1].current(&voltages).norm());
-        if let Some(percent) = &mut branches[pair[0].branch].loading_percent {
-            *percent = 100.0 * current_pu / pair[0].rating_pu;
+
+    pub fn described(&self) -> PowerFlow {
+        let Self { network, case, setup, outcome, .. } = self;
+        let voltages = setup.voltages();
+        let numbers_where = |test: &dyn Fn(usize) -> bool| -> Vec<u64> {
+            (0..network.bus_count())
+                .filter(|&bus| test(bus))
+                .map(|bus| network.numbers[bus])
+                .collect()
+        };
+        let mut branches = branch_flows(case, network, &voltages);
+        for pair in
+            network.ends.chunks(2).filter(|pair| case.branches[pair[0].branch].is_rated_by_current)
+        {
+            let current_pu =
+                pair[0].current(&voltages).norm().max(pair[1].current(&voltages).norm());
+            if let Some(percent) = &mut branches[pair[0].branch].loading_percent {
+                *percent = 100.0 * current_pu / pair[0].rating_pu;
+            }
+        }
+        PowerFlow {
+            converged: true,
+            iterations: outcome.iterations,
+            mismatch_pu: outcome.mismatch_pu,
+            load_mw: network.live_buses().map(|bus| case.buses[bus].load_mw).sum(),
+            loss_mw: network.loss(&voltages) * case.base_mva,
+            stranded_buses: numbers_where(&|bus| {
+                !network.is_live(bus) && case.buses[bus].kind != BusKind::Isolated
+            }),
+            q_limited_buses: numbers_where(&|bus| {
+                network.roles[bus] == Role::Pv && setup.roles[bus] == Role::Pq
+            }),
+            buses: bus_voltages(network, &setup.vm, &setup.va_rad),
+            generators: generator_outputs(case, network, &voltages),
+            branches,
+            outages: None,
         }
     }
-    Ok(PowerFlow {
-        converged: true,
-        iterations: outcome.iterations,
-        mismatch_pu: outcome.mismatch_pu,
-        load_mw: network.live_buses().map(|bus| case.buses[bus].load_mw).sum(),
-        loss_mw: network.loss(&voltages) * case.base_mva,
-        stranded_buses: numbers_where(&|bus| {
-            !network.is_live(bus) && case.buses[bus].kind != BusKind::Isolated
-        }),
-        q_limited_buses: numbers_where(&|bus| {
-            network.roles[bus] == Role::Pv && setup.roles[bus] == Role::Pq
-        }),
-        buses: bus_voltages(&network, &setup.vm, &setup.va_rad),
-        generators: generator_outputs(case, &network, &voltages),
-        branches,
-    })
 }
 
 fn describe_failure(network: &Network, last: &Setup, outcome: Convergence) -> String {

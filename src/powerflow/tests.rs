@@ -2,10 +2,10 @@
 
 use super::newton::TOLERANCE_MW;
 use super::{PowerFlow, PowerFlowSettings, power_flow};
-use crate::grid::{Branch, Bus, BusKind, Case, Complex, Generator};
+use crate::grid::{Branch, Bus, BusKind, Case, Complex, Generator, Outage, Outages};
 use crate::random::Stream;
-use crate::sampling::{InjectionRange, SampleSettings, sample};
-use crate::{Control, Error};
+use crate::sampling::{InjectionRange, SampleSettings, Vary, sample};
+use crate::{Control, Error, power_flow_with_outages};
 
 /// Buses from 1 with these loads in MVA, fed at bus 1, and branches (from, to, r, x).
 fn network(loads: &[(f64, f64)], branches: &[(u64, u64, f64, f64)]) -> Case {
@@ -218,5 +218,96 @@ fn every_sample_is_a_high_root() {
             let [high, _] = two_bus_roots(1.0, z, -Complex::new(row[0], row[1]));
             assert!((row[2] - high).abs() < 1e-5, "{row:?} is not at {high}");
         }
+    }
+}
+
+/// Both units pass a limit at first, as each fights the other's set point. Once the higher one is
+/// held to its limit, the lower one has nothing to absorb.
+#[test]
+fn a_bus_leaves_a_reactive_limit_that_it_no_longer_needs() {
+    let lines = [(1, 2, 0.0, 0.2), (2, 3, 0.0, 0.02)];
+    let mut case = network(&[(0.0, 0.0); 3], &lines);
+    for (bus, vm_setpoint_pu, q_max_mvar) in [(2, 1.0, 50.0), (3, 1.05, 10.0)] {
+        case.buses[bus as usize - 1].kind = BusKind::Pv;
+        case.generators.push(Generator {
+            vm_setpoint_pu,
+            q_min_mvar: -50.0,
+            q_max_mvar,
+            ..source(bus)
+        });
+    }
+    let flow = power_flow(&case, &PowerFlowSettings { q_limits: true }).unwrap();
+    let [expected, _] = two_bus_roots(1.0, Complex::new(0.0, 0.02), Complex::new(0.0, -0.1));
+    assert_eq!(flow.q_limited_buses, [3]);
+    assert!((flow.buses[1].vm_pu - 1.0).abs() + (flow.buses[2].vm_pu - expected).abs() < 1e-8);
+}
+
+#[test]
+fn each_outage_gives_the_power_flow_of_the_case_without_it() {
+    let mut case = Case::load("case24").unwrap();
+    // Losing the last unit of bus 1 brings the others' set point forward.
+    case.generators[3].vm_setpoint_pu += 0.01;
+    case.branches[9].is_rated_by_current = true;
+    let pair = |row: usize| Outage {
+        branches: vec![row, 37 - row],
+        generators: vec![8, 9, 10 + row],
+        ..Outage::default()
+    };
+    let control = Control::default();
+    for (q_limits, outages) in [
+        (false, Outages::All),
+        (true, Outages::All),
+        (true, Outages::Listed((0..18).map(pair).collect())),
+    ] {
+        let settings = PowerFlowSettings { q_limits };
+        let found =
+            power_flow_with_outages(&case, &settings, &outages, &control).unwrap().outages.unwrap();
+        assert!(found.skipped >= 1 && found.solved > 8);
+        for own in &found.list {
+            let mut after = case.clone();
+            own.branches.iter().for_each(|row| after.branches[row - 1].in_service = false);
+            own.generators.iter().for_each(|row| after.generators[row - 1].in_service = false);
+            let expected = power_flow(&after, &settings);
+            assert_eq!(own.converged, expected.is_ok(), "{own:?}");
+            let Ok(expected) = expected else { continue };
+            let voltages = || expected.buses.iter().map(|bus| bus.vm_pu);
+            let loadings = expected.branches.iter().filter_map(|branch| branch.loading_percent);
+            let pairs = [
+                (own.lowest_vm_pu, voltages().reduce(f64::min)),
+                (own.highest_vm_pu, voltages().reduce(f64::max)),
+                (own.loading_percent, loadings.reduce(f64::max)),
+                (own.loss_mw, Some(expected.loss_mw)),
+            ];
+            assert!(
+                pairs.iter().all(|(a, b)| (a.unwrap() / b.unwrap() - 1.0).abs() < 1e-6),
+                "{own:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn samples_with_reactive_limits_are_power_flows_with_them() {
+    let case = Case::load("case118").unwrap();
+    let mut settings = SampleSettings {
+        samples: 20,
+        quantities: vec!["vm_*".into()],
+        ..SampleSettings::default()
+    };
+    (settings.region.q_limits, settings.region.vary) = (true, Vary::PqLoads);
+    let samples = sample(&case, &settings, &Control::default()).unwrap();
+    assert_eq!(samples.len(), 20);
+    for row in samples.values().chunks(samples.features().len() + case.buses.len()) {
+        let mut drawn = case.clone();
+        for (name, injection) in samples.features().iter().zip(row) {
+            let bus = &mut drawn.buses[name[2..].parse::<usize>().unwrap() - 1];
+            *if name.starts_with('p') { &mut bus.load_mw } else { &mut bus.load_mvar } =
+                -100.0 * injection;
+        }
+        let flow = power_flow(&drawn, &PowerFlowSettings { q_limits: true }).unwrap();
+        let mut pairs = flow.buses.iter().zip(&row[samples.features().len()..]);
+        assert!(
+            flow.q_limited_buses.len() > 3 && pairs.all(|(bus, vm)| (bus.vm_pu - vm).abs() < 1e-7)
+        );
     }
 }

@@ -58,7 +58,8 @@ pub(crate) struct Sampler<'a> {
     pub centre: Linearisation,
     kernel: Kernel,
     draws: Draws,
-    q_limits: bool,
+    /// If reactive limits are held: the centre within them, from which each sample starts.
+    limited: Option<Setup>,
     /// The channels that vary: every P, then every Q, then every set point, by bus row.
     pub features: Vec<Channel>,
     pub feature_ranges: Vec<(f64, f64)>,
@@ -74,7 +75,7 @@ impl<'a> Sampler<'a> {
             (channel, (middle + below, middle + above))
         };
         let (features, feature_ranges) = draws.reach(&setup.roles).into_iter().map(around).unzip();
-        Ok(Self { newton, setup, centre, kernel, draws, q_limits: false, features, feature_ranges })
+        Ok(Self { newton, setup, centre, kernel, draws, limited: None, features, feature_ranges })
     }
 
     /// A sampler of a region or, with `points`, of those operating points.
@@ -108,7 +109,12 @@ impl<'a> Sampler<'a> {
             None => Draws::of_region(case, network, region, &mut setup)?,
         };
         solve(&mut setup)?;
-        Ok(Self { q_limits: region.q_limits, ..Self::new(newton, setup, draws)? })
+        let limited = region.q_limits.then(|| {
+            let mut limited = setup.clone();
+            let outcome = newton.hold_q_limits(&mut limited);
+            if outcome.is_some_and(|last| last.converged) { limited } else { setup.clone() }
+        });
+        Ok(Self { limited, ..Self::new(newton, setup, draws)? })
     }
 
     pub fn network(&self) -> &'a Network {
@@ -186,14 +192,23 @@ impl<'a> Sampler<'a> {
         if keep_rows {
             block.values.reserve_exact(samples.len() * (self.features.len() + quantities.len()));
         }
+        let mut limited = (self.limited.as_ref())
+            .map(|start| (self.newton.in_lanes(&self.setup, start, true), start.voltages()));
         for first in samples.clone().step_by(LANES) {
-            draw(self, stream, first, &mut batch);
-            let mut solved = self.kernel.solve(&mut batch);
-            for (lane, solved) in solved.iter_mut().enumerate() {
-                if first + lane >= samples.end {
-                    *solved = false;
-                } else if !*solved || self.q_limits {
-                    *solved = self.finish_by_newton(stream, first, lane, *solved, &mut batch);
+            let count = LANES.min(samples.end - first);
+            let start = limited.as_ref().map_or(&self.centre.voltages, |limited| &limited.1);
+            draw(self, stream, first, start, &mut batch);
+            let mut solved = match &mut limited {
+                Some((newton, _)) => newton.solve(&mut batch, count),
+                None => self.kernel.solve(&mut batch),
+            };
+            solved[count..].fill(false);
+            if solved[..count].contains(&false) {
+                // A diverged lane has lost its set points.
+                let mut fresh = Batch::new(self.network().bus_count());
+                draw(self, stream, first, &self.centre.voltages, &mut fresh);
+                for (lane, solved) in solved[..count].iter_mut().enumerate().filter(|own| !*own.1) {
+                    *solved = self.finish_by_newton(&fresh, lane, &mut batch);
                     block.failed.extend((!*solved).then_some(first + lane));
                 }
             }
@@ -223,36 +238,20 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    /// Solves a straggler from the centre, then holds reactive limits if they are asked for.
-    fn finish_by_newton(
-        &self,
-        stream: Stream,
-        first: usize,
-        lane: usize,
-        solved: bool,
-        batch: &mut Batch,
-    ) -> bool {
+    /// Solves a straggler from `start`, then holds reactive limits if they are asked for.
+    fn finish_by_newton(&self, start: &Batch, lane: usize, batch: &mut Batch) -> bool {
         let (network, places, mut setup) =
             (self.network(), &self.kernel.places, self.setup.clone());
-        let mut fresh = None;
-        if !solved {
-            // A diverged lane has lost its set points.
-            draw(self, stream, first, fresh.insert(Batch::new(network.bus_count())));
-        }
-        let start = fresh.as_ref().unwrap_or(batch);
         for bus in network.live_buses() {
             setup.injections[bus] = start.injections[places[bus]].lane(lane);
             (setup.vm[bus], setup.va_rad[bus]) = start.voltages[places[bus]].lane(lane).to_polar();
         }
-        if !solved && !self.newton.solve_nearby(&mut setup).converged {
+        let holds_limits =
+            |setup: &mut Setup| self.newton.hold_q_limits(setup).is_none_or(|last| last.converged);
+        if !self.newton.solve_nearby(&mut setup).converged
+            || (self.limited.is_some() && !holds_limits(&mut setup))
+        {
             return false;
-        }
-        if self.q_limits {
-            let fixed_q = |bus: usize| setup.injections[bus].im - network.generation[bus].im;
-            let fixed_q: Vec<f64> = (0..network.bus_count()).map(fixed_q).collect();
-            if self.newton.hold_q_limits(&mut setup, &fixed_q).is_some_and(|last| !last.converged) {
-                return false;
-            }
         }
         for (bus, voltage) in setup.voltages().into_iter().enumerate() {
             batch.voltages[places[bus]].set_lane(lane, voltage);
@@ -270,13 +269,13 @@ fn value_of(setup: &Setup, channel: Channel) -> f64 {
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2", "aarch64+neon"))]
-fn draw(sampler: &Sampler<'_>, stream: Stream, first: usize, batch: &mut Batch) {
+fn draw(sampler: &Sampler<'_>, stream: Stream, first: usize, start: &[Complex], batch: &mut Batch) {
     let (setup, places) = (&sampler.setup, &sampler.kernel.places);
     for (bus, &place) in places.iter().enumerate() {
         let is_dead = setup.roles[bus] == Role::Dead;
         batch.injections[place] =
             Phasors::splat(if is_dead { Complex::ZERO } else { setup.injections[bus] });
-        batch.voltages[place] = Phasors::splat(sampler.centre.voltages[bus]);
+        batch.voltages[place] = Phasors::splat(start[bus]);
     }
     sampler.draws.apply(stream, first, places, batch);
 }

@@ -18,6 +18,7 @@ pub use errors::ForecastErrors;
 pub(crate) use errors::{BoundErrors, ErrorRows};
 pub(crate) use hazards::Hazards;
 pub(crate) use limits::{Limits, branch_name};
+pub use outages::power_flow_with_outages;
 pub(crate) use outages::{disturbance, outage_list};
 pub(crate) use point::Period;
 pub use reports::{

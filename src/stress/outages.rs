@@ -8,7 +8,9 @@ use super::{BrokenPair, LimitKind, OutageReport};
 use crate::control::Control;
 use crate::error::{Result, require};
 use crate::grid::{Case, Network, Outage, Outages};
-use crate::powerflow::{Disturbance, OperatingPoint, Response};
+use crate::powerflow::{
+    Disturbance, OperatingPoint, PowerFlow, PowerFlowSettings, Response, Solved,
+};
 
 /// Limits that the report lists for each pair.
 const LIMITS_LISTED: usize = 10;
@@ -64,6 +66,19 @@ pub(crate) fn outage_list(
     list.retain(|outage| outage.branches.is_empty() || !network.splits(&outage.branches));
     let skipped = all - list.len();
     Ok((list, skipped))
+}
+
+/// [`power_flow`](crate::power_flow), and the same again after each outage: the reference bus takes
+/// up the balance, and reactive limits hold only if the settings say so.
+pub fn power_flow_with_outages(
+    case: &Case,
+    settings: &PowerFlowSettings,
+    outages: &Outages,
+    control: &Control,
+) -> Result<PowerFlow> {
+    let base = Solved::new(case, settings)?;
+    let (list, skipped) = outage_list(case, &base.network, outages)?;
+    Ok(PowerFlow { outages: Some(base.after_each(&list, skipped, control)?), ..base.described() })
 }
 
 /// `None` if the outage removes nothing that runs.

@@ -52,6 +52,17 @@ fn reactive_limits_hold_when_asked_for() {
     assert!(excess(Folder::new().json("pf case118 --q-limits")) < 1e-5);
 }
 
+/// lightsim2grid solves the same 177 outages, with the same lowest voltage.
+#[test]
+fn a_power_flow_tries_outages() {
+    let folder = Folder::new();
+    let outages = &folder.json("pf case118 --outages branches")["outages"];
+    assert_eq!([&outages["tried"], &outages["solved"], &outages["skipped"]], [177, 177, 9]);
+    assert_near(&outages["lowest_vm_pu"], 0.902_134_2, 1e-6);
+    folder.says("pf case118 --outages all", 0, &["231 of 231 solved", "9 that split", "0.9021"]);
+    folder.says("pf case118 --outages lines", 2, &["no such file"]);
+}
+
 /// case14 with a change, saved as `case.m`, with two hours of load beside it.
 fn changed(change: impl FnOnce(&mut Case)) -> Folder {
     let (folder, mut case) = (Folder::new(), Case::load("case14").unwrap());

@@ -1,6 +1,5 @@
 //! Many disturbances of one operating point, in SIMD lanes.
 
-use super::equations::beyond_room;
 use super::{Disturbance, Response, Settled};
 use crate::grid::{Complex, Role};
 use crate::powerflow::{Batch, LANES, LaneNewton, Lanes, Phasors, Slack};
@@ -88,14 +87,11 @@ impl Response<'_> {
         for (lane, settled) in settled.iter_mut().enumerate() {
             settled.voltages.resize(places.len(), Complex::ZERO);
             settled.added_pu.clear();
-            settled.beyond_room_pu.clear();
-            for balance in &newton.balances {
-                let added = balance.added.0[lane];
-                settled.added_pu.push(added);
-                settled
-                    .beyond_room_pu
-                    .push(beyond_room(added, balance.room.map(|room| room.0[lane])));
-            }
+            settled.added_pu.extend(newton.balances.iter().map(|own| own.added.0[lane]));
+            settled.room_pu.clear();
+            settled
+                .room_pu
+                .extend(newton.balances.iter().map(|own| own.room.map(|room| room.0[lane])));
         }
         let islands = self.network.islands.iter();
         for island in islands.filter(|island| self.island_of_bus[island.reference].is_some()) {

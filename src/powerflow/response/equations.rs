@@ -51,10 +51,6 @@ pub(super) struct Linearised {
     pub shares: Vec<f64>,
 }
 
-pub(super) fn beyond_room(added: f64, [up, down]: [f64; 2]) -> f64 {
-    (added - up).max(-added - down)
-}
-
 impl Response<'_> {
     /// The bus and island of each unit that still runs, and what it gives that bus.
     pub(super) fn units_after(
@@ -131,15 +127,7 @@ impl<'a> Equations<'a> {
                 converged &= step[bus].iter().all(|lack| lack.abs() < response.tolerances[bus]);
             }
             if converged {
-                return Some(Settled {
-                    voltages,
-                    beyond_room_pu: added
-                        .iter()
-                        .zip(&self.room)
-                        .map(|(&added, &room)| beyond_room(added, room))
-                        .collect(),
-                    added_pu: added,
-                });
+                return Some(Settled { voltages, added_pu: added, room_pu: self.room.clone() });
             }
             let factors = self.jacobian(&voltages, &powers, &holds).factor()?;
             let mut by_added: Vec<Pair> = shares.iter().map(|&share| [share, 0.0]).collect();

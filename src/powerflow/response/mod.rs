@@ -63,8 +63,8 @@ pub(crate) struct Settled {
     pub voltages: Vec<Complex>,
     /// By island: the active power that the units add.
     pub added_pu: Vec<f64>,
-    /// By island: how far that is beyond their room, up or down. Negative within it.
-    pub beyond_room_pu: Vec<f64>,
+    /// By island: their room, up and down.
+    pub room_pu: Vec<[f64; 2]>,
 }
 
 pub(crate) struct Response<'a> {

@@ -47,15 +47,14 @@ impl Response<'_> {
         at: &Settled,
         measure: Measure,
     ) -> f64 {
-        let room = |island: usize| Equations::new(self, disturbance, depth).room[island];
         match measure {
             Measure::Flow { end } => {
                 let power = self.network.ends[end].power(&at.voltages);
                 self.kept(disturbance, depth, end) * power.norm_sqr().sqrt()
             }
             Measure::Voltage { bus } => at.voltages[bus].norm_sqr().sqrt(),
-            Measure::Shortage { island } => at.added_pu[island] - room(island)[0],
-            Measure::Surplus { island } => -at.added_pu[island] - room(island)[1],
+            Measure::Shortage { island } => at.added_pu[island] - at.room_pu[island][0],
+            Measure::Surplus { island } => -at.added_pu[island] - at.room_pu[island][1],
         }
     }
 

@@ -67,7 +67,7 @@ fn a_settled_state_meets_the_definition() {
         };
         let [up, down] = [true, false]
             .map(|rises| point.units.iter().map(|unit| room(unit, rises)).sum::<f64>());
-        assert!((settled.beyond_room_pu[0] - (added - up).max(-added - down)).abs() < 1e-9);
+        assert!((settled.room_pu[0][0] - up).abs() + (settled.room_pu[0][1] - down).abs() < 1e-9);
         let share =
             |unit: &RunningUnit| room(unit, added > 0.0) / if added > 0.0 { up } else { down };
         for bus in 0..network.bus_count() {
@@ -195,12 +195,8 @@ fn lanes_agree_with_newton_in_every_island() {
             let Some((found, expected)) = settled.zip(expected) else { return };
             let voltages =
                 found.voltages.iter().zip(&expected.voltages).map(|(a, b)| (a - b).norm());
-            let powers = [
-                (&found.added_pu, &expected.added_pu),
-                (&found.beyond_room_pu, &expected.beyond_room_pu),
-            ];
-            let powers =
-                powers.into_iter().flat_map(|(a, b)| a.iter().zip(b).map(|(a, b)| (a - b).abs()));
+            assert_eq!(found.room_pu, expected.room_pu);
+            let powers = found.added_pu.iter().zip(&expected.added_pu).map(|(a, b)| (a - b).abs());
             assert!(voltages.chain(powers).all(|gap| gap < 1e-6), "{disturbance:?}");
             // The last bits differ, unless the lanes left it to Newton.
             solved += usize::from(found.voltages != expected.voltages);
