@@ -73,7 +73,7 @@ class Instance:
         return self._native.hours()
 
     def _digest(self) -> str:
-        return hashlib.sha256(self._native.to_bytes()).hexdigest()
+        return hashlib.sha256(self._native.bytes_without_labels()).hexdigest()
 
     def _digest_of_files(self) -> str:
         """What version 0.1.0 knew an instance by."""

@@ -42,6 +42,10 @@ impl Instance {
         pickling::to_bytes(&self.0)
     }
 
+    fn bytes_without_labels(&self) -> Vec<u8> {
+        pickling::without_labels(&self.0)
+    }
+
     fn hours(&self) -> usize {
         self.0.hours()
     }

@@ -1,6 +1,7 @@
 //! Values as CBOR, which names each field and keeps infinities. A new field joins by itself;
 //! give it `#[serde(default)]`, so that earlier pickles still open.
 
+use ciborium::Value;
 use pyo3::PyResult;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -11,6 +12,18 @@ pub fn to_bytes(value: &impl Serialize) -> Vec<u8> {
     let mut bytes = Vec::new();
     ciborium::into_writer(value, &mut bytes).expect("writing to memory cannot fail");
     bytes
+}
+
+/// What a study knows an instance by. A case's fuels and coordinates change no schedule.
+pub fn without_labels(instance: &cbla::Instance) -> Vec<u8> {
+    let mut value = Value::serialized(instance).expect("an instance is plain data");
+    let fields = value.as_map_mut().into_iter().flatten();
+    for (_, case) in fields.filter(|field| field.0.as_text() == Some("case")) {
+        if let Value::Map(fields) = case {
+            fields.retain(|field| field.0.as_text() != Some("labels"));
+        }
+    }
+    to_bytes(&value)
 }
 
 pub fn from_bytes<T: DeserializeOwned>(bytes: &[u8]) -> PyResult<T> {

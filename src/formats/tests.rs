@@ -225,3 +225,24 @@ fn other_matlab_is_refused_at_its_line() {
         assert!(line == 2 && message.contains(cause), "{statement}: line {line}: {message}");
     }
 }
+
+#[test]
+fn fuels_and_coordinates_are_read_and_leave_the_digest_alone() {
+    let plain = Case::load("case14").unwrap();
+    let read = |fields: &str| {
+        Case::from_bytes(Path::new("a.m"), (plain.to_matpower() + fields).as_bytes()).unwrap()
+    };
+    let case = read("mpc.genfuel = {'coal'; 'ng'; ''; 'ng'; 'wind'};\nmpc.bus_geo = [9 -3.5 51];");
+    assert_eq!([1, 2, 4].map(|row| case.labels.fuel(row)), [Some("ng"), None, Some("wind")]);
+    assert_eq!((&case.labels.positions[..], case.id()), (&[(9, -3.5, 51.0)][..], plain.id()));
+    let named = read(&format!("mpc.gen_name = {{{}}};", "'a' 'CT' 'Oil';".repeat(5)));
+    assert_eq!(named.labels.fuel(4), Some("Oil"));
+    assert!(read("mpc.genfuel = {'coal'};\nmpc.bus_geo = [1 2];").labels.is_empty());
+
+    let models = r#"{"baseMVA": 100, "per_unit": true,
+        "bus": {"7": {"index": 7, "bus_type": 3, "lat": 50, "lon": 4}},
+        "gen": {"1": {"gen_bus": 7}, "2": {"gen_bus": 7, "fuel": "hydro"}}}"#;
+    let labels = Case::from_bytes(Path::new("a.json"), models.as_bytes()).unwrap().labels;
+    assert_eq!((labels.fuel(0), labels.fuel(1)), (None, Some("hydro")));
+    assert_eq!(labels.positions, [(7, 4.0, 50.0)]);
+}

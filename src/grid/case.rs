@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::{Complex, Cost, Curve};
+use super::{Complex, Cost, Curve, Labels};
 
 /// The largest series admittance. Past it, the rounding of a voltage is a visible power.
 const MAX_ADMITTANCE_MVA: f64 = 1e8;
@@ -38,6 +38,8 @@ pub struct Case {
     pub(crate) dispatch_warnings: Vec<String>,
     /// Fields of the file that only describe the case, and that nothing here uses.
     pub(crate) unused_fields: Vec<String>,
+    #[serde(default, skip_serializing_if = "Labels::is_empty")]
+    pub(crate) labels: Labels,
 }
 
 /// What a power flow holds fixed at a bus.

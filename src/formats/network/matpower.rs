@@ -3,18 +3,21 @@
 use std::collections::HashMap;
 use std::path::Path;
 
+use super::matpower_labels::labels;
 use crate::error::{Error, Result, note, some_of};
 use crate::formats::io::matlab::{Fields, Matrix, Value};
 use crate::grid::{Branch, Bus, BusKind, Case, Cost, Curve, DcLine, Defect, Generator, Part};
 use crate::limits;
 
 /// Fields that describe a case or hold old results, and change no solution.
-const DESCRIPTIVE: [&str; 16] = [
+const DESCRIPTIVE: [&str; 18] = [
     "areas",
     "gentype",
     "genfuel",
     "branch_name",
     "bus_geo",
+    "bus_coord",
+    "bus_coords",
     "order",
     "et",
     "success",
@@ -87,6 +90,7 @@ pub(crate) fn case_of(path: &Path, name: String, fields: Fields) -> Result<Case>
     let effect = "not a whole number of 0 or more, so taken as 0";
     note(&mut case.reading_warnings, "area or zone of bus", odd_groups, effect);
     reader.add_costs(&mut case);
+    case.labels = labels(&reader.fields, &case);
     let bus_names = reader.names("bus_name", case.buses.len(), &mut case.reading_warnings);
     case.buses.iter_mut().zip(bus_names).for_each(|(bus, name)| bus.name = name);
     let generator_names =

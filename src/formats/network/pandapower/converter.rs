@@ -130,6 +130,7 @@ impl<'a> Converter<'a> {
             };
             return Err(origin.map_or(String::new(), |row| format!("{row}: ")) + &defect.message);
         }
+        self.case.labels = self.labels();
         if let Ok(network) = Network::new(&self.case) {
             self.switch_off_islands_without_slack(&network);
             self.give_static_generators_their_set_points(&network);

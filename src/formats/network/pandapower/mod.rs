@@ -9,6 +9,7 @@ mod costs;
 mod facts;
 mod generators;
 mod json;
+mod labels;
 mod loads;
 mod net;
 #[cfg(test)]

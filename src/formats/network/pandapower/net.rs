@@ -182,6 +182,11 @@ impl Net {
         self.tables.get(table).into_iter().flat_map(Table::rows)
     }
 
+    /// A table that no result depends on, if it can be read.
+    pub fn other_table(&self, name: &str) -> Option<Table> {
+        Table::parse(name, self.entries.get(name)?).ok()
+    }
+
     pub fn rows_in_service(&self, table: &str) -> Checked<Vec<Row<'_>>> {
         let mut rows = Vec::new();
         for row in self.rows(table) {

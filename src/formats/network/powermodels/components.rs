@@ -77,6 +77,9 @@ impl Reader {
         let group = |field: &str| row.get(field).and_then(Value::as_f64).unwrap_or(0.0) as u64;
         let vm_pu = row.given("vm")?;
         self.voltages.insert(number, (vm_pu.filter(|&vm| vm > 0.0), false));
+        let coordinate = |names: [&str; 2]| row.label(&names).and_then(Value::as_f64);
+        let position = coordinate(["lon", "longitude"]).zip(coordinate(["lat", "latitude"]));
+        self.network.case.labels.positions.extend(position.map(|(x, y)| (number, x, y)));
         self.network.add_bus(Bus {
             number,
             name: row.text("name").or(row.text("bus_name")).unwrap_or_default().to_owned(),
@@ -226,6 +229,11 @@ impl Reader {
             ..Generator::default()
         };
         self.network.case.generators.push(unit);
+        if let Some(fuel) = row.label(&["fuel", "genfuel", "type", "gentype"]).and_then(Value::as_str) {
+            let case = &mut self.network.case;
+            case.labels.fuels.resize(case.generators.len() - 1, String::new());
+            case.labels.fuels.push(fuel.to_owned());
+        }
         Ok(())
     }
 

@@ -40,6 +40,11 @@ impl<'a> Row<'a> {
         Some(value).filter(|value| !value.is_null())
     }
 
+    /// The first of these fields that is there. It does not count as read, since no result uses it.
+    pub fn label(&self, names: &[&str]) -> Option<&'a Value> {
+        names.iter().find_map(|name| self.fields.get(*name))
+    }
+
     /// The fields with data that were never asked for.
     pub fn unread(&self) -> Vec<(&'a str, &'a Value)> {
         let read = self.read.borrow();

@@ -1,0 +1,38 @@
+//! The kinds of a net's generators, and its geodata.
+
+use serde_json::Value;
+
+use super::converter::{Converter, Numbering};
+use super::json::{Row, as_number};
+use crate::grid::Labels;
+
+/// Values of the column `type` that say how a unit is wired, and not what drives it.
+const CONNECTIONS: [&str; 4] = ["wye", "delta", "sync", "async"];
+
+impl Converter<'_> {
+    /// Damaged geodata gives no positions, since no result depends on them.
+    pub fn labels(&self) -> Labels {
+        let kind = |row: &Row<'_>| match (row.key().map_or("", |key| key.0), row.text("type")) {
+            ("ext_grid", _) => "external grid".into(),
+            ("gen" | "sgen", kind) if CONNECTIONS.contains(&kind.as_str()) => String::new(),
+            ("gen" | "sgen", kind) => kind,
+            (table, _) => table.into(),
+        };
+        let placed = |row: Row<'_>, x: &Value, y: &Value| {
+            let number = row.key().ok()?.1 + u64::from(self.numbering == Numbering::File);
+            Some((number, as_number(x)?, as_number(y)?))
+        };
+        // Version 3 has a GeoJSON point for each bus, and version 2 a table.
+        let points = self.net.rows("bus").filter_map(|row| {
+            let point: Value = serde_json::from_str(&row.text("geo")).ok()?;
+            placed(row, &point["coordinates"][0], &point["coordinates"][1])
+        });
+        let table = self.net.other_table("bus_geodata");
+        let listed = table.iter().flat_map(|table| table.rows());
+        let listed = listed.filter_map(|row| placed(row, row.cell("x")?, row.cell("y")?));
+        Labels {
+            fuels: self.generator_origins.iter().map(kind).collect(),
+            positions: points.chain(listed).collect(),
+        }
+    }
+}
