@@ -43,9 +43,9 @@ pub use approximation::{
 };
 pub use cli::run_command;
 pub use commitment::{
-    BoundKind, CommitSettings, Count, Explanation, Instance, Method, Plan, Polish, Ramps, Reactive,
-    Schedule, ScheduleHour, Slopes, Status, Store, Strategy, UnitRules, Verification, commit,
-    compare, count, score, score_with, time_neighbours, verify,
+    BindingLimit, BoundKind, CommitSettings, Count, Explanation, Instance, Method, Plan, Polish,
+    Ramps, Reactive, Schedule, ScheduleHour, Slopes, Status, Store, Strategy, UnitRules,
+    Verification, commit, compare, count, score, score_with, time_neighbours, verify,
 };
 pub use control::{Control, Event};
 pub use error::{Error, Result};

@@ -27,7 +27,7 @@ pub use reference::count::{Count, count};
 pub(crate) use reference::enumerate::enumerate_optimum;
 pub use reference::neighbours::time_neighbours;
 pub use schedule::plan::{BoundKind, Plan, Polish, Ramps, Reactive, Slopes, Strategy};
-pub use schedule::{Explanation, Schedule, ScheduleHour, Status};
+pub use schedule::{BindingLimit, Explanation, Schedule, ScheduleHour, Status};
 pub use settings::{CommitSettings, Method};
 pub use verify::{Verification, verify};
 

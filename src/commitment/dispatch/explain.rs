@@ -2,13 +2,16 @@
 
 use super::solved::{Fleet, SolvedPeriod, Unscored};
 use crate::commitment::Commitment;
-use crate::commitment::Explanation;
 use crate::commitment::problem::Problem;
+use crate::commitment::{BindingLimit, Explanation};
 use crate::control::Control;
 use crate::error::{Error, some_of};
 use crate::opf::{Limit, Stop, explain_stop};
 
 const MOST_LIMITS: usize = 6;
+const MOST_BINDING: usize = 10;
+/// An interior-point solution leaves a trace of a price on every limit.
+const NOTICED_PER_H: f64 = 0.05;
 const NOTICED_MW: f64 = 1e-3;
 
 impl Problem<'_> {
@@ -88,6 +91,15 @@ impl Problem<'_> {
             buses: shedding.into_iter().map(|bus| network.numbers[bus]).collect(),
             limits: limits.into_iter().take(MOST_LIMITS).map(|limit| limit.1).collect(),
         })
+    }
+
+    /// The costliest first.
+    pub fn binding_limits(&self, fleet: &Fleet, solved: &SolvedPeriod) -> Vec<BindingLimit> {
+        let mut limits = self.priced_limits(fleet, solved);
+        limits.retain(|limit| (NOTICED_PER_H..f64::INFINITY).contains(&limit.0));
+        limits.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let named = |(saving_per_h, limit)| BindingLimit { limit, saving_per_h };
+        limits.into_iter().take(MOST_BINDING).map(named).collect()
     }
 
     /// Each limit with what easing it would save: by 1 MW, 1 MVA, 0.001 p.u. or 0.1 degree.

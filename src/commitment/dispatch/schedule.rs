@@ -25,6 +25,7 @@ impl Schedule {
             va_deg: dispatch.va_rad.iter().map(|angle| angle.to_degrees()).collect(),
             shed_mw: dispatch.shed_mw.clone(),
             shunt_mvar: dispatch.shunt_mvar.clone(),
+            binding: problem.binding_limits(&fleets[period], &scored.periods[period]),
             price_per_mwh: dispatch.prices.iter().map(|price| price.re).collect(),
             ..ScheduleHour::default()
         });

@@ -140,6 +140,19 @@ pub struct ScheduleHour {
     /// What each store holds at the period's end.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub stored_mwh: Vec<f64>,
+    /// The costliest limits that bind, which are what sets the buses' prices apart.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub binding: Vec<BindingLimit>,
+}
+
+/// A limit that raises a period's cost.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct BindingLimit {
+    /// The limit, in words.
+    pub limit: String,
+    /// What easing it by 1 MW, 1 MVA, 0.001 p.u. or 0.1 degree would save, in $/h.
+    pub saving_per_h: f64,
 }
 
 /// Why an hour sheds load or is short of reserve.

@@ -28,9 +28,9 @@ pub(super) fn labels(fields: &Fields, case: &Case) -> Labels {
         let Value::Matrix(matrix) = fields.get(field)? else { return None };
         let rows = matrix.values.chunks(matrix.columns.max(1));
         match matrix.columns {
-            2 if matrix.rows == case.buses.len() => {
-                Some(case.buses.iter().zip(rows).map(|(bus, at)| (bus.number, at[0], at[1])).collect())
-            }
+            2 if matrix.rows == case.buses.len() => Some(
+                case.buses.iter().zip(rows).map(|(bus, at)| (bus.number, at[0], at[1])).collect(),
+            ),
             3 => Some(rows.map(|row| (row[0] as u64, row[1], row[2])).collect()),
             _ => None,
         }

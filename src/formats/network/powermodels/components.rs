@@ -229,7 +229,9 @@ impl Reader {
             ..Generator::default()
         };
         self.network.case.generators.push(unit);
-        if let Some(fuel) = row.label(&["fuel", "genfuel", "type", "gentype"]).and_then(Value::as_str) {
+        if let Some(fuel) =
+            row.label(&["fuel", "genfuel", "type", "gentype"]).and_then(Value::as_str)
+        {
             let case = &mut self.network.case;
             case.labels.fuels.resize(case.generators.len() - 1, String::new());
             case.labels.fuels.push(fuel.to_owned());
