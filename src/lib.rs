@@ -62,7 +62,7 @@ pub use powerflow::{
     BranchFlow, BusVoltage, GeneratorOutput, OutageFlow, OutageFlows, PowerFlow, PowerFlowSettings,
     power_flow,
 };
-pub use report::schedule_report;
+pub use report::{schedule_report, stress_report};
 pub use sampling::{
     Balance, GeneratorBuses, InjectionRange, Region, SampleSettings, Samples, Vary, sample,
 };

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
+from ._case import CaseLike, load_case
 from ._instance import Instance
 from ._report import Report
 from ._support import Floats, PathLike, choose, column, dataframe, to_json
@@ -72,11 +73,15 @@ class Schedule:
         columns |= {key: getattr(self, key).ravel() for key in keys if getattr(self, key).size}
         return dataframe(columns).set_index(["hour", label])
 
-    def report(self) -> Report:
-        """Charts of the schedule."""
-        if self._instance is None:
-            raise _native.InputError("a report needs the instance; give it to Schedule.load")
-        return Report(self._instance._native.report([self._text]))
+    def report(self, case: CaseLike | None = None) -> Report:
+        """Charts of the schedule. One that was loaded without its instance needs the `case`."""
+        if self._instance is not None:
+            return Report(self._instance._native.report([self._text]))
+        if case is None:
+            raise _native.InputError(
+                "a report needs the instance; give it to Schedule.load, or give report the case"
+            )
+        return Report(_native.report_on_case(self._text, load_case(case)._native))
 
     def __repr__(self) -> str:
         return (

@@ -19,5 +19,5 @@ class Report:
 
     def _repr_html_(self) -> str:
         # In a frame, so that the page's style stays out of the notebook.
-        style = "width:100%;height:46rem;border:0"
-        return f'<iframe sandbox style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'
+        sandbox, style = 'sandbox="allow-scripts"', "width:100%;height:46rem;border:0"
+        return f'<iframe {sandbox} style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'

@@ -99,6 +99,11 @@ pub fn check_commit_options(settings: &str) -> PyResult<()> {
 }
 
 #[pyfunction]
+pub fn report_on_case(schedule: &str, case: &Case) -> PyResult<String> {
+    from_json::<Schedule>(schedule)?.report(&case.0).map_err(raise)
+}
+
+#[pyfunction]
 pub fn load_schedule(path: PathBuf) -> PyResult<String> {
     Schedule::load(path).map(|schedule| schedule.to_json()).map_err(raise)
 }

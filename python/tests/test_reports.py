@@ -1,12 +1,18 @@
 """The reports in a real browser."""
 
+import json
 import os
+import re
 import shutil
 
 import pytest
 
-SCHEDULE_CHARTS = {"on-off", "dispatch", "cost", "shedding", "voltages", "branches"}
+import cbla
+
+SCHEDULE_CHARTS = {"on-off", "dispatch", "prices", "bus-prices", "reserve", "network", "cost"}
+SCHEDULE_CHARTS |= {"voltages", "branches"}
 FIT_CHARTS = {"scatter", "errors", "trade-off"}
+HOSTILE = "</script><img src=x onerror=alert(1)>\"&"
 
 
 @pytest.fixture(scope="module")
@@ -19,27 +25,169 @@ def browser():
         yield driver.chromium.launch(executable_path=chromium, chromium_sandbox=os.geteuid() != 0)
 
 
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Opens a page offline. By the test's end it must have fetched nothing and logged nothing."""
+    path, requests, errors = tmp_path / "visited.html", [], []
+    page = browser.new_page(offline=True)
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("console", lambda message: errors.append(message.text))
+    page.on("dialog", lambda dialog: (errors.append(dialog.message), dialog.dismiss()))
+
+    def visit(html, width=1100):
+        path.write_text(html, encoding="utf-8")
+        page.set_viewport_size({"width": width, "height": 900})
+        page.goto(path.as_uri())
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        return page
+
+    yield visit
+    page.close()
+    assert (set(requests), errors) == ({path.as_uri()}, [])
+
+
+@pytest.fixture(scope="module")
+def schedule():
+    return cbla.commit("paper30", "dc")
+
+
+def charts(page):
+    return set(page.locator("[data-chart]").evaluate_all("all => all.map(f => f.dataset.chart)"))
+
+
+def tip(page, element):
+    element.scroll_into_view_if_needed()
+    page.evaluate("new Promise(requestAnimationFrame)")
+    box = element.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=2)
+    return page.locator("#tip").inner_text()
+
+
+def cells(table, column):
+    return table.locator(f"td:nth-child({column})").all_text_contents()
+
+
 @pytest.mark.parametrize(
-    ("arguments", "charts"),
+    ("arguments", "wanted"),
     [
         ("demo -o .", SCHEDULE_CHARTS),
-        ("uc paper30 --report report.html", SCHEDULE_CHARTS),
+        ("uc paper30 --report report.html", SCHEDULE_CHARTS | {"shedding"}),
         ("fit case24 --report report.html", FIT_CHARTS),
     ],
 )
 def test_a_report_shows_its_charts_on_a_phone(
-    browser, command, tmp_path, monkeypatch, arguments, charts
+    visit, command, tmp_path, monkeypatch, arguments, wanted
 ):
     monkeypatch.chdir(tmp_path)
     command(*arguments.split())
-    address, requests, errors = (tmp_path / "report.html").as_uri(), [], []
-    page = browser.new_page(viewport={"width": 390, "height": 800}, offline=True)
-    page.on("request", lambda request: requests.append(request.url))
-    page.on("pageerror", lambda error: errors.append(error))
-    page.on("console", lambda message: errors.append(message.text))
-    page.goto(address)
-
-    assert (requests, errors) == ([address], [])
-    for chart in charts:
+    page = visit((tmp_path / "report.html").read_text(), 390)
+    for chart in wanted:
         assert page.locator(f"[data-chart={chart}] svg").first.bounding_box()["height"] > 40
-    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_charts_give_values_on_hover_and_tables_sort(visit, schedule):
+    page = visit(schedule.report().html)
+    text = tip(page, page.locator("[data-chart=dispatch] .hover").nth(1))
+    assert "hour 2" in text and "load: 192.1" in text
+    assert f"gen 1: {schedule.p_mw[1, 0]:.1f}" in text
+
+    page.get_by_text("Every unit that runs").click()
+    table = page.locator("#supply details table")
+    energies = sorted(mwh for mwh in schedule.p_mw.sum(0) if mwh > 0)
+    for expected in (energies, energies[::-1]):
+        table.get_by_role("button", name="energy (MWh)").click()
+        assert [float(cell) for cell in cells(table, 5)] == pytest.approx(expected, abs=0.06)
+    assert cells(page.locator("#prices table"), 1)[0].startswith("rating of branch 10 (6-8)")
+
+
+def test_the_drawing_follows_its_controls(visit, schedule):
+    page = visit(schedule.report().html)
+    buses, drawing = page.locator(".map circle"), page.locator(".map")
+    assert (buses.count(), page.locator(".map line").count()) == (30, 41)
+    for hour in (0, 3):
+        page.get_by_label("Time").fill(str(hour))
+        assert page.locator("output").inner_text() == f"hour {hour + 1}"
+        text = tip(page, buses.nth(7))
+        assert f"Bus 8\n{schedule.vm_pu[hour, 7]:.3f} p.u." in text
+        assert f"{schedule.price_per_mwh[hour, 7]:.2f} $/MWh" in text
+        assert ("sheds" in text) == (hour == 3)
+    assert "100% of its 32.0 MVA" in tip(page, page.locator(".map g:nth-of-type(4) line").first)
+
+    by_voltage = buses.evaluate_all("all => all.map(dot => dot.getAttribute('fill'))")
+    page.get_by_label("Colour buses by").select_option("price")
+    assert buses.evaluate_all("all => all.map(dot => dot.getAttribute('fill'))") != by_voltage
+
+    page.get_by_label("Find a bus").fill("30")
+    prices = [float(cell) for cell in cells(page.locator("[data-part=selected] table"), 3)]
+    assert prices == pytest.approx(schedule.price_per_mwh[:, 29], abs=0.006)
+    page.get_by_label("Zoom in").click()
+    before = drawing.get_attribute("viewBox").split()
+    drawing.drag_to(drawing, source_position={"x": 400, "y": 150}, target_position={"x": 500, "y": 190})
+    drawing.drag_to(drawing, source_position={"x": 500, "y": 190}, target_position={"x": 450, "y": 170})
+    assert float(before[2]) == 500 and drawing.get_attribute("viewBox").split() != before
+
+    page.get_by_text("Every bus and branch at this time").click()
+    page.locator("[data-part=branches] input").fill("(6-8)")
+    assert cells(page.locator("[data-part=branches] table"), 3) == ["100"]
+
+
+def test_names_stay_text_and_coordinates_are_used(visit, tmp_path):
+    def names(field, count):
+        return f"mpc.{field} = {{{''.join(f'{HOSTILE + str(k)!r};' for k in range(count))}}};\n"
+
+    case = tmp_path / "case.m"
+    cbla.load_case("case30").save(case)
+    places = ";".join(f"{k % 6} {k // 6}" for k in range(30))
+    labels = names("bus_name", 30) + names("gen_name", 6) + names("genfuel", 6)
+    case.write_text(f"{case.read_text()}{labels}mpc.bus_geo = [{places}];\n")
+    page = visit(cbla.commit(cbla.Instance(case, load=[150, 180]), "dc").report().html)
+    assert HOSTILE in tip(page, page.locator(".map circle").first)
+    assert HOSTILE in tip(page, page.locator("[data-chart=dispatch] .hover").first)
+    assert (page.locator("img").count(), page.locator("script").count()) == (0, 1)
+    columns = page.locator(".map circle").evaluate_all("all => all.map(d => d.cx.baseVal.value)")
+    assert columns == sorted(columns[:6]) * 5
+    assert not charts(page) & {"shedding", "curtailment", "storage", "shunts", "outages"}
+
+
+def test_a_report_works_in_a_notebooks_frame(visit, schedule):
+    frame = visit(schedule.report()._repr_html_()).frame_locator("iframe")
+    frame.get_by_role("link", name="Flows and voltages").click()
+    assert frame.locator(".map circle").count() == 30
+
+
+def test_a_stored_schedule_needs_only_its_case(visit, command, schedule, tmp_path):
+    stored = schedule.to_dict()
+    for hour in stored["hours"]:
+        del hour["binding"]
+    path, case = tmp_path / "schedule.json", tmp_path / "case.m"
+    path.write_text(json.dumps(stored))
+    text = cbla.load_case("paper30")._native.to_matpower()
+    case.write_text(re.sub("paper30", "mine", text))
+    assert command("report", path, case)["faults"] is None
+    assert command("report", path, "paper30", "-o", tmp_path / "full.html")["faults"] == []
+
+    page = visit((tmp_path / "schedule.html").read_text())
+    assert charts(page) >= SCHEDULE_CHARTS and "not verified" in page.inner_text("body")
+    assert cells(page.locator("#prices table"), 1)[0].startswith("rating of branch 10 (6-8)")
+    with pytest.raises(cbla.InputError, match="14 buses"):
+        cbla.Schedule.load(path).report("case14")
+    case.write_text(text + "mpc.branch(:, 3) = 2 * mpc.branch(:, 3);\n")
+    with pytest.raises(cbla.InputError, match="out of balance"):
+        cbla.Schedule.load(path).report(case)
+
+
+def test_a_day_on_two_thousand_buses_fits_in_five_megabytes(visit, command, shared, tmp_path):
+    case = shared / "data/large/texas2000.m"
+    flow = cbla.power_flow(case)
+    keys = ("p_mw", "q_mvar", "vm_pu", "va_deg")
+    hour = {key: getattr(flow, key).tolist() for key in keys}
+    hour |= {"on": [1] * len(flow.p_mw), "shed_mw": [0] * 2000}
+    hour["price_per_mwh"] = (20 + flow.va_deg / 10).tolist()
+    stored = {"format": "cbla-schedule", "version": 1, "total_cost": 0, "period_h": 0.25}
+    (tmp_path / "day.json").write_text(json.dumps(stored | {"hours": [hour] * 96}))
+    command("report", tmp_path / "day.json", case)
+    assert (tmp_path / "day.html").stat().st_size < 5e6
+    page = visit((tmp_path / "day.html").read_text(), 390)
+    page.get_by_label("Time").fill("95")
+    assert page.locator("output").inner_text() == "period 96 (23:45)"

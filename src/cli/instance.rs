@@ -7,7 +7,7 @@ use crate::commitment::{Instance, Schedule};
 use crate::error::Result;
 use crate::formats::InstanceFiles;
 
-#[derive(clap::Args, Clone, Default)]
+#[derive(clap::Args, Clone, Default, PartialEq)]
 #[command(next_help_heading = "Load and units")]
 pub(super) struct InstanceOptions {
     /// Loads: a column load_mw, one per bus (bus_7) or area (area_1), or an operator's table

@@ -15,6 +15,7 @@ mod options;
 mod paper;
 mod pf;
 mod print;
+mod report;
 mod sample;
 mod score;
 mod security;
@@ -64,6 +65,7 @@ enum Command {
     Uc(uc::Args),
     Score(score::Args),
     Verify(verify::Args),
+    Report(report::Args),
     Compare(compare::Args),
     Count(count::Args),
     Paper(paper::Args),
@@ -85,6 +87,7 @@ impl Command {
             Self::Uc(args) => args.run(session),
             Self::Score(args) => args.run(session),
             Self::Verify(args) => args.run(session),
+            Self::Report(args) => args.run(session),
             Self::Compare(args) => args.run(session),
             Self::Count(args) => args.run(session),
             Self::Paper(args) => args.run(session),

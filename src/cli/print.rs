@@ -3,14 +3,11 @@
 use std::path::Path;
 
 use crate::commitment::Schedule;
-use crate::report::{dollars, headline, or_dash, percent, units_to_show};
+pub(super) use crate::report::header;
+use crate::report::{headline, money, or_dash, percent, units_to_show};
 
 const ROWS_SHOWN: usize = 40;
 const HOURS_SHOWN: usize = 96;
-
-pub(super) fn header<const N: usize>(names: [&str; N]) -> Vec<String> {
-    names.map(String::from).to_vec()
-}
 
 /// Columns of words go to the left, and columns of numbers to the right.
 pub(super) fn table(rows: impl IntoIterator<Item = Vec<String>>) -> String {
@@ -91,7 +88,6 @@ pub(super) fn on_off_chart(schedule: &Schedule) -> String {
 }
 
 pub(super) fn schedule(schedule: &Schedule) -> String {
-    let money = |amount: f64| format!("${}", dollars(amount));
     let mut pairs = vec![
         ("method", schedule.label()),
         ("generation", money(schedule.generation_cost)),

@@ -1,21 +1,12 @@
-//! The frame of a report: one HTML file that needs no script and no network.
+//! The frame of a report: one HTML file that needs no network.
 
-use maud::{DOCTYPE, Markup, PreEscaped, html};
+use maud::{DOCTYPE, Markup, PreEscaped, Render, html};
 
 use super::plot::{Drawing, INK, WIDTH};
 
-const STYLE: &str = "\
-body{font:16px/1.5 system-ui,sans-serif;color:#222;background:#fff;max-width:66rem;margin:0 auto;padding:1rem;overflow-wrap:anywhere}\
-h1{font-size:1.4rem;line-height:1.3;margin:.3rem 0 1rem}h2{font-size:1.15rem;margin:2rem 0 .5rem;break-after:avoid}\
-.subject,footer,figcaption span{color:#555;font-size:.9rem}footer{margin-top:2rem}\
-.figures{display:grid;grid-template-columns:repeat(auto-fill,minmax(min(100%,21rem),1fr));gap:1.2rem 2rem}\
-@media(min-width:60rem){.figures{grid-template-columns:1fr 1fr}}\
-figure{margin:0;break-inside:avoid}figcaption b,figcaption span{display:block}svg{width:100%;height:auto}\
-.scroll{overflow-x:auto}table{border-collapse:collapse;font-size:.9rem;font-variant-numeric:tabular-nums;overflow-wrap:normal}\
-th,td{padding:.25rem .6rem;text-align:right;border-bottom:1px solid #ddd}td{white-space:nowrap}\
-th{vertical-align:bottom}th:first-child,td:first-child{text-align:left;padding-left:0}\
-@media print{body{font-size:10pt;padding:0}.figures{grid-template-columns:1fr 1fr}.scroll{overflow:visible}\
-th,td{padding:.15rem .3rem}table{font-size:8pt}svg{max-height:23cm}}";
+/// A drawing taller than this scrolls in its place.
+const TALL: f64 = 620.0;
+const LONGEST_UNBROKEN: usize = 60;
 
 /// A drawing with its caption.
 pub(crate) struct Figure {
@@ -54,46 +45,100 @@ impl Figure {
 }
 
 pub(crate) fn figures<'a>(figures: impl IntoIterator<Item = &'a Figure>) -> Markup {
-    html! {
-        div.figures {
-            @for figure in figures {
-                figure data-chart=(figure.kind) {
-                    figcaption { b { (figure.title) } span { (figure.remark) } }
-                    (figure.svg(None))
-                }
+    html! { div.figures { @for figure in figures { (figure) } } }
+}
+
+impl Render for Figure {
+    fn render(&self) -> Markup {
+        html! {
+            figure data-chart=(self.kind) {
+                figcaption { b { (self.title) } span { (self.remark) } }
+                div.scroll[self.drawing.height > TALL] { (self.svg(None)) }
             }
         }
     }
 }
 
-/// The first row is the header.
+pub(crate) fn header<const N: usize>(names: [&str; N]) -> Vec<String> {
+    names.map(String::from).to_vec()
+}
+
+/// The first row is the header. Columns of words go to the left.
 pub(crate) fn table(rows: &[Vec<String>]) -> Markup {
+    let (headers, rows) = rows.split_at(rows.len().min(1));
+    let class = |column: usize| {
+        let cells = || rows.iter().filter_map(|row| row.get(column));
+        let is_prose = cells().any(|cell| cell.len() > LONGEST_UNBROKEN);
+        let has_words = column > 0 && cells().any(|cell| cell.starts_with(char::is_alphabetic));
+        if is_prose { Some("words prose") } else { has_words.then_some("words") }
+    };
+    let classes: Vec<_> = (0..headers.first().map_or(0, Vec::len))
+        .map(class)
+        .collect();
     html! {
         div.scroll { table {
-            thead { @for row in rows.iter().take(1) { tr { @for cell in row { th { (cell) } } } } }
-            tbody { @for row in rows.iter().skip(1) { tr { @for cell in row { td { (cell) } } } } }
+            thead { @for row in headers { tr { @for (cell, class) in row.iter().zip(&classes) { th class=[class] { (cell) } } } } }
+            tbody { @for row in rows { tr { @for (cell, class) in row.iter().zip(&classes) { td class=[class] { (cell) } } } } }
         } }
+    }
+}
+
+/// A table that opens on a click. Nothing if it has only a header.
+pub(super) fn folded(title: &str, rows: &[Vec<String>]) -> Markup {
+    html! { @if rows.len() > 1 { details { summary { (title) } (table(rows)) } } }
+}
+
+/// Key figures under their names.
+pub(super) fn tiles(figures: Vec<(&str, String)>) -> Markup {
+    html! { dl.tiles { @for (name, value) in figures { div { dt { (name) } dd { (value) } } } } }
+}
+
+/// A question, its answer in a sentence or two, and what shows it.
+pub(super) struct Section {
+    pub id: &'static str,
+    pub title: &'static str,
+    pub answer: String,
+    pub body: Markup,
+}
+
+pub(super) fn sections(sections: &[Section]) -> Markup {
+    html! {
+        nav { @for section in sections { a href={ "#" (section.id) } { (section.title) } } }
+        @for section in sections {
+            section #(section.id) { h2 { (section.title) } p { (section.answer) } (section.body) }
+        }
     }
 }
 
 /// `answer` is the one sentence that the page leads with.
 pub(crate) fn page(subject: &str, answer: &str, body: &Markup) -> String {
+    page_with_script(subject, answer, body, "")
+}
+
+/// Scripts are fixed texts, so that nothing from a user's file can stand in one.
+pub(super) fn page_with_script(
+    subject: &str,
+    answer: &str,
+    body: &Markup,
+    script: &'static str,
+) -> String {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
             head {
                 meta charset="utf-8";
                 meta name="viewport" content="width=device-width, initial-scale=1";
-                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:";
+                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
                 link rel="icon" href="data:,";
                 title { (subject) }
-                style { (PreEscaped(STYLE)) }
+                style { (PreEscaped(include_str!("page.css"))) }
             }
             body {
                 h1 { (answer) }
                 p.subject { (subject) }
                 (body)
                 footer { "Made by cbla " (env!("CARGO_PKG_VERSION")) "." }
+                script { (PreEscaped(include_str!("page.js"))) (PreEscaped(script)) }
             }
         }
     };

@@ -8,13 +8,16 @@ use super::words::{shortened, tick};
 pub(crate) const BLUE: &str = "#0072b2";
 pub(crate) const VERMILION: &str = "#d55e00";
 pub(super) const SKY: &str = "#56b4e9";
-pub(super) const SERIES: [&str; 7] =
-    [BLUE, "#e69f00", "#009e73", "#cc79a7", SKY, "#f0e442", "#777777"];
+pub(super) const ORANGE: &str = "#e69f00";
+pub(super) const GREEN: &str = "#009e73";
+pub(super) const PINK: &str = "#cc79a7";
+pub(super) const PALE_BLUE: &str = "#bfe0f5";
+pub(super) const SERIES: [&str; 7] = [BLUE, ORANGE, GREEN, PINK, SKY, "#f0e442", "#777777"];
 pub(super) const INK: &str = "#222222";
 
 /// Narrow, so that the text is still legible when a phone shrinks the picture.
 pub(super) const WIDTH: f64 = 460.0;
-pub(super) const LETTER_WIDTH: f64 = 7.6;
+const LETTER_WIDTH: f64 = 7.6;
 const PLOT_HEIGHT: f64 = 220.0;
 
 /// The inside of an SVG element, and its height.
@@ -55,15 +58,15 @@ impl Axis {
     }
 
     /// Hour h covers h - 0.5 to h + 0.5.
-    pub(super) fn hours(count: usize) -> Self {
+    pub(super) fn hours(count: f64) -> Self {
         let ticks = hour_ticks(count).map(|hour| (hour as f64, hour.to_string())).collect();
-        Self { label: "Hour".into(), low: 0.5, high: count as f64 + 0.5, ticks }
+        Self { label: "Hour".into(), low: 0.5, high: count + 0.5, ticks }
     }
 
     /// Name k stands at -k, so that the first is on top.
     pub(super) fn names(label: &str, names: &[String]) -> Self {
         let ticks =
-            names.iter().enumerate().map(|(k, name)| (-(k as f64), shortened(name, 16))).collect();
+            names.iter().enumerate().map(|(k, name)| (-(k as f64), shortened(name, 22))).collect();
         Self { label: label.to_owned(), low: 0.5 - names.len() as f64, high: 0.5, ticks }
     }
 
@@ -76,7 +79,8 @@ impl Axis {
     }
 }
 
-pub(super) fn hour_ticks(count: usize) -> impl Iterator<Item = usize> {
+pub(super) fn hour_ticks(hours: f64) -> impl Iterator<Item = usize> {
+    let count = hours.round() as usize;
     let step = [1, 2, 3, 6, 12]
         .into_iter()
         .find(|step| count / step <= 12)
@@ -93,7 +97,7 @@ pub(crate) struct Plot {
     y: Axis,
     left: f64,
     marks: Vec<Markup>,
-    legend: Vec<(String, &'static str)>,
+    legend: Vec<Key>,
 }
 
 const TOP: f64 = 12.0;
@@ -119,7 +123,30 @@ impl Plot {
     }
 
     pub fn key(&mut self, name: &str, colour: &'static str) {
-        self.legend.push((shortened(name, 48), colour));
+        self.legend.push(Key::filled(name, colour));
+    }
+
+    pub(super) fn line_key(&mut self, name: &str, colour: &'static str, dashed: bool) {
+        self.legend.push(Key { dashed: Some(dashed), ..Key::filled(name, colour) });
+    }
+
+    /// An unseen box with a text on hover. It ends at the axes.
+    pub(super) fn hover(&mut self, corner: (f64, f64), opposite: (f64, f64), text: &str) {
+        let ((x0, y0), (x1, y1)) = (self.at(corner), self.at(opposite));
+        let (width, height) = (rounded((x1 - x0).abs()), rounded((y1 - y0).abs()));
+        self.marks.push(html! {
+            rect.hover x=(x0.min(x1)) y=(y0.min(y1)) width=(width) height=(height) fill-opacity="0" { title { (text) } }
+        });
+    }
+
+    fn path(&self, points: impl IntoIterator<Item = (f64, f64)>) -> String {
+        let mut points: Vec<_> = points.into_iter().map(|point| self.at(point)).collect();
+        points.dedup();
+        points.iter().map(|(x, y)| format!("{x},{y}")).collect::<Vec<_>>().join(" ")
+    }
+
+    pub(super) fn area(&mut self, outline: impl IntoIterator<Item = (f64, f64)>, colour: &str) {
+        self.marks.push(html! { polygon points=(self.path(outline)) fill=(colour) {} });
     }
 
     pub fn bar(&mut self, corner: (f64, f64), opposite: (f64, f64), colour: &str) {
@@ -136,13 +163,8 @@ impl Plot {
         colour: &str,
         dashed: bool,
     ) {
-        let points: Vec<String> = points
-            .into_iter()
-            .map(|point| self.at(point))
-            .map(|(x, y)| format!("{x},{y}"))
-            .collect();
         let dashes = dashed.then_some("5 4");
-        self.marks.push(html! { polyline points=(points.join(" ")) fill="none" stroke=(colour) stroke-width="1.8" stroke-dasharray=[dashes] {} });
+        self.marks.push(html! { polyline points=(self.path(points)) fill="none" stroke=(colour) stroke-width="1.8" stroke-dasharray=[dashes] {} });
     }
 
     pub fn dots(
@@ -193,16 +215,32 @@ impl Plot {
     }
 }
 
+pub(super) struct Key {
+    name: String,
+    colour: &'static str,
+    /// `None` for a filled mark, and else whether its line is dashed.
+    dashed: Option<bool>,
+}
+
+impl Key {
+    pub fn filled(name: &str, colour: &'static str) -> Self {
+        Self { name: shortened(name, 48), colour, dashed: None }
+    }
+}
+
 /// Keys that flow in lines from `top` down, and the height that the picture then needs.
-pub(super) fn legend(keys: &[(String, &str)], top: f64) -> (Markup, f64) {
+pub(super) fn legend(keys: &[Key], top: f64) -> (Markup, f64) {
     let (mut x, mut y, mut placed) = (8.0, top, Vec::new());
-    for (name, colour) in keys {
-        let width = 30.0 + (LETTER_WIDTH - 0.5) * name.chars().count() as f64;
+    for Key { name, colour, dashed } in keys {
+        let width = 34.0 + (LETTER_WIDTH - 0.5) * name.chars().count() as f64;
         if x > 8.0 && x + width > WIDTH {
             (x, y) = (8.0, y + 19.0);
         }
         placed.push(html! {
-            rect x=(rounded(x)) y=(y - 10.0) width="12" height="12" fill=(colour) {}
+            @match dashed {
+                None => rect x=(rounded(x)) y=(y - 10.0) width="12" height="12" fill=(colour) {},
+                Some(dashed) => path d={ "M" (rounded(x)) "," (y - 4.0) "h13" } stroke=(colour) stroke-width="2" stroke-dasharray=[dashed.then_some("5 3")] {},
+            }
             text x=(rounded(x + 17.0)) y=(y + 1.0) { (name) }
         });
         x += width;

@@ -12,6 +12,54 @@ pub(crate) fn dollars(amount: f64) -> String {
     format!("{}{}{cents}", if amount <= -0.005 { "-" } else { "" }, grouped(whole))
 }
 
+/// `$21,887.86` or `-$3.10`.
+pub(crate) fn money(amount: f64) -> String {
+    format!("{}${}", if amount <= -0.005 { "-" } else { "" }, dollars(amount.abs()))
+}
+
+/// `12,346`, `123.5`, `12.35` or `1.023`, without zeros at the end.
+pub(super) fn amount(value: f64) -> String {
+    let decimals = [1e3, 1e2, 10.0].into_iter().filter(|&size| value.abs() < size).count();
+    let text = format!("{:.decimals$}", value.abs());
+    let (whole, fraction) = text.split_at(text.find('.').unwrap_or(text.len()));
+    let sign = if value <= -5e-4 { "-" } else { "" };
+    format!("{sign}{}{}", grouped(whole), fraction.trim_end_matches('0').trim_end_matches('.'))
+}
+
+pub(super) fn energy(mwh: f64) -> String {
+    if mwh.abs() < 1e5 {
+        format!("{} MWh", amount(mwh))
+    } else {
+        format!("{} GWh", amount(mwh / 1e3))
+    }
+}
+
+/// `1,200`.
+pub(crate) fn whole(count: usize) -> String {
+    grouped(&count.to_string())
+}
+
+/// `1 hour` or `1,200 hours`.
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{} {noun}{}", whole(count), if count == 1 { "" } else { "s" })
+}
+
+/// Rising numbers as `1-4, 9`, cut short if there are many.
+pub(super) fn ranges(numbers: impl IntoIterator<Item = usize>) -> String {
+    let numbers: Vec<usize> = numbers.into_iter().collect();
+    let run = |run: &[usize]| match run {
+        [first, .., last] => format!("{first}-{last}"),
+        _ => run[0].to_string(),
+    };
+    let runs: Vec<String> = numbers.chunk_by(|a, b| a + 1 == *b).map(run).collect();
+    runs[..runs.len().min(5)].join(", ") + if runs.len() > 5 { ", \u{2026}" } else { "" }
+}
+
+/// A percentage with one decimal.
+pub(crate) fn share(share: f64) -> String {
+    format!("{:.1}%", 100.0 * if share.abs() < 5e-4 { 0.0 } else { share })
+}
+
 pub(crate) fn percent(share: f64) -> String {
     format!("{:.2}%", 100.0 * if share.abs() < 5e-5 { 0.0 } else { share })
 }
