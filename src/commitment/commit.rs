@@ -91,7 +91,7 @@ pub fn score_with(
     settings.validate()?;
     let hazards = instance.hazards(&settings.security, settings.seed, control)?;
     let mut problem = Problem::new(instance, control)?;
-    let (periods, units) = (problem.periods, problem.units.len());
+    let (periods, units) = (problem.periods, instance.units.len());
     require!(
         on.len() == periods,
         "the commitment has {} and the load has {periods}; make them agree, or give --hours",
@@ -101,8 +101,9 @@ pub fn score_with(
         on.iter().all(|period| period.len() == units),
         "each hour of the commitment needs {units} entries, one per generator"
     );
-    let on: Commitment =
+    let mut on: Commitment =
         (0..units).map(|row| on.iter().map(|period| period[row]).collect()).collect();
+    on.extend(problem.all_on().split_off(units));
     let broken = |row: usize| {
         Some(format!(
             "{} {}",

@@ -18,7 +18,7 @@ pub(crate) use cause::explain_stop;
 pub use dc_lines::DcLineFlow;
 pub(crate) use equations::Limit;
 pub(crate) use period::{Dispatch, Offer, OperatingRules, Output, Period};
-pub(crate) use program::{Program, Row, Topology};
+pub(crate) use program::{Point, Program, Row, Topology};
 pub(crate) use relax::PriceCut;
 pub(crate) use single::check_shed_price;
 pub use single::{OpfSettings, OptimalPowerFlow, PricedBus, optimal_power_flow};

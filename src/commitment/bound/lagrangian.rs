@@ -9,13 +9,15 @@ use rayon::prelude::{
     IndexedParallelIterator, IntoParallelIterator, IntoParallelRefIterator, ParallelIterator,
 };
 
-use crate::commitment::Commitment;
 use crate::commitment::instance::unit::{Duty, Unit, Window};
+use crate::commitment::model::stores::add_store;
 use crate::commitment::problem::Problem;
 use crate::commitment::problem::paths::Paths;
 use crate::commitment::problem::response::{PriceTaker, Response, UnitPrices};
+use crate::commitment::{Commitment, Store};
 use crate::control::Control;
 use crate::grid::Complex;
+use crate::milp::{Linear, Model, Request, Solver};
 use crate::opf::{Dispatch, PriceCut};
 
 const STEPS: usize = 80;
@@ -272,6 +274,9 @@ impl<'a> Lagrangian<'a> {
         let respond = |(period, window): (usize, Option<Window>)| {
             self.takers[row].respond(window, prices(period))
         };
+        if let Some(store) = self.problem.store_at(row) {
+            return self.best_cycle(row, store, prices);
+        }
         let Some(paths) = &self.paths[row] else {
             let on = vec![unit.duty == Duty::MustRun; self.problem.periods];
             let responses: Vec<Response> =
@@ -289,6 +294,33 @@ impl<'a> Lagrangian<'a> {
             }
             None => (f64::NEG_INFINITY, vec![Response::default(); self.problem.periods]),
         }
+    }
+
+    /// The same for a store, by a linear program of its own.
+    fn best_cycle(
+        &self,
+        row: usize,
+        store: &Store,
+        prices: impl Fn(usize) -> UnitPrices,
+    ) -> (f64, Vec<Response>) {
+        let (problem, mut model) = (self.problem, Model::default());
+        let periods = add_store(&mut model, problem, store);
+        let idle = |period| self.takers[row].respond(Some(Window::held_at(0.0)), prices(period));
+        for (period, (output, cost)) in periods.iter().enumerate() {
+            let net_cost = cost.clone() - output * prices(period).power.re + idle(period).net_cost;
+            model.pay(&net_cost * problem.period_h);
+        }
+        let control = Control::default();
+        let Ok(best) =
+            model.solve(Request { relaxed: true, ..Request::new(Solver::Microlp, &control) })
+        else {
+            return (f64::NEG_INFINITY, vec![Response::default(); problem.periods]);
+        };
+        let respond = |(period, (output, _)): (usize, &(Linear, Linear))| {
+            self.takers[row]
+                .respond(Some(Window::held_at(output.value(&best.values))), prices(period))
+        };
+        (best.objective, periods.iter().enumerate().map(respond).collect())
     }
 
     /// The injections of loads and DC lines if each load is shed where that is cheaper than its

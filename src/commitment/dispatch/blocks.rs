@@ -46,9 +46,7 @@ impl Problem<'_> {
                 is_inside && (is_open(period - 1) || is_open(period))
             };
             let links = self.links_that_matter(&held, broken, is_linked);
-            let paths_mw = (0..self.units.len())
-                .map(|row| held.periods.iter().map(|own| own.dispatch.p_mw[row]).collect());
-            let fleets = self.hold(&held.on, paths_mw.collect(), |row, period| {
+            let fleets = self.hold(&held.on, held.outputs_mw(), |row, period| {
                 links[period].binary_search(&row).is_ok()
             });
             let given = |period: usize| Given {

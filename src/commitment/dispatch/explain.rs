@@ -37,6 +37,11 @@ impl Problem<'_> {
             Unscored::Periods(periods) => {
                 periods.iter().map(describe).collect::<Vec<_>>().join("\n")
             }
+            Unscored::Ramps(Stop::Infeasible(_)) if self.has_stores() => {
+                "each hour has an AC solution on its own, but none was found within the ramp limits \
+                 and the stores' energy; commit other units, or lower the stores' final energy"
+                    .into()
+            }
             Unscored::Ramps(Stop::Infeasible(_)) => format!(
                 "hour {} has no AC solution within the ramp limits from the hours before it: \
                  most likely the running units cannot come down as fast as the load",

@@ -76,14 +76,11 @@ impl Problem<'_> {
         effort: Effort,
         control: &Control,
     ) -> Result<Scored, Unscored> {
-        let (fleets, mut relaxed) = (self.fleets(on), self.scored(on, apart));
+        let fleets = self.fleets_near(on, |period| Some(&apart[period]));
+        let mut relaxed = self.scored(on, apart);
         let mut links = vec![Vec::new(); self.periods];
         let mut missing = self.missing_links(&fleets, &relaxed.periods, &links);
-        let has_many = fleets.iter().any(|fleet| self.ramped_units(fleet).count() > FEW_RAMPS);
-        if self.plan.ramps == Ramps::Windows
-            && has_many
-            && missing.iter().any(|rows| !rows.is_empty())
-        {
+        if self.has_many_ramps(on) && missing.iter().any(|rows| !rows.is_empty()) {
             let held =
                 known.clone().or_else(|| self.follow(on, &relaxed, Effort::Quick, control).ok());
             if let Some(held) = held {
@@ -106,6 +103,12 @@ impl Problem<'_> {
             missing = self.missing_links(&fleets, &relaxed.periods, &links);
         }
         Ok(known.filter(|known| known.beats(&relaxed)).unwrap_or(relaxed))
+    }
+
+    /// Whether the ramps are too many to be rows of one program.
+    pub(super) fn has_many_ramps(&self, on: &Commitment) -> bool {
+        self.plan.ramps == Ramps::Windows
+            && self.fleets(on).iter().any(|fleet| self.ramped_units(fleet).count() > FEW_RAMPS)
     }
 
     fn ramped_units(&self, fleet: &Fleet) -> impl Iterator<Item = usize> + Clone {

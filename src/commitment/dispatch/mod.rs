@@ -10,6 +10,7 @@ mod score;
 mod solved;
 mod span;
 mod standby;
+mod stores;
 mod windows;
 
 pub(super) use self::solved::{Fleet, Scored, SolvedPeriod, Unscored};

@@ -22,7 +22,9 @@ impl Problem<'_> {
     ) -> Option<Dispatch> {
         let mut curves = Vec::new();
         for (row, unit) in self.units.iter().enumerate().filter(|&(row, _)| shares(row).1 > 1e-6) {
-            let ((low_mw, high_mw), (least, most)) = (unit.limits_mw(period), shares(row));
+            let resting_mw = self.store_at(row).map(|_| self.resting_mw(row, period));
+            let (low_mw, high_mw) = resting_mw.map_or(unit.limits_mw(period), |mw| (mw, mw));
+            let (least, most) = shares(row);
             let points = unit.cost.convex_points(low_mw, high_mw, Curve::TANGENTS);
             let scaled =
                 |share: f64| points.iter().map(move |&(mw, cost)| (share * mw, share * cost));

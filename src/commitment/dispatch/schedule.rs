@@ -13,21 +13,33 @@ impl Schedule {
         let fleets = problem.fleets(&scored.on);
         let ramping = problem.ramping(&fleets, &scored.periods);
         let dispatches = || scored.periods.iter().map(|period| &period.dispatch);
+        let (instance, units) = (problem.instance, problem.instance.units.len());
+        let mut stored_mwh: Vec<f64> = instance.stores.iter().map(|own| own.initial_mwh).collect();
+        let mut store_after = |outputs_mw: &[f64]| {
+            for ((held_mwh, store), &mw) in
+                stored_mwh.iter_mut().zip(&instance.stores).zip(outputs_mw)
+            {
+                *held_mwh = store.energy_after(*held_mwh, mw, problem.period_h);
+            }
+            stored_mwh.clone()
+        };
         let periods = dispatches().enumerate().map(|(period, dispatch)| ScheduleHour {
             cost: problem.period_h
                 * (dispatch.generation_cost + problem.shed_price * dispatch.total_shed_mw()),
             load_mw: problem.instance.load_mw(period),
             reserve_mw: ramping[period].reserve_mw,
-            on: scored.on.iter().map(|on| on[period].into()).collect(),
-            p_mw: dispatch.p_mw.clone(),
-            q_mvar: dispatch.q_mvar.clone(),
+            on: scored.on[..units].iter().map(|on| on[period].into()).collect(),
+            p_mw: dispatch.p_mw[..units].to_vec(),
+            q_mvar: dispatch.q_mvar[..units].to_vec(),
             vm_pu: dispatch.vm.clone(),
             va_deg: dispatch.va_rad.iter().map(|angle| angle.to_degrees()).collect(),
             shed_mw: dispatch.shed_mw.clone(),
             shunt_mvar: dispatch.shunt_mvar.clone(),
             binding: problem.binding_limits(&fleets[period], &scored.periods[period]),
             price_per_mwh: dispatch.prices.iter().map(|price| price.re).collect(),
-            ..ScheduleHour::default()
+            storage_mw: dispatch.p_mw[units..].to_vec(),
+            storage_mvar: dispatch.q_mvar[units..].to_vec(),
+            stored_mwh: store_after(&dispatch.p_mw[units..]),
         });
         let in_all =
             |rate: fn(&Dispatch) -> f64| problem.period_h * dispatches().map(rate).sum::<f64>();
@@ -45,7 +57,7 @@ impl Schedule {
         Self {
             method: method.to_owned(),
             plan: Some(problem.plan),
-            case: Some(problem.case.id()),
+            case: Some(instance.case.id()),
             total_cost: generation_cost + startup_cost + shutdown_cost + shed_cost,
             generation_cost,
             startup_cost,
@@ -54,9 +66,7 @@ impl Schedule {
             shed_mwh,
             shed_price: Some(problem.shed_price),
             explanations: (0..problem.periods).filter_map(explain).collect(),
-            generators: (0..problem.units.len())
-                .map(|row| problem.case.generator_label(row))
-                .collect(),
+            generators: (0..units).map(|row| problem.case.generator_label(row)).collect(),
             buses: problem.network.numbers.clone(),
             stores: (problem.instance.stores.iter().zip(0..))
                 .map(|(store, row)| store.label(row))
@@ -71,7 +81,7 @@ impl Schedule {
     pub(crate) fn verified(problem: &Problem<'_>, scored: &Scored, method: &str) -> Result<Self> {
         let schedule = Self::new(problem, scored, method);
         for hour in &schedule.hours {
-            problem.case.require_bounded(&hour.p_mw, &hour.q_mvar, problem.far_mw)?;
+            problem.instance.case.require_bounded(&hour.p_mw, &hour.q_mvar, problem.far_mw)?;
         }
         let (found, _) = find_faults(&schedule, problem.instance)?;
         let faults: Vec<String> = found.iter().map(|fault| fault.text.clone()).collect();

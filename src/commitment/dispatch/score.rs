@@ -54,8 +54,25 @@ impl Problem<'_> {
         effort: Effort,
         control: &Control,
     ) -> Result<Scored, Unscored> {
-        let apart = self.solve_apart(on, |_| None, effort, control)?;
-        self.join_periods(on, apart, None, effort, control)
+        self.score_near(on, |_| None, effort, control)
+    }
+
+    /// The same, starting from the dispatches of a `similar` commitment.
+    pub fn score_near<'s>(
+        &self,
+        on: &Commitment,
+        similar: impl Fn(usize) -> Option<&'s SolvedPeriod> + Sync,
+        effort: Effort,
+        control: &Control,
+    ) -> Result<Scored, Unscored> {
+        let apart = self.solve_apart(on, similar, effort, control);
+        match apart.and_then(|apart| self.join_periods(on, apart, None, effort, control)) {
+            Ok(held) => Ok(self.free_stores(held, effort, control)),
+            Err(Unscored::Periods(_) | Unscored::Ramps(_)) if self.has_stores() => {
+                self.lean_on_stores(on, effort, control)
+            }
+            failure => failure,
+        }
     }
 
     /// The dispatch of a commitment as a search needs it. Where the plan has windows, that is
@@ -93,12 +110,13 @@ impl Problem<'_> {
         let known = estimate.is_balanced().then(|| estimate.clone());
         let joined =
             apart.and_then(|apart| self.join_periods(on, apart, known, Effort::Quick, control));
-        joined
+        let held = joined
             .ok()
             .filter(|joined| {
                 joined.objective <= estimate.objective + BORROWING_MARGIN * estimate.objective.abs()
             })
-            .unwrap_or(estimate)
+            .unwrap_or(estimate);
+        self.free_stores(held, Effort::Quick, control)
     }
 
     /// Each period on its own, in parallel.
@@ -109,7 +127,7 @@ impl Problem<'_> {
         effort: Effort,
         control: &Control,
     ) -> Result<Vec<Arc<SolvedPeriod>>, Unscored> {
-        let fleets = self.fleets(on);
+        let fleets = self.fleets_near(on, &warm);
         self.for_each_period(control, |period| {
             self.solve_within(on, period, &fleets[period], warm(period), effort, control)
         })

@@ -53,6 +53,12 @@ impl Scored {
         self.periods.iter().map(|period| Some(&period.dispatch)).collect()
     }
 
+    /// By unit and then period.
+    pub fn outputs_mw(&self) -> Vec<Vec<f64>> {
+        let path_mw = |row: usize| self.periods.iter().map(|own| own.dispatch.p_mw[row]).collect();
+        (0..self.on.len()).map(path_mw).collect()
+    }
+
     /// The first of those that none beats.
     pub fn best_of<'s>(all: impl IntoIterator<Item = &'s Self>) -> Option<&'s Self> {
         all.into_iter().reduce(|best, own| if own.beats(best) { own } else { best })
@@ -69,7 +75,7 @@ impl Scored {
 pub(crate) enum Unscored {
     /// No solution was found for these periods on their own.
     Periods(Vec<(usize, Stop)>),
-    /// They all have one, but none was found within the ramps.
+    /// They all have one, but none was found within the ramps and the stores' energy.
     Ramps(Stop),
     Stopped,
 }

@@ -1,7 +1,8 @@
-//! Consecutive periods as one AC program: the networks, then the ramps, then the reserve.
+//! Consecutive periods as one AC program: the networks, then the ramps, the stores and the reserve.
 
 use super::solved::{Fleet, SolvedPeriod, TOLERANCE_MW};
 use super::standby::Standby;
+use super::stores::Modes;
 use crate::commitment::instance::unit::Window;
 use crate::commitment::problem::Problem;
 use crate::control::Control;
@@ -14,22 +15,24 @@ pub(super) struct Given<'a> {
     pub fleet: &'a Fleet,
     /// The units whose ramps from the period before are rows.
     pub linked: &'a [usize],
+    /// Whether rows hold the stores' energy. The span must then be the whole horizon.
+    pub has_energy_rows: bool,
     pub standby: &'a [Standby],
     pub warm: Option<&'a SolvedPeriod>,
 }
 
 impl<'a> Given<'a> {
     pub fn new(period: usize, fleet: &'a Fleet) -> Self {
-        Self { period, fleet, linked: &[], standby: &[], warm: None }
+        Self { period, fleet, linked: &[], has_energy_rows: false, standby: &[], warm: None }
     }
 }
 
 /// A period within a program.
-struct Part<'a> {
-    given: Given<'a>,
+pub(super) struct Part<'a> {
+    pub given: Given<'a>,
     columns: Period<'a>,
     /// The output of each unit that is on.
-    outputs: Vec<Option<Output>>,
+    pub outputs: Vec<Option<Output>>,
     /// For each unit whose ramp limits its reserve, the column of that reserve if it has room.
     ramped_reserves: Vec<Option<Option<usize>>>,
     /// The reserve's row, and the column of its shortfall.
@@ -86,18 +89,27 @@ impl Problem<'_> {
         if span.iter().any(|given| self.lacks_a_source(given)) {
             return Err(Stop::Infeasible(Default::default()));
         }
-        let mut program = Program::new(span.iter().map(|_| &self.topology));
-        let mut parts: Vec<Part<'_>> =
-            span.iter().map(|&given| self.add_network(&mut program, given)).collect();
-        for later in 1..parts.len() {
-            let (before, after) = parts.split_at_mut(later);
-            self.add_ramps(&mut program, &before[later - 1], &mut after[0]);
-        }
-        for (state, part) in parts.iter_mut().enumerate() {
-            self.add_reserve(&mut program, state, part);
-        }
-
-        let point = program.solve(effort, control)?;
+        let mut modes = Modes::new();
+        let (program, parts, point) = loop {
+            let mut program = Program::new(span.iter().map(|_| &self.topology));
+            let mut parts: Vec<Part<'_>> =
+                span.iter().map(|&given| self.add_network(&mut program, given)).collect();
+            for later in 1..parts.len() {
+                let (before, after) = parts.split_at_mut(later);
+                self.add_ramps(&mut program, &before[later - 1], &mut after[0]);
+            }
+            let cycles = match span[0].has_energy_rows {
+                true => self.add_energy_rows(&mut program, &parts, &modes),
+                false => Vec::new(),
+            };
+            for (state, part) in parts.iter_mut().enumerate() {
+                self.add_reserve(&mut program, state, part);
+            }
+            let point = program.solve(effort, control)?;
+            if !self.choose_modes(&cycles, &point, &mut modes) {
+                break (program, parts, point);
+            }
+        };
         let read = |part: &Part<'_>| {
             let (mut dispatch, base) = (part.columns.read(&program, &point), self.case.base_mva);
             let borrowed = self.borrowed(part.given.standby, &mut dispatch);

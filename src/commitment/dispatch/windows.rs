@@ -50,7 +50,7 @@ impl Problem<'_> {
     }
 
     /// Each period's windows around outputs that are given by unit and then period. A ramp into a
-    /// period that `has_row` for the unit is left to that row.
+    /// period that `has_row` for the unit is left to that row. Stores keep to their paths.
     pub(super) fn hold(
         &self,
         on: &Commitment,
@@ -60,8 +60,16 @@ impl Problem<'_> {
         let mut spare_mw: Vec<f64> =
             self.instance.reserve_mw.iter().map(|mw| -SCARCE_RESERVE * mw).collect();
         let mut units = Vec::new();
-        for ((unit, on), wanted_mw) in self.units.iter().zip(on).zip(wanted_mw) {
-            let windows = unit.windows(on);
+        for (row, ((unit, on), wanted_mw)) in self.units.iter().zip(on).zip(wanted_mw).enumerate() {
+            let mut windows = unit.windows(on);
+            if let Some(store) = self.store_at(row) {
+                let held =
+                    self.store_path_mw(store, wanted_mw.clone()).into_iter().map(Window::held_at);
+                windows
+                    .iter_mut()
+                    .zip(held)
+                    .for_each(|(window, held)| *window = window.map(|_| held));
+            }
             let path_mw = nearest_path(unit, &windows, wanted_mw);
             for (period, window) in windows.iter().enumerate() {
                 let Some(ceiling_mw) = window.and_then(|own| own.ceiling_mw) else { continue };

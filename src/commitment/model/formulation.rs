@@ -1,6 +1,7 @@
 //! The MILP (10) without its network, in MW. Network models add the balance and the limits.
 
 use super::lazy_ramps::LazyRamps;
+use super::stores::add_store;
 use super::units::{Detail, UnitRows};
 use crate::commitment::problem::Problem;
 use crate::commitment::{Commitment, Duty, Unit};
@@ -93,6 +94,15 @@ impl<'a> Formulation<'a> {
             else {
                 continue;
             };
+            if let Some(store) = problem.store_at(row) {
+                let periods = add_store(&mut milp.model, problem, store);
+                for (period, (output, cost)) in periods.into_iter().enumerate() {
+                    milp.pay(period, cost);
+                    milp.generation[period][bus] += &output;
+                    milp.outputs[row][period] = output;
+                }
+                continue;
+            }
             let mut above_before = unit.initial_mw.map(|mw| Linear::from(mw - unit.min_mw));
             for (period, reserve) in reserves.iter_mut().enumerate() {
                 let (above, cost) = rows.add_output(&mut milp.model, period, detail);

@@ -3,4 +3,5 @@
 pub(super) mod formulation;
 mod lazy_ramps;
 pub(super) mod network;
+pub(super) mod stores;
 pub(super) mod units;

@@ -2,7 +2,9 @@
 
 pub(super) mod paths;
 pub(super) mod response;
+mod stores;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use crate::commitment::schedule::plan::Plan;
@@ -14,7 +16,8 @@ use crate::opf::{OperatingRules, Topology};
 
 pub(crate) struct Problem<'a> {
     pub instance: &'a Instance,
-    pub case: &'a Case,
+    /// The instance's, with a further generator row for each store.
+    pub case: Cow<'a, Case>,
     pub network: Arc<Network>,
     pub topology: Topology,
     pub plan: Plan,
@@ -28,15 +31,22 @@ pub(crate) struct Problem<'a> {
     /// By period. It is above the shed price, since shedding frees reserve, unless the reserve
     /// will fall short whatever is shed.
     pub reserve_shortfall_prices: Vec<f64>,
+    /// By store and period.
+    resting_paths_mw: Vec<Vec<f64>>,
 }
 
 impl<'a> Problem<'a> {
     pub fn new(instance: &'a Instance, control: &Control) -> Result<Self> {
-        let (case, periods) = (&instance.case, instance.hours());
-        let network = Arc::new(Network::new(case)?);
+        let (mut case, periods) = (Cow::Borrowed(&instance.case), instance.horizon.periods);
+        let mut units = instance.units.clone();
+        for (index, store) in instance.stores.iter().enumerate() {
+            let generator = stores::as_generator(store, index);
+            units.push(stores::as_unit(&generator, instance));
+            case.to_mut().generators.push(generator);
+        }
+        let network = Arc::new(Network::new(&case)?);
         let sizes = instance.loads.iter().map(|loads| loads.iter().map(|load| load.re.abs()).sum());
         let far_mw = 10.0 * sizes.fold(case.base_mva, f64::max);
-        let mut units = instance.units.clone();
         for (unit, bus) in units.iter_mut().zip(&network.generator_buses) {
             unit.duty = if bus.is_some() { unit.duty } else { Duty::Unavailable };
             unit.min_mw =
@@ -47,7 +57,7 @@ impl<'a> Problem<'a> {
         case.require_costs((0..units.len()).filter(|&row| units[row].duty != Duty::Unavailable))?;
         case.cost_warnings().iter().for_each(|warning| control.warn(warning));
         let shed_price = instance.shed_price;
-        Ok(Self {
+        let mut problem = Self {
             instance,
             case,
             topology: Topology::new(network.clone()),
@@ -59,7 +69,11 @@ impl<'a> Problem<'a> {
             period_h: instance.horizon.period_h,
             shed_price,
             reserve_shortfall_prices: vec![2.0 * shed_price; periods],
-        })
+            resting_paths_mw: Vec::new(),
+        };
+        let resting = |store| problem.store_path_mw(store, vec![0.0; periods]);
+        problem.resting_paths_mw = instance.stores.iter().map(resting).collect();
+        Ok(problem)
     }
 
     /// For a search: a unit that costs nothing and can idle does no harm, so it is always on.
@@ -154,9 +168,9 @@ impl<'a> Problem<'a> {
         }
     }
 
-    pub fn rules(&self) -> OperatingRules<'a> {
+    pub fn rules(&self) -> OperatingRules<'_> {
         OperatingRules {
-            case: self.case,
+            case: &self.case,
             shed_price: Some(self.shed_price),
             switched_shunts: self.instance.switched_shunts,
         }
@@ -172,12 +186,13 @@ impl<'a> Problem<'a> {
         })
     }
 
-    /// Whether no ramp, start-up or shutdown limit can bind.
+    /// Whether there is no store, and no ramp, start-up or shutdown limit can bind.
     pub fn periods_are_independent(&self) -> bool {
-        self.units.iter().all(|unit| {
-            unit.duty == Duty::Unavailable
-                || unit.first_period_mw().min(unit.last_period_mw()) >= unit.max_mw
-        })
+        !self.has_stores()
+            && self.units.iter().all(|unit| {
+                unit.duty == Duty::Unavailable
+                    || unit.first_period_mw().min(unit.last_period_mw()) >= unit.max_mw
+            })
     }
 
     /// The rows of the units that have a choice.

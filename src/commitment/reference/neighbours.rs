@@ -18,7 +18,7 @@ pub fn time_neighbours(instance: &Instance, schedule: &Schedule) -> Result<Vec<[
     let mut problem = Problem::new(instance, &control)?;
     problem.keep_free_units_on();
     let on: Commitment = (0..problem.units.len())
-        .map(|row| schedule.hours.iter().map(|period| period.on[row] == 1).collect())
+        .map(|row| schedule.hours.iter().map(|period| period.on.get(row) != Some(&0)).collect())
         .collect();
     let mut timings = Vec::new();
     for (period, fleet) in problem.fleets(&on).into_iter().enumerate() {

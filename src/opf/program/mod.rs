@@ -172,7 +172,7 @@ impl<'a> Program<'a> {
     }
 
     /// Adds `sum of coefficient * column = demand`.
-    pub(super) fn equal(&mut self, terms: &[(usize, f64)], demand: f64, price_guess: f64) -> Row {
+    pub fn equal(&mut self, terms: &[(usize, f64)], demand: f64, price_guess: f64) -> Row {
         let row = self.demands.len();
         self.entries.extend(terms.iter().map(|&(column, weight)| (column, row, weight)));
         self.demands.push(demand);

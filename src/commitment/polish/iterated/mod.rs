@@ -64,7 +64,7 @@ pub(crate) fn polish(
     let mut free = rivals.into_iter().min_by(cheaper)?;
     let mut most_perturbations = MILD_PERTURBATIONS;
     while !control.should_stop() {
-        let mut improved = free.perturb(most_perturbations);
+        let mut improved = free.perturb(most_perturbations) | free.free_stores();
         if depth == Depth::Short {
             break;
         }
@@ -79,7 +79,8 @@ pub(crate) fn polish(
                 Some(best.clone()),
             );
             if held.descend() || held.perturb(most_perturbations) {
-                free.state = free.landscape.state(&held.state.on, Effort::Quick);
+                free.state =
+                    free.landscape.state(&held.state.on, held.best.as_ref(), Effort::Quick);
                 (free.best, improved) = (held.best, true);
             }
         }
@@ -93,7 +94,7 @@ pub(crate) fn polish(
 
 impl<'a> Polish<'a> {
     fn new(landscape: Landscape<'a>, on: &Commitment, best: Option<Scored>) -> Self {
-        let state = landscape.state(on, Effort::THOROUGH);
+        let state = landscape.state(on, best.as_ref(), Effort::THOROUGH);
         Self { landscape, costs: Costs::default(), state, best, rejected: HashSet::new() }
     }
 
@@ -126,6 +127,21 @@ impl<'a> Polish<'a> {
             }
         }
         improved
+    }
+
+    /// Moves the stores to their best paths, and lets the units answer. Returns whether that gained.
+    fn free_stores(&mut self) -> bool {
+        let Landscape { problem, control, .. } = self.landscape;
+        let Some(held) = self.best.clone() else { return false };
+        let freed = problem.free_stores(held, Effort::Quick, control);
+        if freed.objective > self.objective() - 10.0 * self.state.least_gain() {
+            return false;
+        }
+        control.tell(Event::BestCost(freed.objective));
+        self.state = self.landscape.state(&freed.on, Some(&freed), Effort::Quick);
+        self.best = Some(freed);
+        self.descend();
+        true
     }
 
     /// Runs a job for each item in parallel, and keeps the periods that they solved.

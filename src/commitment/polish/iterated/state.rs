@@ -137,24 +137,29 @@ impl<'a> Landscape<'a> {
 
     /// A state's true dispatch, ramps included.
     pub fn score(&self, state: &State) -> Option<Scored> {
-        let apart =
+        let apart: Vec<_> =
             state.periods.iter().map(|period| period.solved.clone()).collect::<Option<_>>()?;
         match self.reach.is_empty() {
             true => {
                 self.problem.join_periods(&state.on, apart, None, Effort::Quick, self.control).ok()
             }
-            false => self.problem.score(&state.on, Effort::Quick, self.control).ok(),
+            false => {
+                let similar = |period: usize| Some(&*apart[period]);
+                self.problem.score_near(&state.on, similar, Effort::Quick, self.control).ok()
+            }
         }
     }
 
-    pub fn state(&self, on: &Commitment, effort: Effort) -> State {
+    /// The stores keep their paths in the `similar` dispatch.
+    pub fn state(&self, on: &Commitment, similar: Option<&Scored>, effort: Effort) -> State {
+        let similar = |period: usize| similar.map(|own| &*own.periods[period]);
         let solve = |(period, fleet): (usize, Fleet)| {
-            let solved = self.solve(period, &fleet, None, effort);
+            let solved = self.solve(period, &fleet, similar(period), effort);
             self.period_state(period, fleet, solved.map(Arc::new))
         };
         self.assemble(
             on.clone(),
-            self.problem.fleets(on).into_par_iter().enumerate().map(solve).collect(),
+            self.problem.fleets_near(on, similar).into_par_iter().enumerate().map(solve).collect(),
         )
     }
 

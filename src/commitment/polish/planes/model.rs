@@ -123,7 +123,8 @@ impl<'a> CostModel<'a> {
     }
 
     fn heights(&self, current: &Scored) -> Heights {
-        let (problem, fleets) = (self.problem, self.problem.fleets(&current.on));
+        let problem = self.problem;
+        let fleets = problem.fleets_near(&current.on, |period| Some(&current.periods[period]));
         let of_period = |period: usize| {
             let solved = &current.periods[period];
             let scaled = PRICE_MULTIPLES
