@@ -35,13 +35,15 @@ pub(super) fn commit_with_plan(
     problem.require_possible()?;
     problem.serve_load_before_hopeless_reserve(&problem.all_on());
     problem.plan = change(Plan::choose(&problem, settings));
+    problem.protect(&hazards, settings);
     let mut stages = Stages::new(&problem, settings, control, timed);
 
     stages.dispatch_a_first_schedule();
+    stages.secure_the_first_schedule();
     stages.polish_early();
     stages.propose_and_bound()?;
     stages.polish();
-    instance.summarised(stages.finish()?, &hazards, control)
+    stages.finish(&hazards)
 }
 
 /// Runs every method on one instance: copper, dc, taylor and cbla, or the paper's three. They
@@ -120,8 +122,13 @@ pub fn score_with(
     }
     problem.serve_load_before_hopeless_reserve(&on);
     control.progress("scoring", 0, 0);
+    problem.protect(&hazards, settings);
     let scored = problem
         .score(&on, Effort::THOROUGH, control)
+        .and_then(|plain| match problem.protection {
+            Some(_) => problem.settle(&plain, control),
+            None => Ok(plain),
+        })
         .map_err(|cause| problem.explain_unscored(&on, &cause, control))?;
     let schedule = Schedule::verified(&problem, &scored, "given")?;
     let schedule = Schedule {
@@ -129,5 +136,5 @@ pub fn score_with(
         shed_mwh_before_polish: Some(schedule.shed_mwh),
         ..schedule
     };
-    instance.summarised(schedule, &hazards, control)
+    schedule.summarised(&problem, &scored, &hazards, control)
 }

@@ -1,5 +1,7 @@
 //! The stages of a run, and what each hands to the next.
 
+use std::time::Instant;
+
 use super::bound::{Bound, Lagrangian};
 use super::dispatch::{Scored, SolvedPeriod, Unscored};
 use super::model::network::{Copper, Dc, Linearised};
@@ -12,7 +14,8 @@ use super::{CommitSettings, Commitment, Method, Schedule, Status};
 use crate::control::{Control, Event};
 use crate::error::{Error, Result};
 use crate::milp::Solver;
-use crate::opf::{Dispatch, Effort};
+use crate::opf::{Dispatch, Effort, Guard};
+use crate::stress::Hazards;
 
 /// Shares of the time that is left when each stage begins.
 const EARLY_SHARE: f64 = 0.3;
@@ -23,6 +26,8 @@ const WINDOWS_SHARE: f64 = 0.75;
 /// On a large network, the first schedule is the units' answer to the first of these multiples of
 /// the prices. States that are the same at the other two are left out of the MILP.
 const PRICE_MULTIPLES: [f64; 3] = [1.01, 0.9, 1.1];
+/// The last secure dispatch is given this many times as long as the first took.
+const SETTLING_MULTIPLE: f64 = 1.0;
 const MAX_ROUNDS: usize = 20;
 /// With more units to schedule than this, microlp is worth a warning.
 const UNITS_FOR_MICROLP: usize = 20;
@@ -36,12 +41,16 @@ pub(super) struct Stages<'a> {
     control: &'a Control,
     /// The same, with the time limit.
     timed: Control,
+    /// The same, less the time that the last secure dispatch and its summary will take.
+    searching: Control,
     /// Each period with every unit free of its minimum output.
     relaxed: Vec<Option<Dispatch>>,
     /// A rounding of that.
     first: Candidate,
     /// On a large network, the commitments at prices somewhat below and above the right ones.
     core: Vec<Commitment>,
+    /// What to return if no dispatch is secured for the search in time.
+    fallback: Option<Scored>,
     /// The best schedule that a local search has found.
     polished: Option<Scored>,
     /// The cheapest first.
@@ -68,7 +77,9 @@ impl<'a> Stages<'a> {
             problem,
             settings,
             control,
+            searching: timed.clone(),
             timed,
+            fallback: None,
             relaxed: Vec::new(),
             first: (Vec::new(), Err(Unscored::Stopped)),
             core: Vec::new(),
@@ -102,15 +113,8 @@ impl<'a> Stages<'a> {
                 on
             }
         };
-        let as_solved = |dispatch: &Option<Dispatch>| {
-            Some(SolvedPeriod {
-                dispatch: dispatch.clone()?,
-                reserve_price: 0.0,
-                borrowed: Vec::new(),
-                objective: 0.0,
-            })
-        };
-        let similar: Vec<Option<SolvedPeriod>> = self.relaxed.iter().map(as_solved).collect();
+        let similar: Vec<_> =
+            self.relaxed.iter().map(|own| own.clone().map(SolvedPeriod::around)).collect();
         let scored =
             problem.estimate(&on, None, |period| similar[period].as_ref(), Effort::Quick, control);
         self.first = (on, scored);
@@ -126,12 +130,37 @@ impl<'a> Stages<'a> {
             .for_each(|own| control.tell(Event::BestCost(own.objective)));
     }
 
+    /// Finds the outages that no commitment can meet. From then on, every dispatch is secured.
+    pub fn secure_the_first_schedule(&mut self) {
+        let (problem, started) = (self.problem, Instant::now());
+        let Some(first) = self.best().filter(|_| problem.protection.is_some()).cloned() else {
+            if problem.protection.is_some() {
+                problem.first_guards.get_or_init(|| vec![Guard::fresh(false); problem.periods]);
+            }
+            return;
+        };
+        self.control.progress("securing the first schedule", 0, 0);
+        let settled = problem.settle(&first, &self.timed);
+        let kept_s = SETTLING_MULTIPLE * started.elapsed().as_secs_f64();
+        let left_s = self.timed.remaining().map(|left| left.as_secs_f64());
+        self.searching = self.timed.within(left_s.map(|left_s| left_s - kept_s.min(0.4 * left_s)));
+        let guards = problem.first_guards.get_or_init(|| match &settled {
+            Ok(settled) => problem.guards_for_search(settled, &self.searching),
+            Err(_) => vec![Guard::fresh(false); problem.periods],
+        });
+        let start = settled.unwrap_or(first);
+        let secured =
+            problem.reguard(&start, |period| Some(guards[period].clone()), &self.searching);
+        (self.first, self.polished) = ((start.on.clone(), secured), None);
+        self.fallback = Some(start).filter(Scored::is_balanced);
+    }
+
     /// A short polish takes seconds, where the MILPs of a real day take a minute.
     pub fn polish_early(&mut self) {
         self.polished = self.search_locally(
             vec![self.first.clone()],
             Depth::Short,
-            &self.timed.share(EARLY_SHARE),
+            &self.searching.share(EARLY_SHARE),
         );
     }
 
@@ -181,7 +210,7 @@ impl<'a> Stages<'a> {
     /// A MILP uses one core, so the bound is worked on beside it.
     pub fn propose_and_bound(&mut self) -> Result<()> {
         let problem = self.problem;
-        let milp_control = self.timed.share(if problem.plan.polish.is_some() {
+        let milp_control = self.searching.share(if problem.plan.polish.is_some() {
             MILP_SHARE
         } else {
             LAST_STAGE_SHARE
@@ -197,7 +226,7 @@ impl<'a> Stages<'a> {
             settings: self.settings,
             start: &self.first.0,
             milp_control: &milp_control,
-            control: &self.timed,
+            control: &self.searching,
         };
         let ((proposed, is_cut_short), bound) = rayon::join(
             || (self.propose(&search, &relaxed), milp_control.should_stop()),
@@ -235,7 +264,7 @@ impl<'a> Stages<'a> {
         let proposed = || self.proposals.iter().flat_map(|own| &own.scored);
         let borrowing = proposed().next().filter(|cheapest| !cheapest.is_balanced());
         let alone = borrowing
-            .and_then(|own| self.problem.follow(&own.on, own, Effort::Quick, &self.timed).ok());
+            .and_then(|own| self.problem.follow(&own.on, own, Effort::Quick, &self.searching).ok());
         Scored::best_of(proposed().filter(|own| own.is_balanced()).chain(&alone)).cloned()
     }
 
@@ -277,7 +306,8 @@ impl<'a> Stages<'a> {
 
     pub fn polish(&mut self) {
         let has_windows = self.problem.plan.ramps == Ramps::Windows;
-        let control = self.timed.share(if has_windows { WINDOWS_SHARE } else { LAST_STAGE_SHARE });
+        let control =
+            self.searching.share(if has_windows { WINDOWS_SHARE } else { LAST_STAGE_SHARE });
         let mut starts: Vec<Candidate> =
             self.proposals.iter().map(|own| (own.on.clone(), own.scored.clone())).collect();
         let own_dispatch = self.unpolished.iter().filter(|_| has_windows);
@@ -305,7 +335,7 @@ impl<'a> Stages<'a> {
             self.control.warn("no schedule of the MILP has an AC solution, so this one comes from a relaxed AC dispatch");
         }
         let chosen = if self.problem.plan.polish.is_some() { best } else { proposed.or(best) };
-        chosen.cloned().map_or_else(|| self.last_resort(), Ok)
+        chosen.or(self.fallback.as_ref()).cloned().map_or_else(|| self.last_resort(), Ok)
     }
 
     /// Every solver on the commitment that came nearest; failing that, why it has no solution.
@@ -321,10 +351,15 @@ impl<'a> Stages<'a> {
     }
 
     /// Dispatches the chosen commitment at its least cost, verifies it, and finishes the bound.
-    pub fn finish(mut self) -> Result<Schedule> {
+    pub fn finish(mut self, hazards: &Hazards<'_>) -> Result<Schedule> {
         let (problem, chosen, bound) = (self.problem, self.choose()?, self.bound.take());
         let (best, lower_bound) = rayon::join(
-            || problem.loosen_windows(chosen.clone(), &self.timed),
+            || {
+                let loosened = problem.loosen_windows(chosen.clone(), &self.searching);
+                let settled =
+                    problem.protection.as_ref().map(|_| problem.settle(&loosened, &self.timed));
+                settled.and_then(Result::ok).filter(Scored::is_balanced).unwrap_or(loosened)
+            },
             || bound.and_then(|bound| bound.finish(&chosen, &self.timed)),
         );
         self.control.tell(Event::BestCost(best.objective));
@@ -362,6 +397,6 @@ impl<'a> Stages<'a> {
                 (false, true) => Status::TimeLimit,
                 (false, false) => Status::Complete,
             };
-        Ok(schedule)
+        schedule.summarised(problem, &best, hazards, self.control)
     }
 }

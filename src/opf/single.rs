@@ -6,12 +6,13 @@ use serde::{Deserialize, Serialize};
 
 use super::cause::explain_stop;
 use super::dc_lines::{DcLineColumns, DcLineFlow};
-use super::period::{Offer, OperatingRules, Period, far_limit_mw};
+use super::period::{Dispatch, Offer, OperatingRules, Period, far_limit_mw, finite};
 use super::program::{Program, Topology};
+use super::secure::{Ability, Guard, LARGE_BUSES, Outcome, Protection, UnitKind};
 use super::solve::{Effort, NlpSolver};
 use crate::control::Control;
 use crate::error::{Error, Result, require, some_of};
-use crate::grid::{Case, Complex, Network};
+use crate::grid::{Case, Complex, Generator, Network};
 use crate::powerflow::{BranchFlow, GeneratorOutput, branch_flows};
 use crate::stress::{ErrorReport, Hazards, Margins, OutageReport, Security};
 
@@ -127,18 +128,50 @@ pub fn optimal_power_flow(
         case,
         shed_price: settings.shed_price,
         switched_shunts: settings.switched_shunts,
+        most_shed_mw: None,
     };
-    let mut program = Program::new([&topology]);
-    let period = Period::add(&mut program, rules, &loads, offers.clone(), None);
     let far_mw = far_limit_mw(case, &loads);
-    let dc_lines =
-        settings.dispatch_dc_lines.then(|| DcLineColumns::add(&mut program, case, far_mw));
-    let point = match program.solve(Effort::Full(settings.nlp_solver), control) {
-        Ok(point) => point,
+    let ability = |(generator, &bus): (&Generator, &Option<usize>)| Ability {
+        kind: UnitKind::Dispatchable,
+        is_on: bus.is_some(),
+        range_mw: finite((generator.p_min_mw, generator.p_max_mw), far_mw),
+        bus,
+    };
+    let abilities: Vec<Ability> =
+        case.generators.iter().zip(&network.generator_buses).map(ability).collect();
+    let full_outputs = offers.iter().map(|own| (own.high_mw, own.cost.at(own.high_mw)));
+    let is_large = network.bus_count() > LARGE_BUSES;
+    let protection = Protection::new(&hazards, settings.method, is_large, full_outputs);
+    let solve = |guards: &mut [Guard], warm: Option<&[Solved]>, unguarded: Option<&[Solved]>| {
+        let most_shed_mw = unguarded.map(|own| &own[0].dispatch.shed_mw[..]);
+        let (mut program, warm) = (Program::new([&topology]), warm.map(|own| &own[0].dispatch));
+        let rules = OperatingRules { most_shed_mw, ..rules };
+        let period = Period::add(&mut program, rules, &loads, offers.clone(), warm);
+        let dc_lines =
+            settings.dispatch_dc_lines.then(|| DcLineColumns::add(&mut program, case, far_mw));
+        let guarded = guards.first().zip(protection.as_ref());
+        let rows =
+            guarded.map(|(guard, own)| guard.add_rows(own, &mut program, &period, &abilities));
+        let point = program.solve(Effort::Full(settings.nlp_solver), control)?;
+        guards
+            .iter_mut()
+            .zip(rows)
+            .for_each(|(guard, rows)| guard.read_prices(&rows, &point, case.base_mva));
+        let dc_lines = dc_lines.map_or(Vec::new(), |lines| lines.read(case, &point));
+        Ok(vec![Solved { dispatch: period.read(&program, &point), dc_lines }])
+    };
+    let mut guards: Vec<Guard> = protection.iter().map(|_| Guard::fresh(true)).collect();
+    let solved = match &protection {
+        Some(own) => own.secure(&mut guards, &[(&loads, abilities.clone())], solve),
+        None => solve(&mut [], None, None),
+    };
+    let Solved { dispatch, dc_lines } = match solved {
+        Ok(mut solved) => solved.remove(0),
         Err(stop) => {
             control.check()?;
             let cause = explain_stop(stop, &topology, rules, &loads, &offers, control);
-            let is_held = dc_lines.is_none() && case.dc_lines.iter().any(|line| line.in_service);
+            let is_held =
+                !settings.dispatch_dc_lines && case.dc_lines.iter().any(|line| line.in_service);
             let hint = if is_held {
                 ". DC lines keep their set points unless --dispatch-dc-lines is given"
             } else {
@@ -150,7 +183,6 @@ pub fn optimal_power_flow(
             )));
         }
     };
-    let dispatch = period.read(&program, &point);
     case.require_bounded(&dispatch.p_mw, &dispatch.q_mvar, far_mw)?;
     let voltages = dispatch.voltages();
     let bus = |(row, &bus): (usize, &u64)| PricedBus {
@@ -158,7 +190,8 @@ pub fn optimal_power_flow(
         vm_pu: dispatch.vm[row],
         va_deg: dispatch.va_rad[row].to_degrees(),
         shed_mw: dispatch.shed_mw[row],
-        price_per_mwh: dispatch.prices[row].re,
+        price_per_mwh: dispatch.prices[row].re
+            + guards.first().map_or(0.0, |own| own.load_price(row)),
         shunt_mvar: dispatch.shunt_mvar.get(row).copied(),
     };
     let generator = |row: usize| GeneratorOutput {
@@ -176,11 +209,31 @@ pub fn optimal_power_flow(
         buses: network.numbers.iter().enumerate().map(bus).collect(),
         generators: (0..case.generators.len()).map(generator).collect(),
         branches: branch_flows(case, &network, &voltages),
-        dc_lines: dc_lines.map_or(Vec::new(), |lines| lines.read(case, &point)),
+        dc_lines,
         outages: None,
-        errors: None,
+        errors: Some(Guard::unmet_hours(guards.iter().map(Some)))
+            .filter(|_| security.risk.is_some()),
     };
-    optimum.summarised(&hazards, control)
+    let mut optimum = optimum.summarised(&hazards, control)?;
+    if let Some((protection, report)) = protection.as_ref().zip(optimum.outages.as_mut()) {
+        protection.name_set_aside(report, &[[guards.first(), None]]);
+    }
+    Ok(optimum)
+}
+
+struct Solved {
+    dispatch: Dispatch,
+    dc_lines: Vec<DcLineFlow>,
+}
+
+impl Outcome for Solved {
+    fn dispatch(&self) -> &Dispatch {
+        &self.dispatch
+    }
+
+    fn sacrifice_mw(&self) -> f64 {
+        self.dispatch.total_shed_mw()
+    }
 }
 
 impl Case {

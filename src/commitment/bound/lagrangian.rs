@@ -141,6 +141,7 @@ impl<'a> Lagrangian<'a> {
                 let prices = UnitPrices {
                     power: power * multiple,
                     reserve: dual.weights[period].reserve_price.value * multiple,
+                    standing: 0.0,
                 };
                 problem.period_h * dual.takers[row].respond(window, prices).net_cost
             })
@@ -200,6 +201,7 @@ impl<'a> Lagrangian<'a> {
             power: problem.network.generator_buses[row]
                 .map_or(Complex::ZERO, |bus| prices[period][bus]),
             reserve: weights[period].reserve_price.value,
+            standing: 0.0,
         };
         let schedules: Vec<(f64, Vec<Response>)> = (0..problem.units.len())
             .into_par_iter()

@@ -7,6 +7,7 @@ mod ramping;
 mod relaxed;
 mod schedule;
 mod score;
+mod secure;
 mod solved;
 mod span;
 mod standby;

@@ -4,8 +4,10 @@ use super::solved::Scored;
 use crate::commitment::problem::Problem;
 use crate::commitment::verify::{FaultKind, find_faults};
 use crate::commitment::{Schedule, ScheduleHour};
+use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::opf::Dispatch;
+use crate::opf::{Dispatch, Guard};
+use crate::stress::Hazards;
 
 impl Schedule {
     pub(crate) fn new(problem: &Problem<'_>, scored: &Scored, method: &str) -> Self {
@@ -23,6 +25,7 @@ impl Schedule {
             }
             stored_mwh.clone()
         };
+        let guard = |period: usize| scored.periods[period].guard.as_ref();
         let periods = dispatches().enumerate().map(|(period, dispatch)| ScheduleHour {
             cost: problem.period_h
                 * (dispatch.generation_cost + problem.shed_price * dispatch.total_shed_mw()),
@@ -36,7 +39,9 @@ impl Schedule {
             shed_mw: dispatch.shed_mw.clone(),
             shunt_mvar: dispatch.shunt_mvar.clone(),
             binding: problem.binding_limits(&fleets[period], &scored.periods[period]),
-            price_per_mwh: dispatch.prices.iter().map(|price| price.re).collect(),
+            price_per_mwh: (dispatch.prices.iter().enumerate())
+                .map(|(bus, price)| price.re + guard(period).map_or(0.0, |own| own.load_price(bus)))
+                .collect(),
             storage_mw: dispatch.p_mw[units..].to_vec(),
             storage_mvar: dispatch.q_mvar[units..].to_vec(),
             stored_mwh: store_after(&dispatch.p_mw[units..]),
@@ -75,6 +80,28 @@ impl Schedule {
             hours: periods.collect(),
             ..Self::default()
         }
+    }
+
+    /// Adds what the outages and fresh errors break, and what the dispatch knew it could not meet.
+    pub(crate) fn summarised(
+        mut self,
+        problem: &Problem<'_>,
+        scored: &Scored,
+        hazards: &Hazards<'_>,
+        control: &Control,
+    ) -> Result<Self> {
+        let guards = || scored.periods.iter().map(|own| own.guard.as_ref());
+        self.errors = hazards.security.risk.map(|_| Guard::unmet_hours(guards()));
+        let mut schedule = problem.instance.summarised(self, hazards, control)?;
+        if let Some((protection, report)) =
+            problem.protection.as_ref().zip(schedule.outages.as_mut())
+        {
+            let first = |period: usize| problem.first_guards.get().map(|own| &own[period]);
+            let guards: Vec<_> =
+                guards().enumerate().map(|(period, own)| [own, first(period)]).collect();
+            protection.name_set_aside(report, &guards);
+        }
+        Ok(schedule)
     }
 
     /// Refuses a schedule with any fault but short reserve, which is explained instead.

@@ -34,7 +34,12 @@ impl Problem<'_> {
 
     pub fn unit_prices(&self, solved: &SolvedPeriod, row: usize) -> UnitPrices {
         let power = self.network.generator_buses[row].map(|bus| solved.dispatch.prices[bus]);
-        UnitPrices { power: power.unwrap_or_default(), reserve: solved.reserve_price }
+        let (energy, standing) = solved.guard.as_ref().map_or((0.0, 0.0), |own| own.earnings(row));
+        UnitPrices {
+            power: power.unwrap_or_default() + energy,
+            reserve: solved.reserve_price,
+            standing,
+        }
     }
 
     /// In $/MVAh.
@@ -87,7 +92,13 @@ impl Problem<'_> {
         control: &Control,
     ) -> Result<Scored, Unscored> {
         if self.plan.ramps == Ramps::Joined {
-            return self.score(on, effort, control);
+            // A secure dispatch has much to learn from a similar one.
+            return self.score_near(
+                on,
+                |period| similar(period).filter(|own| own.guard.is_some()),
+                effort,
+                control,
+            );
         }
         let Some(planned_mw) = planned_mw else {
             let apart = self.solve_apart(on, similar, self.elastic(), control)?;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::commitment::Commitment;
 use crate::commitment::instance::unit::Window;
-use crate::opf::{Dispatch, Stop};
+use crate::opf::{Dispatch, Guard, Outcome, Stop};
 
 /// A ramp or the reserve counts as met to within this.
 pub(super) const TOLERANCE_MW: f64 = 1e-5;
@@ -19,11 +19,41 @@ pub(crate) struct SolvedPeriod {
     pub reserve_price: f64,
     /// Idle units that it uses, each with the share of its range.
     pub borrowed: Vec<(usize, f64)>,
-    /// Running, shedding, and the penalties on short reserve and on imbalance, in $.
+    pub reserve_short_mw: f64,
+    /// `None` unless it was secured.
+    pub guard: Option<Guard>,
+    /// Running, shedding, and the penalties on short reserve, imbalance and insecurity, in $.
     pub objective: f64,
 }
 
+impl Outcome for SolvedPeriod {
+    fn dispatch(&self) -> &Dispatch {
+        &self.dispatch
+    }
+
+    fn sacrifice_mw(&self) -> f64 {
+        self.dispatch.total_shed_mw() + self.reserve_short_mw
+    }
+}
+
 impl SolvedPeriod {
+    /// Only for starting from.
+    pub fn around(dispatch: Dispatch) -> Self {
+        Self {
+            dispatch,
+            reserve_price: 0.0,
+            borrowed: Vec::new(),
+            reserve_short_mw: 0.0,
+            guard: None,
+            objective: 0.0,
+        }
+    }
+
+    /// The penalty on what outages and errors break, in $/h.
+    pub fn insecurity(&self) -> f64 {
+        self.guard.as_ref().map_or(0.0, |guard| guard.penalty)
+    }
+
     pub(super) fn is_balanced(&self) -> bool {
         self.dispatch.imbalances.is_empty() && self.borrowed.is_empty()
     }

@@ -1,4 +1,5 @@
-//! Consecutive periods as one AC program: the networks, then the ramps, the stores and the reserve.
+//! Consecutive periods as one AC program: the networks, then the ramps, the stores, the reserve and
+//! the cuts against outages and errors.
 
 use super::solved::{Fleet, SolvedPeriod, TOLERANCE_MW};
 use super::standby::Standby;
@@ -6,7 +7,8 @@ use super::stores::Modes;
 use crate::commitment::instance::unit::Window;
 use crate::commitment::problem::Problem;
 use crate::control::Control;
-use crate::opf::{Effort, Offer, Output, Period, Program, Row, Stop};
+use crate::grid::Curve;
+use crate::opf::{Effort, Guard, Offer, OperatingRules, Output, Period, Program, Row, Stop};
 
 /// What a period of a span is given.
 #[derive(Clone, Copy)]
@@ -19,11 +21,21 @@ pub(super) struct Given<'a> {
     pub has_energy_rows: bool,
     pub standby: &'a [Standby],
     pub warm: Option<&'a SolvedPeriod>,
+    /// A dispatch whose shed load and short reserve it may not exceed.
+    pub unguarded: Option<&'a SolvedPeriod>,
 }
 
 impl<'a> Given<'a> {
     pub fn new(period: usize, fleet: &'a Fleet) -> Self {
-        Self { period, fleet, linked: &[], has_energy_rows: false, standby: &[], warm: None }
+        Self {
+            period,
+            fleet,
+            linked: &[],
+            has_energy_rows: false,
+            standby: &[],
+            warm: None,
+            unguarded: None,
+        }
     }
 }
 
@@ -41,6 +53,7 @@ pub(super) struct Part<'a> {
 
 impl Problem<'_> {
     pub(super) fn offers(&self, fleet: &Fleet) -> Vec<Offer<'_>> {
+        const FREE: &Curve = &Curve::FREE;
         let offer = |(generator, window): (usize, &Option<Window>)| {
             let (Window { low_mw, high_mw, .. }, cost) = ((*window)?, &self.units[generator].cost);
             Some(Offer {
@@ -48,7 +61,11 @@ impl Problem<'_> {
                 low_mw,
                 high_mw: high_mw.max(low_mw),
                 cost,
-                reactive_cost: self.case.generators[generator].reactive_cost.as_ref(),
+                // A store keeps its reactive output under a disturbance, so it needs a column of its own.
+                reactive_cost: self.case.generators[generator]
+                    .reactive_cost
+                    .as_ref()
+                    .or(self.store_at(generator).map(|_| FREE)),
                 reactive_share: 1.0,
             })
         };
@@ -80,9 +97,11 @@ impl Problem<'_> {
         unfed.any(|island| !self.network.is_minor(island))
     }
 
-    pub(super) fn solve_span(
+    /// One program, with the rows of each period's guard if there are any.
+    pub(super) fn solve_with_rows(
         &self,
         span: &[Given<'_>],
+        guards: &mut [Guard],
         effort: Effort,
         control: &Control,
     ) -> Result<Vec<SolvedPeriod>, Stop> {
@@ -105,7 +124,17 @@ impl Problem<'_> {
             for (state, part) in parts.iter_mut().enumerate() {
                 self.add_reserve(&mut program, state, part);
             }
+            let mut rows = Vec::new();
+            for (guard, (part, protection)) in
+                guards.iter().zip(parts.iter().zip(self.protection.iter().cycle()))
+            {
+                let abilities = self.abilities(part.given.period, |row| part.given.fleet[row]);
+                rows.push(guard.add_rows(protection, &mut program, &part.columns, &abilities));
+            }
             let point = program.solve(effort, control)?;
+            for (guard, rows) in guards.iter_mut().zip(rows) {
+                guard.read_prices(&rows, &point, self.case.base_mva);
+            }
             if !self.choose_modes(&cycles, &point, &mut modes) {
                 break (program, parts, point);
             }
@@ -115,15 +144,17 @@ impl Problem<'_> {
             let borrowed = self.borrowed(part.given.standby, &mut dispatch);
             let short_mw =
                 part.reserve.and_then(|(_, short)| short).map(|short| point.column(short) * base);
+            let reserve_short_mw = short_mw.filter(|&mw| mw > TOLERANCE_MW).unwrap_or(0.0);
             let penalties = self.shed_price * dispatch.total_shed_mw()
                 + self.imbalance_price() * dispatch.total_imbalance_mva()
-                + self.reserve_shortfall_prices[part.given.period]
-                    * short_mw.filter(|&mw| mw > TOLERANCE_MW).unwrap_or(0.0);
+                + self.reserve_shortfall_prices[part.given.period] * reserve_short_mw;
             SolvedPeriod {
                 objective: self.period_h * (dispatch.generation_cost + penalties),
                 reserve_price: part.reserve.map_or(0.0, |(row, _)| point.price(row) / base),
                 dispatch,
                 borrowed,
+                reserve_short_mw,
+                guard: None,
             }
         };
         Ok(parts.iter().map(read).collect())
@@ -134,7 +165,14 @@ impl Problem<'_> {
             (&self.instance.loads[given.period], given.warm.map(|warm| &warm.dispatch));
         let mut offers = self.offers(given.fleet);
         offers.extend(given.standby.iter().map(Standby::offer));
-        let columns = Period::add(program, self.rules(), loads, offers, guess);
+        let most_shed_mw = given.unguarded.map(|own| &own.dispatch.shed_mw[..]);
+        let columns = Period::add(
+            program,
+            OperatingRules { most_shed_mw, ..self.rules() },
+            loads,
+            offers,
+            guess,
+        );
         let mut offered = columns.outputs.iter().cloned();
         let outputs =
             given.fleet.iter().map(|window| window.and_then(|_| offered.next())).collect();
@@ -187,7 +225,7 @@ impl Problem<'_> {
 
     /// The sum of r, or of ceiling - p, plus a priced shortfall, is at least what is wanted.
     fn add_reserve(&self, program: &mut Program<'_>, state: usize, part: &mut Part<'_>) {
-        let (base, Given { period, fleet, warm, .. }) = (self.case.base_mva, part.given);
+        let (base, Given { period, fleet, warm, unguarded, .. }) = (self.case.base_mva, part.given);
         let wanted = self.instance.reserve_mw[period] / base;
         if wanted <= 0.0 {
             return;
@@ -204,8 +242,8 @@ impl Problem<'_> {
                 }
             }
         }
-        let short =
-            program.add_column(1.1 * wanted, self.reserve_shortfall_prices[period] * base, 0.0);
+        let most = unguarded.map_or(1.1 * wanted, |own| 1.0001 * own.reserve_short_mw / base);
+        let short = program.add_column(most, self.reserve_shortfall_prices[period] * base, 0.0);
         terms.extend(short.map(|column| (column, 1.0)));
         let row =
             program.at_least(&terms, floor, warm.map_or(0.0, |warm| warm.reserve_price * base));

@@ -23,6 +23,9 @@ pub(crate) struct Formulation<'a> {
     generation: Vec<Vec<Linear>>,
     /// Shed load, by period and then bus row.
     shed: Vec<Vec<Linear>>,
+    /// By period and then bus row, in p.u. times the base. The network model fills in those that it
+    /// chooses.
+    pub set_points: Vec<Vec<Linear>>,
     /// The part of the objective that belongs to each period: all but starts and stops.
     period_costs: Vec<Linear>,
 }
@@ -70,6 +73,7 @@ impl<'a> Formulation<'a> {
                 outputs: vec![vec![Linear::default(); problem.periods]; problem.units.len()],
                 on,
                 generation: by_bus.clone(),
+                set_points: vec![Vec::new(); problem.periods],
                 shed: by_bus,
                 period_costs: by_period,
             },
@@ -228,6 +232,14 @@ impl<'a> Formulation<'a> {
     fn fixed_injection(&self, period: usize, bus: usize) -> Complex {
         self.problem.network.transfers[bus] * self.problem.case.base_mva
             - self.problem.instance.loads[period][bus]
+    }
+
+    pub fn output(&self, row: usize, period: usize) -> &Linear {
+        &self.outputs[row][period]
+    }
+
+    pub fn set_point(&self, period: usize, bus: usize) -> Option<&Linear> {
+        self.set_points[period].get(bus).filter(|own| own.variables().count() > 0)
     }
 
     /// A bus's net active injection.

@@ -5,14 +5,14 @@ pub(super) mod response;
 mod stores;
 
 use std::borrow::Cow;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::commitment::schedule::plan::Plan;
 use crate::commitment::{Duty, Instance, Unit};
 use crate::control::Control;
 use crate::error::{Error, Result, some_of};
 use crate::grid::{Case, Network};
-use crate::opf::{OperatingRules, Topology};
+use crate::opf::{Guard, OperatingRules, Protection, Topology};
 
 pub(crate) struct Problem<'a> {
     pub instance: &'a Instance,
@@ -31,6 +31,11 @@ pub(crate) struct Problem<'a> {
     /// By period. It is above the shed price, since shedding frees reserve, unless the reserve
     /// will fall short whatever is shed.
     pub reserve_shortfall_prices: Vec<f64>,
+    /// What the dispatches answer to, if anything.
+    pub protection: Option<Protection<'a>>,
+    /// By period, the guard of a dispatch that has no similar one to start from. Until these
+    /// are set, such a dispatch is not secured.
+    pub first_guards: OnceLock<Vec<Guard>>,
     /// By store and period.
     resting_paths_mw: Vec<Vec<f64>>,
 }
@@ -69,6 +74,8 @@ impl<'a> Problem<'a> {
             period_h: instance.horizon.period_h,
             shed_price,
             reserve_shortfall_prices: vec![2.0 * shed_price; periods],
+            protection: None,
+            first_guards: OnceLock::new(),
             resting_paths_mw: Vec::new(),
         };
         let resting = |store| problem.store_path_mw(store, vec![0.0; periods]);
@@ -173,6 +180,7 @@ impl<'a> Problem<'a> {
             case: &self.case,
             shed_price: Some(self.shed_price),
             switched_shunts: self.instance.switched_shunts,
+            most_shed_mw: None,
         }
     }
 

@@ -9,6 +9,8 @@ use crate::grid::{Complex, Curve, Generator};
 pub(crate) struct UnitPrices {
     pub power: Complex,
     pub reserve: f64,
+    /// In $/h for being on, from the cuts against outages and errors.
+    pub standing: f64,
 }
 
 /// A unit's best play in one period.
@@ -61,7 +63,8 @@ impl PriceTaker {
         let output = Complex::new(p_mw, if prices.power.im > 0.0 { high_mvar } else { low_mvar });
         let reserve_mw =
             ceiling_mw.map_or(0.0, |ceiling_mw| (ceiling_mw - p_mw).min(self.most_reserve_mw));
-        let earned = (prices.power.conj() * output).re + prices.reserve * reserve_mw;
+        let earned =
+            (prices.power.conj() * output).re + prices.reserve * reserve_mw + prices.standing;
         Response { net_cost: cost - earned, output, reserve_mw }
     }
 }

@@ -5,12 +5,12 @@ use super::by_period;
 use super::by_size::dive_by_size;
 use super::dive::dive;
 use super::relaxation::{Forbidden, Outcome, Search};
-use crate::commitment::Commitment;
 use crate::commitment::dispatch::{Scored, Unscored};
 use crate::commitment::model::formulation::Formulation;
-use crate::commitment::model::network::NetworkModel;
+use crate::commitment::model::network::{NetworkModel, Secured};
 use crate::commitment::model::units::Detail;
 use crate::commitment::schedule::plan::Strategy;
+use crate::commitment::{Commitment, Method};
 use crate::control::Event;
 use crate::error::{Error, Result};
 use crate::milp::Failure;
@@ -39,6 +39,18 @@ impl Search<'_> {
     /// All proposals, the cheapest first. There is none if time ran out before the first.
     /// `known` is any dispatched schedule, for warm starts.
     pub fn run(
+        &self,
+        network: &mut dyn NetworkModel,
+        known: Option<&Scored>,
+    ) -> Result<Vec<Proposal>> {
+        let Some(protection) = &self.problem.protection else { return self.rounds(network, known) };
+        let are_fitted = self.settings.method == Method::Cbla;
+        let mut secured = Secured::new(network, self.problem, protection, are_fitted, self.control);
+        known.into_iter().for_each(|known| secured.learn(known));
+        self.rounds(&mut secured, known)
+    }
+
+    fn rounds(
         &self,
         network: &mut dyn NetworkModel,
         known: Option<&Scored>,

@@ -54,6 +54,8 @@ pub(super) struct Kkt<'a> {
     excesses: Vec<(f64, [f64; 4])>,
     /// One over each column's diagonal.
     schur_weights: Vec<f64>,
+    /// Their sum over each group of columns.
+    group_weights: Vec<f64>,
     inverse_slacks: Vec<f64>,
     unknowns: Vec<[f64; 4]>,
     /// The most curvature that each branch, and each node's magnitude, can have at its prices.
@@ -79,6 +81,7 @@ impl<'a> Kkt<'a> {
             row_residuals: program.demands.clone(),
             excesses: vec![(0.0, [0.0; 4]); program.first_limit(program.states.len())],
             schur_weights: vec![0.0; program.columns.len()],
+            group_weights: Vec::new(),
             inverse_slacks: Vec::new(),
             unknowns: vec![[0.0; 4]; size],
             last_shift: 0.0,
@@ -111,8 +114,12 @@ impl<'a> Kkt<'a> {
             self.row_residuals[row] -= weight * at.bounded[nodes + column];
         }
         let matrix = self.ldl.matrix.as_flattened_mut().as_flattened_mut();
-        for &(column, index, product) in &self.layout.products {
-            matrix[index] -= product * self.schur_weights[column];
+        let groups = self.layout.groups.iter();
+        self.group_weights.clear();
+        self.group_weights
+            .extend(groups.map(|own| self.schur_weights[own.clone()].iter().sum::<f64>()));
+        for &(group, index, product) in &self.layout.products {
+            matrix[index] -= product * self.group_weights[group];
         }
         total
     }

@@ -1,5 +1,6 @@
 //! Where each term of a program goes in the matrix of its Newton steps.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::ldl::{Ldl, Place};
@@ -11,7 +12,9 @@ pub(super) struct Layout {
     pub row_unknowns: Vec<usize>,
     /// Per state and branch, the block from its from bus to its to bus.
     pub branch_places: Vec<Place>,
-    /// Column, scalar index into the matrix, and the product of the column's two coefficients.
+    /// Runs of columns that have the same coefficients, such as the pieces of a cost.
+    pub groups: Vec<Range<usize>>,
+    /// Group, scalar index into the matrix, and the product of the group's two coefficients.
     pub products: Vec<(usize, usize, f64)>,
     /// Per voltage term, the scalar indices of its slope and of that slope's mirror image.
     pub voltage_places: Vec<[Option<usize>; 2]>,
@@ -25,16 +28,35 @@ impl Layout {
             balances.chain(program.slots.iter().map(|slot| 4 * nodes + slot)).collect();
         let size = nodes + program.slots.last().map_or(0, |slot| slot / 4 + 1);
         let branches = program.branches();
-        let mut pairs = Vec::with_capacity(2 * program.entries.len());
+        // Each group's (unknown, coefficient), in order.
+        let (mut groups, mut coefficients) = (Vec::<Range<usize>>::new(), Vec::new());
+        let mut last: &[(usize, usize, f64)] = &[];
         for column in program.entries.chunk_by(|a, b| a.0 == b.0) {
-            for (a, b) in column.iter().flat_map(|a| column.iter().map(move |b| (a, b))) {
-                pairs.push((a.0, row_unknowns[a.1], row_unknowns[b.1], a.2 * b.2));
+            let is_same = column.len() == last.len()
+                && column.iter().zip(last).all(|(a, b)| *a == (b.0 + 1, b.1, b.2));
+            match groups.last_mut().filter(|_| is_same) {
+                Some(group) => group.end += 1,
+                None => {
+                    let mut own: Vec<_> =
+                        column.iter().map(|own| (row_unknowns[own.1], own.2)).collect();
+                    own.sort_unstable_by_key(|own| own.0);
+                    groups.push(column[0].0..column[0].0 + 1);
+                    coefficients.push(own);
+                }
             }
+            last = column;
         }
+        let block_pairs = || {
+            coefficients.iter().enumerate().flat_map(|(group, own)| {
+                let blocks = || own.chunk_by(|a, b| a.0 / 4 == b.0 / 4);
+                blocks().flat_map(move |a| blocks().map(move |b| (group, a, b)))
+            })
+        };
 
         let on_nodes = program.voltage_terms.iter().map(|term| (term.0, term.1));
         let on_nodes = on_nodes.chain(program.idle_entries.iter().copied());
-        let mut links: Links = (pairs.iter().map(|pair| (pair.1 / 4, pair.2 / 4)))
+        let mut links: Links = block_pairs()
+            .map(|(_, a, b)| (a[0].0 / 4, b[0].0 / 4))
             .chain(on_nodes.map(|(node, row)| (node, row_unknowns[row] / 4)))
             .filter(|(a, b)| a < b)
             .collect();
@@ -42,7 +64,7 @@ impl Layout {
         links.dedup();
         let analyse = || Pattern::new(size, branches.clone().chain(links.iter().copied()));
         let ldl = Ldl::new(match &program.states[..] {
-            [only] => only.topology.pattern(size, &links, analyse),
+            [only] if !program.has_rare_pattern => only.topology.pattern(size, &links, analyse),
             _ => Arc::new(analyse()),
         });
 
@@ -54,13 +76,17 @@ impl Layout {
         let voltage_places = program.voltage_terms.iter().map(|&(node, row, _)| {
             [stored(4 * node + 1, row_unknowns[row]), stored(row_unknowns[row], 4 * node + 1)]
         });
+        let mut products = Vec::new();
+        for (group, a, b) in block_pairs() {
+            let Some(corner) = stored(a[0].0 / 4 * 4, b[0].0 / 4 * 4) else { continue };
+            for (a, b) in a.iter().flat_map(|a| b.iter().map(move |b| (a, b))) {
+                products.push((group, corner + 4 * (a.0 % 4) + b.0 % 4, a.1 * b.1));
+            }
+        }
         let layout = Self {
             branch_places: branches.map(|(from, to)| ldl.place(from, to)).collect(),
-            products: (pairs.iter())
-                .filter_map(|&(column, row, other, product)| {
-                    Some((column, stored(row, other)?, product))
-                })
-                .collect(),
+            groups,
+            products,
             voltage_places: voltage_places.collect(),
             row_unknowns,
         };

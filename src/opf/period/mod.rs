@@ -5,14 +5,17 @@ mod offer;
 mod shunts;
 
 pub(crate) use self::dispatch::Dispatch;
+pub(super) use self::offer::finite;
 pub(crate) use self::offer::{Offer, Output};
-use self::offer::{add_output, finite, merit_order_price};
+use self::offer::{add_output, merit_order_price};
 use self::shunts::{SwitchedShunts, add_shunts};
 use super::program::{Column, FIXED_WIDTH, Point, Program};
 use crate::grid::{Case, Complex, Curve, Network, share_reactive};
 
 /// What the interior-point method leaves of a zero, in p.u.
 const NEGLIGIBLE_SHED_PU: f64 = 2e-8;
+/// A limit on shedding is this much above what is known to be enough, so that it has an interior.
+const SHED_ROOM: f64 = 1.0001;
 /// More than a bus's shunts and line charging can draw.
 const DARK_ROOM_PU: f64 = 100.0;
 
@@ -23,6 +26,8 @@ pub(crate) struct OperatingRules<'a> {
     /// $/MWh, if load may be shed.
     pub shed_price: Option<f64>,
     pub switched_shunts: bool,
+    /// By bus row, what another dispatch sheds, if this one may shed no more.
+    pub most_shed_mw: Option<&'a [f64]>,
 }
 
 /// What stands in for an infinite limit, in MW or MVAr.
@@ -41,11 +46,11 @@ struct ReactiveGroup<'a> {
 
 /// The columns of one period.
 pub(crate) struct Period<'a> {
-    index: usize,
+    pub(super) index: usize,
     case: &'a Case,
     network: &'a Network,
     shunts: Option<SwitchedShunts>,
-    offers: Vec<Offer<'a>>,
+    pub(super) offers: Vec<Offer<'a>>,
     /// The active output of each offer.
     pub outputs: Vec<Output>,
     reactive: Vec<ReactiveGroup<'a>>,
@@ -66,7 +71,7 @@ impl<'a> Period<'a> {
         offers: Vec<Offer<'a>>,
         warm: Option<&Dispatch>,
     ) -> Self {
-        let OperatingRules { case, shed_price, switched_shunts } = rules;
+        let OperatingRules { case, shed_price, switched_shunts, most_shed_mw } = rules;
         let (index, base) = (program.guess.vm.len() / case.buses.len(), case.base_mva);
         let network = &*program.states[index].topology.network;
         let mut period = Self {
@@ -100,13 +105,14 @@ impl<'a> Period<'a> {
             program.demands[row] += demand.re;
             program.demands[row + 1] += demand.im;
             // (14h) for loads of any sign: a share of each positive load, at its power factor.
-            let Some(shed_price) = shed_price.filter(|_| load.re / base > FIXED_WIDTH) else {
+            let most_mw = most_shed_mw.map_or(load.re, |most| load.re.min(SHED_ROOM * most[bus]));
+            let Some(shed_price) = shed_price.filter(|_| most_mw / base > FIXED_WIDTH) else {
                 continue;
             };
             let guess = warm.map_or(0.0, |warm| warm.shed_mw[bus] / base);
             let column = Column {
                 low: 0.0,
-                high: load.re / base,
+                high: most_mw / base,
                 price: shed_price * base,
                 terms: &[],
                 guess,
@@ -117,6 +123,19 @@ impl<'a> Period<'a> {
         period.shunts = add_shunts(program, index, switched_shunts, warm);
         period.add_guess(program, price, warm);
         period
+    }
+
+    /// The reactive output of a generator that shares its column with no other.
+    pub(super) fn reactive_output(&self, generator: usize) -> Option<&Output> {
+        self.reactive
+            .iter()
+            .find(|group| group.generators == [generator])
+            .map(|group| &group.output)
+    }
+
+    /// A multiple of what a bus's switched shunt injects.
+    pub(super) fn shunt_term(&self, bus: usize, weight: f64) -> Option<(usize, f64)> {
+        Some((self.shunts.as_ref()?.column(bus)?, weight * self.network.shunts[bus].im.signum()))
     }
 
     fn is_lit(&self, network: &Network, bus: usize) -> bool {

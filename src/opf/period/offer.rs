@@ -34,7 +34,7 @@ impl Output {
     }
 }
 
-pub(super) fn finite((low, high): (f64, f64), far: f64) -> (f64, f64) {
+pub(crate) fn finite((low, high): (f64, f64), far: f64) -> (f64, f64) {
     (low.max(high.min(0.0) - far), high.min(low.max(0.0) + far))
 }
 

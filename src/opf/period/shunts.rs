@@ -55,6 +55,10 @@ pub(super) fn add_shunts(
 }
 
 impl SwitchedShunts {
+    pub fn column(&self, bus: usize) -> Option<usize> {
+        Some(self.0[self.0.binary_search_by_key(&bus, |own| own.0).ok()?].1)
+    }
+
     /// By bus row, in MVAr at 1 p.u.
     pub fn read(&self, case: &Case, point: &Point, first_node: usize) -> Vec<f64> {
         let mut shunt_mvar: Vec<f64> = case.buses.iter().map(|bus| bus.shunt_mvar).collect();

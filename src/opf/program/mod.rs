@@ -2,7 +2,7 @@
 //!
 //! Each row reads `flows + sum of weight * |V|^2 + demand = sum of coefficient * column`. The
 //! first rows are the P and Q balances of every bus in every state. Later rows have no flows, and
-//! couple columns and voltages: ramps, reserve and switched shunts. Costs are separable in the
+//! couple columns and voltages: ramps, reserve, stores, switched shunts and security. Costs are separable in the
 //! columns.
 
 mod topology;
@@ -92,6 +92,8 @@ pub(crate) struct Program<'a> {
     pub(super) guess: Point,
     /// Whether the guess is a solution of a nearby problem.
     pub(super) is_warm: bool,
+    /// Whether few other programs will share its pattern, which is then not worth keeping.
+    pub(super) has_rare_pattern: bool,
     /// A typical price of energy, in $/h per p.u.
     pub(super) price_scale: f64,
 }
@@ -124,6 +126,7 @@ impl<'a> Program<'a> {
             next_slot: 0,
             guess: Point { row_prices: vec![0.0; rows], ..Point::default() },
             is_warm: true,
+            has_rare_pattern: false,
             price_scale: 0.0,
         }
     }

@@ -56,8 +56,7 @@ struct PeriodRows<'a> {
     may_shed: Vec<bool>,
     /// By bus row, what switching its shunt injected at the centre.
     switched_mvar: Vec<f64>,
-    /// By bus row, its set point and its switched shunt in the current formulation.
-    set_points: Vec<Linear>,
+    /// By bus row, its switched shunt in the current formulation.
     switching: Vec<Linear>,
     /// That formulation's rows from this centre.
     placed: Vec<Range<usize>>,
@@ -174,7 +173,7 @@ impl PeriodRows<'_> {
         match channel {
             Channel::Active(bus) => milp.active(period, bus),
             Channel::Reactive(bus) => milp.reactive_of_load(period, bus) + &self.switching[bus],
-            Channel::SetPoint(bus) => self.set_points[bus].clone(),
+            Channel::SetPoint(bus) => milp.set_points[period][bus].clone(),
         }
     }
 
@@ -269,7 +268,8 @@ impl PeriodRows<'_> {
                     false => Linear::default(),
                 }
             };
-            self.set_points = centre.roles.iter().zip(&network.vm_limits).map(set_point).collect();
+            milp.set_points[period] =
+                centre.roles.iter().zip(&network.vm_limits).map(set_point).collect();
             let switching =
                 |bus: usize| match -network.shunts[bus].im * base * centre.voltages[bus].norm_sqr()
                 {

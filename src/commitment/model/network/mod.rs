@@ -6,10 +6,12 @@ mod dc;
 mod dispatch_cut;
 mod limits;
 mod linearised;
+mod secured;
 
 pub(crate) use copper::Copper;
 pub(crate) use dc::Dc;
 pub(crate) use linearised::Linearised;
+pub(crate) use secured::Secured;
 
 use super::formulation::Formulation;
 use crate::commitment::dispatch::Scored;

@@ -15,8 +15,11 @@ use crate::control::Control;
 use crate::opf::Effort;
 use crate::random::Stream;
 
-/// A gain under this share of the cost is within the solver's tolerance.
-const LEAST_GAIN: f64 = 1e-6;
+/// A gain under this share of the cost is within the solver's tolerance, or within that of the cuts
+/// against outages and errors.
+const LEAST_GAIN: [f64; 2] = [1e-6, 2e-5];
+/// A unit helps with a breach if the cuts would pay it this share of the penalty.
+const HELPFUL: f64 = 0.01;
 /// The cache is emptied at this many periods, which is some tens of megabytes.
 const MAX_CACHED: usize = 2_000_000;
 
@@ -62,7 +65,8 @@ impl Costs {
 
 impl State {
     pub fn least_gain(&self) -> f64 {
-        LEAST_GAIN * self.objective.abs().max(1.0)
+        let is_secured = self.periods[0].solved.as_ref().is_some_and(|own| own.guard.is_some());
+        LEAST_GAIN[usize::from(is_secured)] * self.objective.abs().max(1.0)
     }
 
     pub fn beats(&self, other: &Self) -> bool {
@@ -217,8 +221,12 @@ impl<'a> Landscape<'a> {
         row: usize,
         window: Option<Window>,
     ) -> f64 {
-        let response = self.takers[row]
-            .respond(self.held(period, row, window), self.problem.unit_prices(solved, row));
+        let mut prices = self.problem.unit_prices(solved, row);
+        // What a breach costs at once has no price, so a unit that helps is credited with it all.
+        if prices.standing > HELPFUL * solved.insecurity() {
+            prices.standing += solved.insecurity();
+        }
+        let response = self.takers[row].respond(self.held(period, row, window), prices);
         self.problem.period_h * response.net_cost
     }
 }

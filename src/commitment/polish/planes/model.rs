@@ -100,10 +100,12 @@ impl<'a> CostModel<'a> {
         let (problem, dispatch) = (self.problem, &solved.dispatch);
         let prices = |row: usize| {
             let holds_reserve = f64::from(problem.units[row].holds_reserve());
-            let energy = problem.unit_prices(solved, row).power * multiple;
+            let UnitPrices { power, standing, .. } = problem.unit_prices(solved, row);
+            let energy = power * multiple;
             UnitPrices {
                 power: energy + holds_reserve * (reserve_price - multiple * solved.reserve_price),
                 reserve: reserve_price,
+                standing: standing * multiple,
             }
         };
         let prices: Vec<UnitPrices> = (0..problem.units.len()).map(prices).collect();
@@ -111,9 +113,11 @@ impl<'a> CostModel<'a> {
             (prices.power.conj() * Complex::new(dispatch.p_mw[row], dispatch.q_mvar[row])).re
         };
         let penalties = problem.shed_price * dispatch.total_shed_mw()
-            + problem.imbalance_price() * dispatch.total_imbalance_mva();
+            + problem.imbalance_price() * dispatch.total_imbalance_mva()
+            + solved.insecurity();
         let constant = prices.iter().enumerate().map(paid).sum::<f64>()
             + reserve_price * problem.instance.reserve_mw[period]
+            + multiple * solved.guard.as_ref().map_or(0.0, |own| own.standing_pay)
             + multiple.min(1.0) * penalties;
         Plane { prices, constant }
     }

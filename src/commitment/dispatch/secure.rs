@@ -1,0 +1,171 @@
+//! Dispatches that answer to outages and forecast errors.
+
+use std::sync::Arc;
+
+use rayon::prelude::{IndexedParallelIterator, IntoParallelRefIterator, ParallelIterator};
+
+use super::solved::{Fleet, Scored, SolvedPeriod, Unscored};
+use super::span::Given;
+use crate::commitment::instance::unit::{Duty, Unit, Window};
+use crate::commitment::problem::Problem;
+use crate::commitment::schedule::plan::Ramps;
+use crate::commitment::{CommitSettings, Method};
+use crate::control::Control;
+use crate::opf::{Ability, Effort, Guard, Protection, Stop, UnitKind};
+use crate::stress::{Hazards, Margins};
+
+impl<'a> Problem<'a> {
+    /// From now on, a dispatch that starts from a secured one is secured too.
+    pub fn protect(&mut self, hazards: &'a Hazards<'a>, settings: &CommitSettings) {
+        let margins =
+            if settings.method == Method::Taylor { Margins::Taylor } else { Margins::Cbla };
+        let units = self.units.iter().filter(|unit| unit.duty != Duty::Unavailable);
+        let full_outputs = units.map(|unit| (unit.max_mw, unit.cost.at(unit.max_mw)));
+        self.protection =
+            Protection::new(hazards, margins, self.plan.ramps == Ramps::Windows, full_outputs);
+    }
+
+    pub fn abilities(
+        &self,
+        period: usize,
+        window: impl Fn(usize) -> Option<Window>,
+    ) -> Vec<Ability> {
+        let ability = |(row, unit): (usize, &Unit)| {
+            let (low_mw, high_mw) = unit.limits_mw(period);
+            Ability {
+                kind: match self.store_at(row) {
+                    Some(_) => UnitKind::Store,
+                    None if unit.holds_reserve() => UnitKind::Dispatchable,
+                    None => UnitKind::Renewable,
+                },
+                is_on: window(row).is_some(),
+                range_mw: (window(row).map_or(low_mw, |own| own.low_mw.min(low_mw)), high_mw),
+                bus: self.network.generator_buses[row].filter(|_| unit.duty != Duty::Unavailable),
+            }
+        };
+        self.units.iter().enumerate().map(ability).collect()
+    }
+
+    /// Consecutive periods together. Each takes over the guard of its warm start.
+    pub(super) fn solve_span(
+        &self,
+        span: &[Given<'_>],
+        effort: Effort,
+        control: &Control,
+    ) -> Result<Vec<SolvedPeriod>, Stop> {
+        let guard =
+            |given: &Given<'_>| {
+                let known = given
+                    .warm
+                    .and_then(|warm| warm.guard.as_ref())
+                    .or(self.first_guards.get().map(|own| &own[given.period]))?;
+                Some(known.inherited(
+                    matches!(effort, Effort::Full(_)) && self.plan.ramps == Ramps::Joined,
+                ))
+            };
+        let guards: Option<Vec<Guard>> = span.iter().map(guard).collect();
+        let Some((protection, mut guards)) = self.protection.as_ref().zip(guards) else {
+            return self.solve_with_rows(span, &mut [], effort, control);
+        };
+        let period = |given: &Given<'_>| {
+            (
+                &self.instance.loads[given.period][..],
+                self.abilities(given.period, |row| given.fleet[row]),
+            )
+        };
+        let periods: Vec<_> = span.iter().map(period).collect();
+        let solve = |guards: &mut [Guard],
+                     warm: Option<&[SolvedPeriod]>,
+                     unguarded: Option<&[SolvedPeriod]>| {
+            let given = |index: usize| Given {
+                warm: warm.map(|own| &own[index]).or(span[index].warm),
+                unguarded: unguarded.map(|own| &own[index]),
+                ..span[index]
+            };
+            let span: Vec<Given<'_>> = (0..span.len()).map(given).collect();
+            // Soft rows cannot take away a solution that the first round had.
+            let effort = if warm.is_some() && matches!(effort, Effort::Full(_)) {
+                Effort::Quick
+            } else {
+                effort
+            };
+            self.solve_with_rows(&span, guards, effort, control)
+        };
+        let mut solved = protection.secure(&mut guards, &periods, solve)?;
+        for (solved, guard) in solved.iter_mut().zip(guards) {
+            solved.objective += self.period_h * guard.penalty;
+            solved.guard = Some(guard);
+        }
+        Ok(solved)
+    }
+
+    /// The same commitment under the guards that `guard` gives by period.
+    pub fn reguard(
+        &self,
+        scored: &Scored,
+        guard: impl Fn(usize) -> Option<Guard>,
+        control: &Control,
+    ) -> Result<Scored, Unscored> {
+        let with_guard = |(period, own): (usize, &Arc<SolvedPeriod>)| SolvedPeriod {
+            guard: guard(period),
+            ..(**own).clone()
+        };
+        let warm: Vec<SolvedPeriod> = scored.periods.iter().enumerate().map(with_guard).collect();
+        if self.plan.ramps == Ramps::Joined {
+            return self.score_near(
+                &scored.on,
+                |period| Some(&warm[period]), Effort::THOROUGH, control);
+        }
+        let held = self.hold(&scored.on, scored.outputs_mw(), |_, _| false);
+        let effort = if scored.is_balanced() { Effort::Quick } else { self.elastic() };
+        let solve = |period: usize| {
+            self.solve_within(
+                &scored.on,
+                period,
+                &held[period],
+                Some(&warm[period]),
+                effort,
+                control,
+            )
+        };
+        Ok(self.scored(&scored.on, self.for_each_period(control, solve)?))
+    }
+
+    /// The last word on a commitment: every hazard is tried, and outages that it cannot meet are
+    /// set aside.
+    pub fn settle(&self, scored: &Scored, control: &Control) -> Result<Scored, Unscored> {
+        let guard = |period: usize| {
+            let mut guard = scored.periods[period].guard.clone().unwrap_or_default();
+            guard.make_final();
+            Some(guard)
+        };
+        self.reguard(scored, guard, control)
+    }
+
+    /// Guards for a search. What a `settled` schedule has set aside is tried with every unit on and
+    /// free of its minimum output, and stays set aside only if that fails too.
+    pub fn guards_for_search(&self, settled: &Scored, control: &Control) -> Vec<Guard> {
+        let reopen = |(period, solved): (usize, &Arc<SolvedPeriod>)| {
+            let guard = solved.guard.clone().unwrap_or_default();
+            let window = |(row, unit): (usize, &Unit)| {
+                let (low_mw, high_mw) = unit.limits_mw(period);
+                let is_free = unit.forced(period).is_none();
+                (unit.forced(period) != Some(false)).then(|| match self.store_at(row) {
+                    Some(_) => Window::held_at(solved.dispatch.p_mw[row]),
+                    None => Window {
+                        low_mw: if is_free { low_mw.min(0.0) } else { low_mw },
+                        high_mw,
+                        ceiling_mw: unit.holds_reserve().then_some(high_mw),
+                    },
+                })
+            };
+            let second = guard.second_opinion().and_then(|second| {
+                let fleet: Fleet = self.units.iter().enumerate().map(window).collect();
+                let warm = SolvedPeriod { guard: Some(second), ..(**solved).clone() };
+                self.solve_period(period, &fleet, Some(&warm), Effort::Quick, control).ok()?.guard
+            });
+            guard.reopened(second.as_ref())
+        };
+        settled.periods.par_iter().enumerate().with_max_len(1).map(reopen).collect()
+    }
+}

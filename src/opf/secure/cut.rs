@@ -1,0 +1,267 @@
+//! A limit after a disturbance, linearised in what a dispatch and a commitment choose.
+
+use std::cell::OnceCell;
+
+use super::checks::Check;
+use super::examine::{Aftermath, Finding};
+use super::operation::{Operation, UnitKind, without_reactive_limits};
+use super::{Hazard, Protection};
+use crate::grid::Complex;
+use crate::powerflow::{Disturbance, Measure, OperatingPoint, Response, Settled, Slopes};
+
+/// Smaller slopes are left out, on a small network and on a large one. The next cut makes up for
+/// them.
+const NEGLIGIBLE: [f64; 2] = [2e-4, 4e-3];
+/// The same for a squared voltage, which moves less, as a multiple.
+const VOLTAGE_MULTIPLE: f64 = 5.0;
+/// What stands in for a wider reactive limit.
+const FAR_PU: f64 = 10.0;
+
+/// An excess over a limit, in p.u. of power, as a linear function.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Terms {
+    pub constant: f64,
+    /// By generator row, for each p.u. of its output.
+    pub outputs: Vec<(usize, f64)>,
+    /// By generator row, if it is on.
+    pub running: Vec<(usize, f64)>,
+    /// By bus.
+    pub squared_voltages: Vec<(usize, f64)>,
+    /// By generator row of a store, for each p.u. of its reactive output.
+    pub(super) store_reactive: Vec<(usize, f64)>,
+    /// By bus, for each p.u. that its switched shunt injects.
+    pub(super) shunts: Vec<(usize, f64)>,
+}
+
+fn sum(terms: &[(usize, f64)], value: impl Fn(usize) -> f64) -> f64 {
+    terms.iter().map(|&(index, weight)| weight * value(index)).sum()
+}
+
+impl Terms {
+    pub fn at(&self, operation: Operation<'_>, base_mva: f64) -> f64 {
+        let dispatch = operation.dispatch;
+        let squared = |bus: usize| dispatch.vm[bus].powi(2);
+        let powers = sum(&self.outputs, |row| dispatch.p_mw[row])
+            + sum(&self.store_reactive, |row| dispatch.q_mvar[row])
+            + sum(&self.shunts, |bus| dispatch.shunt_mvar[bus] * squared(bus));
+        self.constant
+            + powers / base_mva
+            + sum(&self.running, |row| operation.abilities[row].is_on.into())
+            + sum(&self.squared_voltages, squared)
+    }
+
+    /// The least that any dispatch of the running units could make it, balanced or not.
+    pub(super) fn least(&self, protection: &Protection<'_>, operation: Operation<'_>) -> f64 {
+        let (network, abilities) = (&protection.hazards.network, operation.abilities);
+        let least = |terms: &[(usize, f64)], range: &dyn Fn(usize) -> (f64, f64)| -> f64 {
+            let each = terms.iter().map(|&(index, weight)| (weight, range(index)));
+            each.map(|(weight, (low, high))| (weight * low).min(weight * high)).sum()
+        };
+        let output_pu = |row: usize| {
+            let scale = f64::from(abilities[row].is_on) / network.base_mva;
+            (scale * abilities[row].range_mw.0, scale * abilities[row].range_mw.1)
+        };
+        let squared = |bus: usize| {
+            (network.vm_limits[bus].0.powi(2), network.vm_limits[bus].1.min(2.0).powi(2))
+        };
+        self.constant
+            + sum(&self.running, |row| abilities[row].is_on.into())
+            + least(&self.outputs, &output_pu)
+            + least(&self.squared_voltages, &squared)
+            + least(&self.store_reactive, &|_| (-FAR_PU, FAR_PU))
+            + least(&self.shunts, &|bus| (0.0, network.shunts[bus].im * squared(bus).1))
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.outputs.len() + self.squared_voltages.len() + self.shunts.len()
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Cut {
+    pub hazard: Hazard,
+    /// Its index among the hazard's checks.
+    pub check: usize,
+    /// For the dispatch. A voltage is its value before the disturbance, which the program has
+    /// exactly, plus a change that depends on few others.
+    pub terms: Terms,
+    /// In outputs, states and set points alone, for the MILP.
+    pub plain: Terms,
+    /// By bus, for each p.u. more load. The balances' prices do not hold this part.
+    pub by_load: Vec<f64>,
+}
+
+/// Makes cuts at one operating point.
+pub(super) struct Cutter<'a> {
+    pub protection: &'a Protection<'a>,
+    pub operation: Operation<'a>,
+    pub point: &'a OperatingPoint,
+    pub response: &'a Response<'a>,
+}
+
+impl Cutter<'_> {
+    /// Findings of one aftermath share a factorisation, and so do all voltages before it.
+    pub fn cuts(&self, findings: &[&Finding]) -> Vec<Cut> {
+        let network = &*self.protection.hazards.network;
+        let check = |finding: &Finding| self.protection.checks(finding.hazard).0[finding.check];
+        let measure = |finding: &Finding| match check(finding).measure {
+            Measure::Flow { end } => {
+                let size = |end: usize| {
+                    network.ends[end].power(&finding.after.settled.voltages).norm_sqr()
+                };
+                Measure::Flow { end: end + usize::from(size(end + 1) > size(end)) }
+            }
+            other => other,
+        };
+        let is_voltage = |own: &Measure| matches!(own, Measure::Voltage { .. });
+        let before = OnceCell::new();
+        let slopes_before = || {
+            let voltages: Vec<Measure> =
+                findings.iter().map(|own| measure(own)).filter(is_voltage).collect();
+            let at = Settled {
+                voltages: self.point.voltages.clone(),
+                added_pu: vec![0.0; network.islands.len()],
+                ..Settled::default()
+            };
+            Response::new(network, &without_reactive_limits(self.point)).slopes(
+                &Disturbance::default(),
+                1.0,
+                &at,
+                &voltages,
+            )
+        };
+        let (mut cuts, mut voltages) = (Vec::new(), 0..);
+        for same in findings.chunk_by(|a, b| std::rc::Rc::ptr_eq(&a.after, &b.after)) {
+            let Aftermath { disturbance, depth, settled } = &*same[0].after;
+            let measures: Vec<Measure> = same.iter().map(|own| measure(own)).collect();
+            let slopes = self.response.slopes(disturbance, *depth, settled, &measures);
+            for ((finding, measure), slopes) in same.iter().zip(&measures).zip(slopes) {
+                let index = is_voltage(measure).then(|| voltages.next()).flatten();
+                let before = index.map(|index| &before.get_or_init(slopes_before)[index]);
+                cuts.push(self.cut(finding, check(finding), slopes, before));
+            }
+        }
+        cuts
+    }
+
+    fn cut(
+        &self,
+        finding: &Finding,
+        check: Check,
+        mut after: Slopes,
+        before: Option<&Slopes>,
+    ) -> Cut {
+        // With no room left, the shares are ratios of rounding errors.
+        if check.is_of_room() {
+            let rooms = after.by_room_up.iter_mut().zip(&mut after.by_room_down);
+            let (Measure::Shortage { island } | Measure::Surplus { island }) = check.measure else {
+                unreachable!("a check of room is of one of these")
+            };
+            let is_shortage = matches!(check.measure, Measure::Shortage { .. });
+            rooms.for_each(|(up, down)| (*up, *down) = (0.0, 0.0));
+            let own = if is_shortage { &mut after.by_room_up } else { &mut after.by_room_down };
+            self.protection.hazards.network.islands[island]
+                .buses
+                .iter()
+                .for_each(|&bus| own[bus] = -1.0);
+        }
+        let mut plain = self.unit_terms(&finding.after, &after);
+        let mut terms = plain.clone();
+        plain.squared_voltages = self.set_point_terms(&after, None);
+        terms.squared_voltages = self.set_point_terms(&after, before);
+        let mut by_load: Vec<f64> = after.by_active.iter().map(|slope| -slope).collect();
+        if let (Some(before), Measure::Voltage { bus }) = (before, check.measure) {
+            terms.squared_voltages[bus].1 += 0.5 / self.operation.dispatch.vm[bus];
+            for (row, slope) in &mut terms.outputs {
+                *slope -=
+                    self.operation.abilities[*row].bus.map_or(0.0, |bus| before.by_active[bus]);
+            }
+            by_load.iter_mut().zip(&before.by_active).for_each(|(own, slope)| *own += slope);
+        }
+        self.add_reactive_terms(&mut terms, (&finding.after.settled, &after), before);
+        by_load.iter_mut().for_each(|slope| *slope *= check.weight);
+        let [terms, plain] =
+            [terms, plain].map(|own| self.finish(own, check.weight, finding.excess));
+        Cut { hazard: finding.hazard, check: finding.check, terms, plain, by_load }
+    }
+
+    /// A running unit gives p, room high - p and p - low, and its reactive limit on the side to
+    /// which its bus's voltage has moved.
+    fn unit_terms(&self, aftermath: &Aftermath, slopes: &Slopes) -> Terms {
+        let (hazards, Operation { dispatch, abilities, .. }) =
+            (self.protection.hazards, self.operation);
+        let (Aftermath { disturbance, depth, settled }, base) = (aftermath, hazards.case.base_mva);
+        let mut terms = Terms::default();
+        for (row, ability) in abilities.iter().enumerate() {
+            let Some(bus) = ability.bus else { continue };
+            if ability.kind == UnitKind::Store {
+                terms.outputs.push((row, slopes.by_active[bus]));
+                continue;
+            }
+            let kept = if disturbance.lost_units.contains(&row) { 1.0 - depth } else { 1.0 };
+            let is_becalmed = |&(own, change): &(usize, f64)| {
+                own == row && change < 0.0 && dispatch.p_mw[row] / base + depth * change < 1e-9
+            };
+            let moves = f64::from(!disturbance.output_changes.iter().any(is_becalmed));
+            let up = f64::from(ability.can_rise(hazards, row)) * slopes.by_room_up[bus];
+            let (down, generator) = (slopes.by_room_down[bus], &hazards.case.generators[row]);
+            let has_sagged = settled.voltages[bus].norm() < dispatch.vm[bus];
+            let limit_mvar = if has_sagged { generator.q_max_mvar } else { generator.q_min_mvar };
+            let reactive = slopes.by_reactive[bus] * (limit_mvar / base).clamp(-FAR_PU, FAR_PU);
+            let rooms = (up * ability.range_mw.1 - down * ability.range_mw.0) / base;
+            terms.outputs.push((row, kept * moves * (slopes.by_active[bus] - up + down)));
+            terms.running.push((row, kept * (rooms + reactive)));
+        }
+        terms
+    }
+
+    /// One for each bus, in order.
+    fn set_point_terms(&self, after: &Slopes, before: Option<&Slopes>) -> Vec<(usize, f64)> {
+        let term = |(bus, vm): (usize, &f64)| {
+            let slope = after.by_set_point[bus] - before.map_or(0.0, |own| own.by_set_point[bus]);
+            (bus, slope / (2.0 * vm.max(0.1)))
+        };
+        self.operation.dispatch.vm.iter().enumerate().map(term).collect()
+    }
+
+    /// A shunt keeps its susceptance B = q / |V|^2, so dB = (dq - B d|V|^2) / |V|^2.
+    fn add_reactive_terms(
+        &self,
+        terms: &mut Terms,
+        (settled, after): (&Settled, &Slopes),
+        before: Option<&Slopes>,
+    ) {
+        let (network, dispatch) = (&self.protection.hazards.network, self.operation.dispatch);
+        let earlier = |bus: usize| before.map_or(0.0, |own| own.by_reactive[bus]);
+        for (row, ability) in self.operation.abilities.iter().enumerate() {
+            let bus = ability.bus.filter(|_| ability.kind == UnitKind::Store);
+            terms
+                .store_reactive
+                .extend(bus.map(|bus| (row, after.by_reactive[bus] - earlier(bus))));
+        }
+        let is_switched = |&bus: &usize| network.shunts[bus].im != 0.0 && dispatch.vm[bus] > 0.0;
+        for bus in (0..dispatch.shunt_mvar.len()).filter(is_switched) {
+            let ratio = Complex::norm_sqr(&settled.voltages[bus]) / dispatch.vm[bus].powi(2);
+            let slope = after.by_reactive[bus] * ratio - earlier(bus);
+            terms.shunts.push((bus, slope));
+            terms.squared_voltages[bus].1 -= slope * self.point.shunts[bus].im;
+        }
+    }
+
+    /// Weights the terms, drops the negligible ones, and makes them exact at the operating point.
+    fn finish(&self, mut terms: Terms, weight: f64, excess: f64) -> Terms {
+        let least = NEGLIGIBLE[usize::from(self.protection.is_large)];
+        for (list, least) in [
+            (&mut terms.outputs, least),
+            (&mut terms.running, 0.1 * least),
+            (&mut terms.store_reactive, least),
+            (&mut terms.shunts, least),
+            (&mut terms.squared_voltages, VOLTAGE_MULTIPLE * least),
+        ] {
+            list.iter_mut().for_each(|term| term.1 *= weight);
+            list.retain(|term| term.1.abs() > least);
+        }
+        terms.constant = excess - terms.at(self.operation, self.protection.hazards.case.base_mva);
+        terms
+    }
+}

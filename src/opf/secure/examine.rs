@@ -1,0 +1,145 @@
+//! What the outages and the critical errors do to an operating point.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use super::Hazard;
+use super::cut::Cutter;
+use super::margins::Trial;
+use crate::powerflow::{Disturbance, Measure, Settled};
+use crate::stress::disturbance;
+
+/// A disturbance with no solution is followed through these parts of itself, as in a continuation
+/// power flow. The last one that is solved shows what gives way.
+const DEPTHS: [f64; 7] = [0.3, 0.6, 0.8, 0.9, 0.95, 0.98, 0.995];
+/// What the rest of such a disturbance is taken to add to an excess, in p.u.
+const BEYOND_COLLAPSE: f64 = 0.2;
+/// An outage stays watched while it comes this near to a limit, in p.u.
+const NEAR: f64 = 0.03;
+
+/// A disturbance, or as much of it as has a solution.
+pub(super) struct Aftermath {
+    pub disturbance: Disturbance,
+    pub depth: f64,
+    pub settled: Settled,
+}
+
+/// A check that fails, or that has a cut.
+pub(super) struct Finding {
+    pub hazard: Hazard,
+    pub check: usize,
+    pub excess: f64,
+    pub fails: bool,
+    pub after: Rc<Aftermath>,
+}
+
+#[derive(Default)]
+pub(super) struct Findings {
+    /// The worst of each hazard and check.
+    pub worst: BTreeMap<(Hazard, usize), Finding>,
+    /// The outages that come near a limit.
+    pub near: Vec<usize>,
+    /// The hazards of which not even a part has a solution.
+    pub lost: Vec<Hazard>,
+}
+
+impl Cutter<'_> {
+    /// Adds what fails, and the checks of `wanted`, which is sorted.
+    pub fn examine(
+        &self,
+        (outages, trials): (&[usize], &[Trial]),
+        wanted: &[(Hazard, usize)],
+        found: &mut Findings,
+    ) {
+        let hazards = self.protection.hazards;
+        let outages = outages.iter().filter_map(|&index| {
+            Some((
+                Hazard::Outage(index),
+                disturbance(&hazards.outages[index], self.point)?,
+                &[][..],
+            ))
+        });
+        let errors = trials.iter().map(|trial| {
+            let drawn = trial.draw.zip(hazards.errors.as_ref());
+            let drawn =
+                drawn.map(|(row, errors)| errors.disturbance(row, hazards.seed, self.point));
+            (Hazard::Errors, drawn.unwrap_or_default(), &trial.extras[..])
+        });
+        let (cases, mut excesses): (Vec<_>, _) = (outages.chain(errors).collect(), Vec::new());
+        let visit = |index: usize, disturbance: &Disturbance, whole: Option<&Settled>| {
+            let (hazard, _, extras) = cases[index];
+            let partial = whole.is_none().then(|| self.approach(disturbance)).flatten();
+            let partial = partial.as_ref().map(|(depth, settled)| (*depth, settled));
+            let Some((depth, settled)) = whole.map(|own| (1.0, own)).or(partial) else {
+                return found.lost.push(hazard);
+            };
+            let checks = self.protection.checks(hazard);
+            let pair = (&*hazards.network, self.response);
+            checks.excesses(pair, (disturbance, depth), settled, &mut excesses);
+            if whole.is_none() {
+                self.blame_collapse(hazard, &mut excesses);
+            } else {
+                excesses.iter_mut().zip(extras).for_each(|(own, extra)| *own += f64::from(*extra));
+            }
+            if let Hazard::Outage(outage) = hazard
+                && excesses.iter().any(|&own| own > -NEAR)
+            {
+                found.near.push(outage);
+            }
+            let each = || checks.0.iter().zip(&excesses).enumerate();
+            // Beyond the room, the shares mean nothing, and nor do the flows that follow from them.
+            let lacks_room = each().any(|(_, (own, &excess))| own.is_of_room() && excess > NEAR);
+            let from = wanted.partition_point(|key| key.0 < hazard);
+            let wanted =
+                &wanted[from..from + wanted[from..].partition_point(|key| key.0 == hazard)];
+            let mut after = None;
+            for (check, (own, &excess)) in each() {
+                let fails = excess > own.allowance;
+                if !(fails
+                    || (excess.is_finite() && wanted.binary_search(&(hazard, check)).is_ok()))
+                    || (lacks_room && !own.is_of_room())
+                    || found.worst.get(&(hazard, check)).is_some_and(|known| known.excess >= excess)
+                {
+                    continue;
+                }
+                let after = after.get_or_insert_with(|| {
+                    Rc::new(Aftermath {
+                        disturbance: disturbance.clone(),
+                        depth,
+                        settled: settled.clone(),
+                    })
+                });
+                let finding = Finding { hazard, check, excess, fails, after: after.clone() };
+                found.worst.insert((hazard, check), finding);
+            }
+        };
+        self.response.solve_each(cases.len(), |index| cases[index].1.clone(), visit);
+    }
+
+    fn approach(&self, disturbance: &Disturbance) -> Option<(f64, Settled)> {
+        let mut last: Option<(f64, Settled)> = None;
+        for depth in DEPTHS {
+            match self.response.solve(disturbance, depth, last.as_ref().map(|own| &own.1)) {
+                Some(settled) => last = Some((depth, settled)),
+                None => break,
+            }
+        }
+        last
+    }
+
+    /// Keeps only what fails on the way, and the lowest voltage.
+    fn blame_collapse(&self, hazard: Hazard, excesses: &mut [f64]) {
+        let checks = &self.protection.checks(hazard).0;
+        let is_low = |&index: &usize| {
+            matches!(checks[index].measure, Measure::Voltage { .. }) && checks[index].weight < 0.0
+        };
+        let lowest =
+            (0..checks.len()).filter(is_low).max_by(|&a, &b| excesses[a].total_cmp(&excesses[b]));
+        for (index, (excess, check)) in excesses.iter_mut().zip(checks).enumerate() {
+            *excess = match *excess > check.allowance || Some(index) == lowest {
+                true => excess.max(0.0) + BEYOND_COLLAPSE,
+                false => f64::NEG_INFINITY,
+            };
+        }
+    }
+}

@@ -1,0 +1,288 @@
+//! One period's cuts, and what it has learnt of its hazards. A similar period starts from them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use super::cut::{Cut, Cutter};
+use super::examine::{Finding, Findings};
+use super::margins::Calibration;
+use super::operation::Operation;
+use super::{Hazard, Protection};
+use crate::powerflow::Response;
+
+/// New cuts in one round, on a small network and on a large one, and of them for one outage.
+const MOST_NEW: [usize; 2] = [14, 60];
+const MOST_PER_OUTAGE: usize = 3;
+/// The most cuts that one check keeps.
+const MOST_PER_CHECK: usize = 4;
+/// A cut that is too strict is renewed if that would save this share of the period's cost.
+const LEAST_SAVING: f64 = 1e-4;
+/// A cut with no price is handed on if it is this near to binding, in p.u.
+const NEAR: f64 = 0.05;
+/// A hazard that breaks anything costs as much as this many further MW past a limit, so that a
+/// search does not leave small breaches.
+const BREACH_MW: f64 = 5.0;
+/// A cut binds if its price is above this share of the price of passing it.
+const BINDING: f64 = 1e-5;
+
+#[derive(Clone, Debug)]
+pub(super) struct HeldCut {
+    pub cut: Arc<Cut>,
+    /// By how much it has been loosened, to admit a point that is known to be sound.
+    pub eased: f64,
+    /// $/MWh, in the last solve.
+    pub price: f64,
+    /// Whether it was made for other units.
+    pub is_inherited: bool,
+}
+
+impl HeldCut {
+    pub fn key(&self) -> (Hazard, usize) {
+        (self.cut.hazard, self.cut.check)
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Guard {
+    pub(super) cuts: Vec<HeldCut>,
+    /// The outages that each round tries.
+    pub(super) watched: BTreeSet<usize>,
+    pub(super) set_aside: BTreeSet<usize>,
+    pub(super) calibration: Calibration,
+    /// Whether every outage is to be tried, and the margins calibrated afresh.
+    pub(super) is_thorough: bool,
+    /// Whether only the watched outages matter, and no errors.
+    pub(super) is_narrow: bool,
+    /// Whether outages that cannot be met are set aside. In a search they are paid for instead.
+    pub(super) gives_up: bool,
+    /// By hazard, the summed excess of its failing checks, in p.u.
+    pub(super) breaches: BTreeMap<Hazard, f64>,
+    /// What those cost, in $/h.
+    pub penalty: f64,
+    /// By generator row, what the cuts pay: in $/MWh for its output, and in $/h for being on.
+    pub(super) earnings: Vec<(f64, f64)>,
+    /// What they pay the running units for being on, in $/h.
+    pub standing_pay: f64,
+}
+
+impl Guard {
+    /// For a period of which nothing is known.
+    pub fn fresh(gives_up: bool) -> Self {
+        Self { is_thorough: true, gives_up, ..Self::default() }
+    }
+
+    /// For a similar period.
+    pub fn inherited(&self, is_thorough: bool) -> Self {
+        let mut guard = Self { is_thorough: self.is_thorough || is_thorough, ..self.clone() };
+        guard.cuts.iter_mut().for_each(|held| held.is_inherited = true);
+        guard.calibration.passes = 0;
+        guard
+    }
+
+    /// For the last word on a commitment.
+    pub fn make_final(&mut self) {
+        (self.is_thorough, self.gives_up) = (true, true);
+    }
+
+    pub fn earnings(&self, row: usize) -> (f64, f64) {
+        self.earnings.get(row).copied().unwrap_or_default()
+    }
+
+    /// What the cuts add to the price of load at a bus, in $/MWh.
+    pub fn load_price(&self, bus: usize) -> f64 {
+        self.cuts.iter().map(|held| held.price * held.cut.by_load[bus]).sum()
+    }
+
+    pub(super) fn binds(&self, protection: &Protection<'_>, held: &HeldCut) -> bool {
+        held.price > BINDING * protection.price
+    }
+
+    fn wanted(&self, protection: &Protection<'_>) -> Vec<(Hazard, usize)> {
+        let binding = self.cuts.iter().filter(|held| self.binds(protection, held));
+        binding.map(HeldCut::key).collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
+    /// Tries the watched outages and the critical errors. Returns whether the cuts changed.
+    /// `is_open` is false when they may not.
+    pub(super) fn tighten(
+        &mut self,
+        protection: &Protection<'_>,
+        operation: Operation<'_>,
+        is_open: bool,
+    ) -> bool {
+        let point = operation.point(protection.hazards);
+        let response = Response::new(&protection.hazards.network, &point);
+        let cutter = Cutter { protection, operation, point: &point, response: &response };
+        let mut found = Findings::default();
+        let watched: Vec<usize> = self.watched.difference(&self.set_aside).copied().collect();
+        let trials = if self.is_narrow { &[] } else { self.calibration.trials() };
+        cutter.examine((&watched, trials), &self.wanted(protection), &mut found);
+        self.record(protection, &found);
+        is_open && self.renew_cuts(&cutter, &found)
+    }
+
+    /// Tries all other outages and all errors, as far as is wanted. Returns whether that gave the
+    /// next `tighten` anything new.
+    pub(super) fn widen(
+        &mut self,
+        protection: &Protection<'_>,
+        operation: Operation<'_>,
+        is_open: bool,
+    ) -> bool {
+        if self.is_narrow {
+            return false;
+        }
+        let point = operation.point(protection.hazards);
+        let response = Response::new(&protection.hazards.network, &point);
+        let cutter = Cutter { protection, operation, point: &point, response: &response };
+        let mut found = Findings::default();
+        if self.is_thorough || !protection.is_large {
+            let is_other =
+                |index: &usize| !self.watched.contains(index) && !self.set_aside.contains(index);
+            let others: Vec<usize> =
+                (0..protection.hazards.outages.len()).filter(is_other).collect();
+            cutter.examine((&others, &[]), &[], &mut found);
+            self.watched.extend(&found.near);
+            let lost = found.lost.iter().filter_map(|own| match own {
+                Hazard::Outage(index) => Some(index),
+                Hazard::Errors => None,
+            });
+            self.watched.extend(lost);
+        }
+        let binding = self
+            .cuts
+            .iter()
+            .filter(|own| own.cut.hazard == Hazard::Errors && self.binds(protection, own));
+        let mut prices = BTreeMap::new();
+        binding.for_each(|held| *prices.entry(held.cut.check).or_default() += held.price);
+        let is_met = !self.breaches.contains_key(&Hazard::Errors);
+        let has_new_margins =
+            self.is_thorough && self.calibration.renew(&cutter, &prices, is_met, is_open);
+        has_new_margins || !found.worst.is_empty() || !found.lost.is_empty()
+    }
+
+    fn record(&mut self, protection: &Protection<'_>, found: &Findings) {
+        self.breaches = found.lost.iter().map(|&hazard| (hazard, 1.0)).collect();
+        for finding in found.worst.values().filter(|own| own.fails) {
+            *self.breaches.entry(finding.hazard).or_default() += finding.excess;
+        }
+        let base = protection.hazards.case.base_mva;
+        let mw: f64 = self.breaches.values().map(|excess| BREACH_MW + excess * base).sum();
+        self.penalty = protection.price * mw;
+    }
+
+    /// Cuts off what fails unforeseen, and renews the cuts that were stricter than the truth.
+    fn renew_cuts(&mut self, cutter: &Cutter<'_>, found: &Findings) -> bool {
+        let (protection, operation) = (cutter.protection, cutter.operation);
+        let base = protection.hazards.case.base_mva;
+        let least_saving =
+            LEAST_SAVING * operation.dispatch.generation_cost.abs().max(protection.price);
+        // By key, the highest cut and the sum of the prices.
+        let mut foreseen: BTreeMap<(Hazard, usize), (f64, f64)> = BTreeMap::new();
+        for held in &self.cuts {
+            let known = foreseen.entry(held.key()).or_insert((f64::NEG_INFINITY, 0.0));
+            *known = (
+                known.0.max(held.cut.terms.at(operation, base) - held.eased),
+                known.1 + held.price,
+            );
+        }
+        // A check that is already paid for under one outage needs no cut for a milder one.
+        let mut paid: BTreeMap<usize, f64> = BTreeMap::new();
+        for (&(hazard, check), &(excess, _)) in foreseen.iter().filter(|_| !self.gives_up) {
+            if hazard != Hazard::Errors {
+                paid.entry(check).and_modify(|most| *most = most.max(excess)).or_insert(excess);
+            }
+        }
+        let (mut unforeseen, mut chosen): (Vec<&Finding>, Vec<&Finding>) = Default::default();
+        for (key, finding) in &found.worst {
+            let (mut excess, price) = foreseen.get(key).copied().unwrap_or_default();
+            if finding.after.depth == 1.0 && price * (excess - finding.excess) * base > least_saving
+            {
+                chosen.push(finding);
+                continue;
+            }
+            if finding.hazard != Hazard::Errors {
+                excess = excess.max(paid.get(&finding.check).copied().unwrap_or(0.0));
+            }
+            let allowance = protection.checks(finding.hazard).0[finding.check].allowance;
+            if finding.fails && finding.excess > 1.05 * excess.max(0.0) + allowance {
+                unforeseen.push(finding);
+            }
+        }
+        unforeseen.sort_by(|a, b| b.excess.total_cmp(&a.excess));
+        let (mut checks, mut counts) = (BTreeSet::new(), BTreeMap::<Hazard, usize>::new());
+        unforeseen.retain(|finding| {
+            let (count, is_error) =
+                (counts.entry(finding.hazard).or_default(), finding.hazard == Hazard::Errors);
+            let is_taken = is_error || (*count < MOST_PER_OUTAGE && checks.insert(finding.check));
+            *count += usize::from(is_taken);
+            is_taken
+        });
+        let most = MOST_NEW[usize::from(protection.is_large)];
+        let (mut outages, mut errors) = (0..most, 0..3 * most);
+        unforeseen.retain(|own| {
+            if own.hazard == Hazard::Errors { errors.next() } else { outages.next() }.is_some()
+        });
+        chosen.extend(unforeseen);
+        // By the first finding of each aftermath, so that the order does not depend on addresses.
+        let firsts: Vec<usize> = (chosen.iter())
+            .map(|own| {
+                chosen.iter().take_while(|other| !Rc::ptr_eq(&own.after, &other.after)).count()
+            })
+            .collect();
+        let mut order: Vec<usize> = (0..chosen.len()).collect();
+        order.sort_by_key(|&index| firsts[index]);
+        let chosen: Vec<&Finding> = order.into_iter().map(|index| chosen[index]).collect();
+        for (cut, finding) in cutter.cuts(&chosen).into_iter().zip(&chosen) {
+            self.hold(cut, finding, (operation, base));
+        }
+        !chosen.is_empty()
+    }
+
+    /// The response is not convex, so earlier cuts give way to what the new one knows.
+    fn hold(&mut self, cut: Cut, finding: &Finding, (operation, base): (Operation<'_>, f64)) {
+        let (key, mut kept) = ((cut.hazard, cut.check), 0);
+        self.cuts.reverse();
+        self.cuts.retain_mut(|held| {
+            if held.key() != key {
+                return true;
+            }
+            let too_high = held.cut.terms.at(operation, base) - held.eased - finding.excess;
+            held.eased += too_high.max(0.0);
+            kept += 1;
+            kept < MOST_PER_CHECK && !(held.is_inherited && too_high > 0.0)
+        });
+        self.cuts.reverse();
+        self.cuts.push(HeldCut { cut: Arc::new(cut), eased: 0.0, price: 0.0, is_inherited: false });
+    }
+
+    /// Keeps what the next period needs, and works out what the cuts pay the units.
+    pub(super) fn close(&mut self, protection: &Protection<'_>, operation: Operation<'_>) {
+        let (base, mut keys) = (protection.hazards.case.base_mva, BTreeSet::new());
+        let mut cuts = std::mem::take(&mut self.cuts);
+        keys.extend(cuts.iter().filter(|held| self.binds(protection, held)).map(HeldCut::key));
+        cuts.reverse();
+        cuts.retain(|held| {
+            self.binds(protection, held)
+                || (held.cut.terms.at(operation, base) - held.eased > -NEAR
+                    && keys.insert(held.key()))
+        });
+        cuts.reverse();
+        self.earnings = vec![(0.0, 0.0); operation.abilities.len()];
+        for HeldCut { cut, price, .. } in &cuts {
+            cut.terms
+                .outputs
+                .iter()
+                .for_each(|&(row, slope)| self.earnings[row].0 -= price * slope);
+            cut.terms
+                .running
+                .iter()
+                .for_each(|&(row, size)| self.earnings[row].1 -= price * size * base);
+        }
+        let running = self.earnings.iter().zip(operation.abilities).filter(|own| own.1.is_on);
+        self.standing_pay = running.map(|own| own.0.1).sum();
+        self.cuts = cuts;
+        self.is_thorough &= self.gives_up && !protection.is_large;
+    }
+}

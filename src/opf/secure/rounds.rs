@@ -1,0 +1,105 @@
+//! The loop: solve, try the hazards, cut, and solve again.
+
+use rayon::prelude::{IndexedParallelIterator, IntoParallelRefMutIterator, ParallelIterator};
+
+use super::operation::{Ability, Operation};
+use super::{Guard, Protection};
+use crate::grid::Complex;
+use crate::opf::{Dispatch, Stop};
+
+/// The most solves in a search, and where a guard is thorough.
+const MOST_ROUNDS: [usize; 2] = [8, 60];
+/// Where outages may be given up, the worst go after this many rounds that did not meet them.
+const PATIENCE: usize = 8;
+/// Less shed load or short reserve than this is none.
+const NEGLIGIBLE_MW: f64 = 1e-4;
+
+/// A solved period.
+pub(crate) trait Outcome: Sync {
+    fn dispatch(&self) -> &Dispatch;
+    /// Load shed, and reserve that is lacking.
+    fn sacrifice_mw(&self) -> f64;
+}
+
+impl Protection<'_> {
+    /// Secures consecutive periods, each given by its loads and its units.
+    ///
+    /// `solve(guards, warm, unguarded)` solves them with the guards' rows, if there are any, and
+    /// reads their prices. It must sacrifice no more than `unguarded` does.
+    pub fn secure<T: Outcome>(
+        &self,
+        guards: &mut Vec<Guard>,
+        periods: &[(&[Complex], Vec<Ability>)],
+        mut solve: impl FnMut(&mut [Guard], Option<&[T]>, Option<&[T]>) -> Result<Vec<T>, Stop>,
+    ) -> Result<Vec<T>, Stop> {
+        let is_thorough = guards.iter().any(|guard| guard.is_thorough || guard.gives_up);
+        let most_rounds = MOST_ROUNDS[usize::from(is_thorough)];
+        let mut solved = solve(guards, None, None).or_else(|stop| {
+            let has_cuts = guards.iter().any(|guard| !guard.cuts.is_empty());
+            guards.iter_mut().for_each(|guard| guard.cuts.clear());
+            if has_cuts && is_thorough { solve(guards, None, None) } else { Err(stop) }
+        })?;
+        let (mut unguarded, mut waited) = (None, 0);
+        let operation =
+            |solved: &'_ [T], index: usize, job: &mut dyn FnMut(Operation<'_>) -> bool| {
+                let (loads, abilities) = &periods[index];
+                job(Operation { dispatch: solved[index].dispatch(), loads, abilities })
+            };
+        for round in 1.. {
+            let has_cuts = guards.iter().any(|guard| !guard.cuts.is_empty());
+            if unguarded.is_none()
+                && has_cuts
+                && solved.iter().any(|own| own.sacrifice_mw() > NEGLIGIBLE_MW)
+            {
+                let least = unguarded.insert(solve(&mut [], Some(&solved), None)?);
+                let is_more = |(own, least): (&T, &T)| {
+                    own.sacrifice_mw() > least.sacrifice_mw() + 20.0 * NEGLIGIBLE_MW
+                };
+                if solved.iter().zip(least.iter()).any(is_more) {
+                    solved = solve(guards, Some(least), Some(least))?;
+                }
+            }
+            let (priced, is_open) = (guards.clone(), round < most_rounds);
+            let any =
+                |guards: &mut [Guard], job: &(dyn Fn(&mut Guard, Operation<'_>) -> bool + Sync)| {
+                    let each = guards.par_iter_mut().enumerate().with_max_len(1);
+                    each.map(|(index, guard)| operation(&solved, index, &mut |own| job(guard, own)))
+                        .reduce(|| false, |a, b| a | b)
+                };
+            let tighten = |guard: &mut Guard, operation: Operation<'_>| {
+                guard.tighten(self, operation, is_open)
+                    && (guard.drop_hopeless(self, operation) | true)
+            };
+            let mut goes_on = any(guards, &tighten);
+            waited += 1;
+            if is_open && (!goes_on || waited >= PATIENCE) {
+                (goes_on, waited) = (any(guards, &|guard, _| guard.drop_worst()) || goes_on, 0);
+            }
+            goes_on = goes_on
+                || any(guards, &|guard, own| {
+                    guard.widen(self, own, is_open)
+                        && (tighten(guard, own) || (is_open && guard.drop_worst()))
+                });
+            if !goes_on {
+                break;
+            }
+            match solve(guards, Some(&solved), unguarded.as_deref()) {
+                Ok(next) => solved = next,
+                Err(Stop::Interrupted) => return Err(Stop::Interrupted),
+                // The last solution stands, with what it breaks.
+                Err(_) => {
+                    *guards = priced;
+                    any(guards, &|guard, own| {
+                        guard.widen(self, own, false) | guard.tighten(self, own, false)
+                    });
+                    break;
+                }
+            }
+        }
+        for (index, guard) in guards.iter_mut().enumerate() {
+            let (loads, abilities) = &periods[index];
+            guard.close(self, Operation { dispatch: solved[index].dispatch(), loads, abilities });
+        }
+        Ok(solved)
+    }
+}

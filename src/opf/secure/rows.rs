@@ -1,0 +1,98 @@
+//! A guard's cuts as soft rows of a program.
+
+use super::guard::HeldCut;
+use super::operation::Ability;
+use super::{Guard, Hazard, Protection};
+use crate::opf::period::Period;
+use crate::opf::program::{Column, Point, Program, Row};
+
+/// Before an outage is given up, meeting it may cost this many times the usual price.
+const LAST_PRICE_MULTIPLE: f64 = 10.0;
+/// Beyond any excess or slack, in p.u.
+const FAR_PU: f64 = 1e3;
+/// A row with fewer terms is eliminated on its own, near the buses that it reaches.
+const FEW_TERMS: usize = 24;
+
+impl Guard {
+    /// Each row reads `terms <= slack`. Shed load is in none, since it is never shed for them.
+    pub fn add_rows(
+        &self,
+        protection: &Protection<'_>,
+        program: &mut Program<'_>,
+        period: &Period<'_>,
+        abilities: &[Ability],
+    ) -> Vec<Row> {
+        let (base, first_node) = (program.base_mva, program.states[period.index].nodes.start);
+        let mut outputs = vec![None; abilities.len()];
+        for (offer, output) in period.offers.iter().zip(&period.outputs) {
+            outputs[offer.generator] = Some(output);
+        }
+        let mut add = |HeldCut { cut, eased, price, .. }: &HeldCut| {
+            let (terms, mut entries) = (&cut.terms, Vec::new());
+            let running = terms.running.iter().filter(|term| abilities[term.0].is_on);
+            let mut constant = terms.constant - eased + running.map(|term| term.1).sum::<f64>();
+            let active =
+                terms.outputs.iter().filter_map(|&(row, slope)| Some((outputs[row]?, slope)));
+            let reactive = terms
+                .store_reactive
+                .iter()
+                .filter_map(|&(row, slope)| Some((period.reactive_output(row)?, slope)));
+            for (output, slope) in active.chain(reactive) {
+                entries.extend(output.terms(-slope));
+                constant += slope * output.fixed_pu;
+            }
+            entries.extend(
+                terms.shunts.iter().filter_map(|&(bus, slope)| period.shunt_term(bus, -slope)),
+            );
+
+            let guessed = |column: &Column<'_>| column.guess.clamp(column.low, column.high);
+            let squared = |bus: usize| program.guess.vm[first_node + bus].powi(2);
+            let excess = constant
+                - entries
+                    .iter()
+                    .map(|&(own, weight)| weight * guessed(&program.columns[own]))
+                    .sum::<f64>()
+                + terms
+                    .squared_voltages
+                    .iter()
+                    .map(|&(bus, slope)| slope * squared(bus))
+                    .sum::<f64>();
+            let is_last = self.gives_up && cut.hazard != Hazard::Errors;
+            let slack_price = protection.price * if is_last { LAST_PRICE_MULTIPLE } else { 1.0 };
+            entries.extend(
+                program
+                    .add_column(FAR_PU, slack_price * base, excess.max(0.0))
+                    .map(|own| (own, 1.0)),
+            );
+            entries
+                .extend(program.add_column(FAR_PU, 0.0, (-excess).max(0.0)).map(|own| (own, -1.0)));
+            let is_local = protection.is_large && terms.len() < FEW_TERMS;
+            if is_local {
+                program.start_row_group();
+            }
+            let row = program.equal(&entries, constant, price.min(slack_price) * base);
+            for &(bus, slope) in &terms.squared_voltages {
+                program.add_squared_voltage(row, first_node + bus, slope);
+            }
+            if is_local {
+                program.start_row_group();
+            }
+            row
+        };
+        // Dense rows come together, so that they share their blocks.
+        let mut order: Vec<usize> = (0..self.cuts.len()).collect();
+        order.sort_by_key(|&index| self.cuts[index].cut.terms.len() < FEW_TERMS);
+        let mut rows: Vec<(usize, Row)> =
+            order.into_iter().map(|index| (index, add(&self.cuts[index]))).collect();
+        rows.sort_by_key(|own| own.0);
+        program.start_row_group();
+        program.has_rare_pattern |= !rows.is_empty();
+        rows.into_iter().map(|own| own.1).collect()
+    }
+
+    pub fn read_prices(&mut self, rows: &[Row], point: &Point, base_mva: f64) {
+        for (held, &row) in self.cuts.iter_mut().zip(rows) {
+            held.price = (point.price(row) / base_mva).max(f64::MIN_POSITIVE);
+        }
+    }
+}

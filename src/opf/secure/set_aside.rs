@@ -1,0 +1,111 @@
+//! Outages that no dispatch can meet: found, left out, and named.
+
+use std::collections::BTreeMap;
+
+use super::operation::Operation;
+use super::{Guard, Hazard, Protection};
+use crate::stress::{ErrorReport, OutageReport, SetAside, UnmetHour};
+
+/// Outages can conflict, so only those within this share of the worst go in one round.
+const NEARLY_WORST: f64 = 0.3;
+
+impl Guard {
+    /// Sets aside the outages whose cuts no dispatch of these units can meet, even one at a time.
+    /// Returns whether there were any.
+    pub(super) fn drop_hopeless(
+        &mut self,
+        protection: &Protection<'_>,
+        operation: Operation<'_>,
+    ) -> bool {
+        let is_hopeless = |hazard: Hazard| {
+            let mut new =
+                self.cuts.iter().filter(|own| own.cut.hazard == hazard && own.price == 0.0);
+            new.any(|held| {
+                let allowance = protection.checks(hazard).0[held.cut.check].allowance;
+                let base = protection.hazards.case.base_mva;
+                let (now, least) = (
+                    held.cut.terms.at(operation, base),
+                    held.cut.terms.least(protection, operation),
+                );
+                // The slopes may be too low by half.
+                now - 2.0 * (now - least) - held.eased > allowance
+            })
+        };
+        let hopeless: Vec<Hazard> =
+            self.breaches.keys().copied().filter(|&own| is_hopeless(own)).collect();
+        self.drop_outages(hopeless)
+    }
+
+    /// Sets aside the worst of the outages that stay broken. Returns whether there were any.
+    pub(super) fn drop_worst(&mut self) -> bool {
+        let outages = || self.breaches.iter().filter(|own| *own.0 != Hazard::Errors);
+        let worst = outages().map(|own| *own.1).fold(0.0, f64::max);
+        let nearly =
+            outages().filter(|own| *own.1 >= NEARLY_WORST * worst).map(|own| *own.0).collect();
+        self.drop_outages(nearly)
+    }
+
+    fn drop_outages(&mut self, hazards: Vec<Hazard>) -> bool {
+        let known = self.set_aside.len();
+        for hazard in hazards.into_iter().filter(|_| self.gives_up) {
+            if let Hazard::Outage(index) = hazard {
+                self.set_aside.insert(index);
+                self.cuts.retain(|held| held.cut.hazard != hazard);
+            }
+        }
+        self.set_aside.len() > known
+    }
+
+    /// A guard for trying only what this one has set aside, with other units. `None` if that is
+    /// nothing.
+    pub fn second_opinion(&self) -> Option<Self> {
+        let watched = self.set_aside.clone();
+        (!watched.is_empty()).then(|| Self {
+            watched,
+            is_narrow: true,
+            gives_up: true,
+            ..Self::default()
+        })
+    }
+
+    /// For a search: only what the `second` opinion also set aside stays so.
+    pub fn reopened(&self, second: Option<&Self>) -> Self {
+        let mut guard = Self { gives_up: false, is_thorough: false, ..self.clone() };
+        guard.watched.extend(&self.set_aside);
+        guard.set_aside = second.map(|own| own.set_aside.clone()).unwrap_or_default();
+        guard
+    }
+
+    /// The periods that miss the risk, for the summary.
+    pub fn unmet_hours<'g>(guards: impl Iterator<Item = Option<&'g Self>>) -> ErrorReport {
+        let unmet = guards.zip(1..).filter_map(|(guard, hour)| {
+            Some(UnmetHour { hour, rate: guard?.calibration.missed_rate? })
+        });
+        ErrorReport { unmet: unmet.collect(), ..ErrorReport::default() }
+    }
+}
+
+impl Protection<'_> {
+    /// Names the broken pairs that were set aside. `guards` has, by period, the dispatch's own, and
+    /// the one that holds what no commitment can meet.
+    pub fn name_set_aside(&self, report: &mut OutageReport, guards: &[[Option<&Guard>; 2]]) {
+        let mut named: BTreeMap<(usize, bool), SetAside> = BTreeMap::new();
+        for pair in &report.list {
+            let is_same = |&index: &usize| self.hazards.outages[index].name == pair.outage;
+            let [own, any] =
+                guards[pair.hour - 1].map(|guard| guard?.set_aside.iter().copied().find(is_same));
+            let Some(index) = own else { continue };
+            let units =
+                if any.is_some() { "even with every unit on" } else { "with the units that run" };
+            // The list has the worst hour first.
+            let entry = named.entry((index, any.is_none())).or_insert_with(|| SetAside {
+                outage: pair.outage.clone(),
+                hours: Vec::new(),
+                cause: format!("no dispatch was found {units}; at worst, {}", pair.limits[0]),
+            });
+            entry.hours.push(pair.hour);
+        }
+        named.values_mut().for_each(|own| own.hours.sort_unstable());
+        report.set_aside = named.into_values().collect();
+    }
+}
