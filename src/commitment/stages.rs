@@ -26,7 +26,7 @@ const WINDOWS_SHARE: f64 = 0.75;
 /// On a large network, the first schedule is the units' answer to the first of these multiples of
 /// the prices. States that are the same at the other two are left out of the MILP.
 const PRICE_MULTIPLES: [f64; 3] = [1.01, 0.9, 1.1];
-/// The last secure dispatch is given this many times as long as the first took.
+/// The last secure dispatch is given this many times as long as finding the first guards took.
 const SETTLING_MULTIPLE: f64 = 1.0;
 const MAX_ROUNDS: usize = 20;
 /// With more units to schedule than this, microlp is worth a warning.
@@ -133,30 +133,30 @@ impl<'a> Stages<'a> {
     /// Finds the outages that no commitment can meet. From then on, every dispatch is secured.
     pub fn secure_the_first_schedule(&mut self) {
         let (problem, started) = (self.problem, Instant::now());
-        let Some(first) = self.best().filter(|_| problem.protection.is_some()).cloned() else {
-            if problem.protection.is_some() {
-                problem.first_guards.get_or_init(|| vec![Guard::fresh(false); problem.periods]);
-            }
-            return;
-        };
+        let Some(protection) = &problem.protection else { return };
         self.control.progress("securing the first schedule", 0, 0);
-        let settled = problem.settle(&first, &self.timed);
+        let plain = self.best().cloned();
+        let guards = problem.first_guards.get_or_init(|| match &plain {
+            Some(plain) => problem.guards_for_search(protection, plain, &self.timed.share(0.5)),
+            None => vec![Guard::fresh(false); problem.periods],
+        });
+        let Some(plain) = plain else { return };
         let kept_s = SETTLING_MULTIPLE * started.elapsed().as_secs_f64();
         let left_s = self.timed.remaining().map(|left| left.as_secs_f64());
         self.searching = self.timed.within(left_s.map(|left_s| left_s - kept_s.min(0.4 * left_s)));
-        let guards = problem.first_guards.get_or_init(|| match &settled {
-            Ok(settled) => problem.guards_for_search(settled, &self.searching),
-            Err(_) => vec![Guard::fresh(false); problem.periods],
-        });
-        let start = settled.unwrap_or(first);
-        let secured =
-            problem.reguard(&start, |period| Some(guards[period].clone()), &self.searching);
-        (self.first, self.polished) = ((start.on.clone(), secured), None);
-        self.fallback = Some(start).filter(Scored::is_balanced);
+        let guard = |period: usize| Some(guards[period].clone());
+        self.first =
+            (plain.on.clone(), problem.reguard(&plain, guard, Effort::Quick, &self.searching));
+        self.fallback = Some(plain).filter(Scored::is_balanced);
     }
 
     /// A short polish takes seconds, where the MILPs of a real day take a minute.
     pub fn polish_early(&mut self) {
+        // Security asks for many more units at once, and each dispatch is dear.
+        if self.problem.protection.is_some() && self.problem.plan.polish.is_some() {
+            self.polished = self.follow_prices(Depth::Full, &self.searching.share(EARLY_SHARE));
+            return;
+        }
         self.polished = self.search_locally(
             vec![self.first.clone()],
             Depth::Short,
@@ -172,9 +172,19 @@ impl<'a> Stages<'a> {
             problem.follow(on, &problem.scored(on, apart), problem.elastic(), control).ok()
         })?;
         let found = planes::polish(problem, &[start], depth, control)?;
+        // A dispatch in hand is worth joining when the search's time is up.
+        let control = if problem.protection.is_some() { &self.searching } else { control };
         match problem.plan.ramps {
             Ramps::Windows => Some(found),
-            Ramps::Joined => problem.score(&found.on, Effort::Quick, control).ok(),
+            Ramps::Joined => problem
+                .estimate(
+                    &found.on,
+                    None,
+                    |period| Some(&found.periods[period]),
+                    Effort::Quick,
+                    control,
+                )
+                .ok(),
         }
     }
 

@@ -11,7 +11,7 @@ use crate::commitment::problem::Problem;
 use crate::commitment::schedule::plan::Ramps;
 use crate::commitment::{CommitSettings, Method};
 use crate::control::Control;
-use crate::opf::{Ability, Effort, Guard, Protection, Stop, UnitKind};
+use crate::opf::{Ability, Effort, Guard, Operation, Protection, Stop, UnitKind};
 use crate::stress::{Hazards, Margins};
 
 impl<'a> Problem<'a> {
@@ -104,6 +104,7 @@ impl<'a> Problem<'a> {
         &self,
         scored: &Scored,
         guard: impl Fn(usize) -> Option<Guard>,
+        effort: Effort,
         control: &Control,
     ) -> Result<Scored, Unscored> {
         let with_guard = |(period, own): (usize, &Arc<SolvedPeriod>)| SolvedPeriod {
@@ -112,9 +113,7 @@ impl<'a> Problem<'a> {
         };
         let warm: Vec<SolvedPeriod> = scored.periods.iter().enumerate().map(with_guard).collect();
         if self.plan.ramps == Ramps::Joined {
-            return self.score_near(
-                &scored.on,
-                |period| Some(&warm[period]), Effort::THOROUGH, control);
+            return self.score_near(&scored.on, |period| Some(&warm[period]), effort, control);
         }
         let held = self.hold(&scored.on, scored.outputs_mw(), |_, _| false);
         let effort = if scored.is_balanced() { Effort::Quick } else { self.elastic() };
@@ -139,14 +138,25 @@ impl<'a> Problem<'a> {
             guard.make_final();
             Some(guard)
         };
-        self.reguard(scored, guard, control)
+        self.reguard(scored, guard, Effort::THOROUGH, control)
     }
 
-    /// Guards for a search. What a `settled` schedule has set aside is tried with every unit on and
-    /// free of its minimum output, and stays set aside only if that fails too.
-    pub fn guards_for_search(&self, settled: &Scored, control: &Control) -> Vec<Guard> {
-        let reopen = |(period, solved): (usize, &Arc<SolvedPeriod>)| {
-            let guard = solved.guard.clone().unwrap_or_default();
+    /// Guards for a search from a schedule that is not secured. Outages that cannot be met even with
+    /// every unit on, and free of its minimum output, are set aside.
+    pub fn guards_for_search(
+        &self,
+        protection: &Protection<'_>,
+        plain: &Scored,
+        control: &Control,
+    ) -> Vec<Guard> {
+        let fleets = self.fleets(&plain.on);
+        let of_period = |(period, solved): (usize, &Arc<SolvedPeriod>)| {
+            if control.should_stop() {
+                return Guard::fresh(false);
+            }
+            let abilities = &self.abilities(period, |row| fleets[period][row]);
+            let (dispatch, loads) = (&solved.dispatch, &self.instance.loads[period]);
+            let mut guard = Guard::screened(protection, Operation { dispatch, loads, abilities });
             let window = |(row, unit): (usize, &Unit)| {
                 let (low_mw, high_mw) = unit.limits_mw(period);
                 let is_free = unit.forced(period).is_none();
@@ -159,13 +169,14 @@ impl<'a> Problem<'a> {
                     },
                 })
             };
-            let second = guard.second_opinion().and_then(|second| {
+            let second = guard.for_giving_up().and_then(|second| {
                 let fleet: Fleet = self.units.iter().enumerate().map(window).collect();
                 let warm = SolvedPeriod { guard: Some(second), ..(**solved).clone() };
                 self.solve_period(period, &fleet, Some(&warm), Effort::Quick, control).ok()?.guard
             });
-            guard.reopened(second.as_ref())
+            second.inspect(|second| guard.set_aside_as(second));
+            guard
         };
-        settled.periods.par_iter().enumerate().with_max_len(1).map(reopen).collect()
+        plain.periods.par_iter().enumerate().with_max_len(1).map(of_period).collect()
     }
 }

@@ -14,6 +14,8 @@ use crate::stress::disturbance;
 const DEPTHS: [f64; 7] = [0.3, 0.6, 0.8, 0.9, 0.95, 0.98, 0.995];
 /// What the rest of such a disturbance is taken to add to an excess, in p.u.
 const BEYOND_COLLAPSE: f64 = 0.2;
+/// An excess that is plain, in p.u.
+const PLAIN: f64 = 1.0;
 /// An outage stays watched while it comes this near to a limit, in p.u.
 const NEAR: f64 = 0.03;
 
@@ -68,7 +70,7 @@ impl Cutter<'_> {
         let (cases, mut excesses): (Vec<_>, _) = (outages.chain(errors).collect(), Vec::new());
         let visit = |index: usize, disturbance: &Disturbance, whole: Option<&Settled>| {
             let (hazard, _, extras) = cases[index];
-            let partial = whole.is_none().then(|| self.approach(disturbance)).flatten();
+            let partial = whole.is_none().then(|| self.approach(hazard, disturbance)).flatten();
             let partial = partial.as_ref().map(|(depth, settled)| (*depth, settled));
             let Some((depth, settled)) = whole.map(|own| (1.0, own)).or(partial) else {
                 return found.lost.push(hazard);
@@ -116,18 +118,31 @@ impl Cutter<'_> {
         self.response.solve_each(cases.len(), |index| cases[index].1.clone(), visit);
     }
 
-    fn approach(&self, disturbance: &Disturbance) -> Option<(f64, Settled)> {
-        let mut last: Option<(f64, Settled)> = None;
+    /// Close to collapse the slopes say little, so it stops where a limit has plainly failed.
+    fn approach(&self, hazard: Hazard, disturbance: &Disturbance) -> Option<(f64, Settled)> {
+        let (mut last, mut excesses): (Option<(f64, Settled)>, _) = (None, Vec::new());
+        let pair = (&*self.protection.hazards.network, self.response);
         for depth in DEPTHS {
-            match self.response.solve(disturbance, depth, last.as_ref().map(|own| &own.1)) {
-                Some(settled) => last = Some((depth, settled)),
-                None => break,
+            let Some(settled) =
+                self.response.solve(disturbance, depth, last.as_ref().map(|own| &own.1))
+            else {
+                break;
+            };
+            self.protection.checks(hazard).excesses(
+                pair,
+                (disturbance, depth),
+                &settled,
+                &mut excesses,
+            );
+            last = Some((depth, settled));
+            if excesses.iter().any(|&excess| excess > PLAIN) {
+                break;
             }
         }
         last
     }
 
-    /// Keeps only what fails on the way, and the lowest voltage.
+    /// Keeps only what fails on the way, or else the lowest voltage.
     fn blame_collapse(&self, hazard: Hazard, excesses: &mut [f64]) {
         let checks = &self.protection.checks(hazard).0;
         let is_low = |&index: &usize| {
@@ -135,6 +150,9 @@ impl Cutter<'_> {
         };
         let lowest =
             (0..checks.len()).filter(is_low).max_by(|&a, &b| excesses[a].total_cmp(&excesses[b]));
+        let lowest = lowest.filter(|_| {
+            checks.iter().zip(&*excesses).all(|(own, excess)| *excess <= own.allowance)
+        });
         for (index, (excess, check)) in excesses.iter_mut().zip(checks).enumerate() {
             *excess = match *excess > check.allowance || Some(index) == lowest {
                 true => excess.max(0.0) + BEYOND_COLLAPSE,

@@ -18,6 +18,8 @@ const MOST_PER_OUTAGE: usize = 3;
 const MOST_PER_CHECK: usize = 4;
 /// A cut that is too strict is renewed if that would save this share of the period's cost.
 const LEAST_SAVING: f64 = 1e-4;
+/// That share grows by this factor with each round.
+const SAVING_GROWTH: f64 = 2.0;
 /// A cut with no price is handed on if it is this near to binding, in p.u.
 const NEAR: f64 = 0.05;
 /// A hazard that breaks anything costs as much as this many further MW past a limit, so that a
@@ -50,6 +52,8 @@ pub(crate) struct Guard {
     pub(super) watched: BTreeSet<usize>,
     pub(super) set_aside: BTreeSet<usize>,
     pub(super) calibration: Calibration,
+    /// Rounds that brought new cuts, since the hazards last changed.
+    pub(super) rounds: i32,
     /// Whether every outage is to be tried, and the margins calibrated afresh.
     pub(super) is_thorough: bool,
     /// Whether only the watched outages matter, and no errors.
@@ -76,7 +80,7 @@ impl Guard {
     pub fn inherited(&self, is_thorough: bool) -> Self {
         let mut guard = Self { is_thorough: self.is_thorough || is_thorough, ..self.clone() };
         guard.cuts.iter_mut().for_each(|held| held.is_inherited = true);
-        guard.calibration.passes = 0;
+        (guard.rounds, guard.calibration.passes) = (0, 0);
         guard
     }
 
@@ -159,6 +163,7 @@ impl Guard {
         let is_met = !self.breaches.contains_key(&Hazard::Errors);
         let has_new_margins =
             self.is_thorough && self.calibration.renew(&cutter, &prices, is_met, is_open);
+        self.rounds *= i32::from(!has_new_margins);
         has_new_margins || !found.worst.is_empty() || !found.lost.is_empty()
     }
 
@@ -176,8 +181,9 @@ impl Guard {
     fn renew_cuts(&mut self, cutter: &Cutter<'_>, found: &Findings) -> bool {
         let (protection, operation) = (cutter.protection, cutter.operation);
         let base = protection.hazards.case.base_mva;
-        let least_saving =
-            LEAST_SAVING * operation.dispatch.generation_cost.abs().max(protection.price);
+        let least_saving = LEAST_SAVING
+            * SAVING_GROWTH.powi(self.rounds)
+            * operation.dispatch.generation_cost.abs().max(protection.price);
         // By key, the highest cut and the sum of the prices.
         let mut foreseen: BTreeMap<(Hazard, usize), (f64, f64)> = BTreeMap::new();
         for held in &self.cuts {
@@ -237,6 +243,7 @@ impl Guard {
         for (cut, finding) in cutter.cuts(&chosen).into_iter().zip(&chosen) {
             self.hold(cut, finding, (operation, base));
         }
+        self.rounds += i32::from(!chosen.is_empty());
         !chosen.is_empty()
     }
 

@@ -50,16 +50,23 @@ impl Guard {
         for hazard in hazards.into_iter().filter(|_| self.gives_up) {
             if let Hazard::Outage(index) = hazard {
                 self.set_aside.insert(index);
+                self.rounds = 0;
                 self.cuts.retain(|held| held.cut.hazard != hazard);
             }
         }
         self.set_aside.len() > known
     }
 
-    /// A guard for trying only what this one has set aside, with other units. `None` if that is
-    /// nothing.
-    pub fn second_opinion(&self) -> Option<Self> {
-        let watched = self.set_aside.clone();
+    /// For a search that starts near a dispatch: it watches the outages that come near a limit there.
+    pub fn screened(protection: &Protection<'_>, operation: Operation<'_>) -> Self {
+        let mut guard = Self::fresh(false);
+        guard.widen(protection, operation, true);
+        Self { is_thorough: false, ..guard }
+    }
+
+    /// A guard for finding out which of this one's outages cannot be met.
+    pub fn for_giving_up(&self) -> Option<Self> {
+        let watched = self.watched.clone();
         (!watched.is_empty()).then(|| Self {
             watched,
             is_narrow: true,
@@ -68,12 +75,8 @@ impl Guard {
         })
     }
 
-    /// For a search: only what the `second` opinion also set aside stays so.
-    pub fn reopened(&self, second: Option<&Self>) -> Self {
-        let mut guard = Self { gives_up: false, is_thorough: false, ..self.clone() };
-        guard.watched.extend(&self.set_aside);
-        guard.set_aside = second.map(|own| own.set_aside.clone()).unwrap_or_default();
-        guard
+    pub fn set_aside_as(&mut self, other: &Self) {
+        self.set_aside.clone_from(&other.set_aside);
     }
 
     /// The periods that miss the risk, for the summary.
