@@ -14,6 +14,8 @@ use crate::powerflow::{Disturbance, Measure, OperatingPoint, Response, Settled, 
 const NEGLIGIBLE: [f64; 2] = [2e-4, 4e-3];
 /// The same for a squared voltage, which moves less, as a multiple.
 const VOLTAGE_MULTIPLE: f64 = 5.0;
+/// Each cut that makes an outage milder takes this share off what is lost.
+const MILDER_SHARE: f64 = 0.12;
 /// What stands in for a wider reactive limit.
 const FAR_PU: f64 = 10.0;
 
@@ -80,7 +82,7 @@ impl Terms {
 #[derive(Debug)]
 pub(super) struct Cut {
     pub hazard: Hazard,
-    /// Its index among the hazard's checks.
+    /// Its index among the hazard's checks, or [`Cut::MILDER`].
     pub check: usize,
     /// For the dispatch. A voltage is its value before the disturbance, which the program has
     /// exactly, plus a change that depends on few others.
@@ -89,6 +91,11 @@ pub(super) struct Cut {
     pub plain: Terms,
     /// By bus, for each p.u. more load. The balances' prices do not hold this part.
     pub by_load: Vec<f64>,
+}
+
+impl Cut {
+    /// In place of a check, for a cut that makes its outage milder.
+    pub const MILDER: usize = usize::MAX;
 }
 
 /// Makes cuts at one operating point.
@@ -118,15 +125,10 @@ impl Cutter<'_> {
         let slopes_before = || {
             let voltages: Vec<Measure> =
                 findings.iter().map(|own| measure(own)).filter(is_voltage).collect();
-            let at = Settled {
-                voltages: self.point.voltages.clone(),
-                added_pu: vec![0.0; network.islands.len()],
-                ..Settled::default()
-            };
             Response::new(network, &without_reactive_limits(self.point)).slopes(
                 &Disturbance::default(),
                 1.0,
-                &at,
+                &self.at_rest(),
                 &voltages,
             )
         };
@@ -142,6 +144,52 @@ impl Cutter<'_> {
             }
         }
         cuts
+    }
+
+    /// For an outage that has no solution although no limit fails on the way to it: what is lost
+    /// must carry less beforehand.
+    pub fn milder(&self, index: usize) -> Option<Cut> {
+        let (hazards, voltages) = (self.protection.hazards, &self.point.voltages);
+        let (network, outage) = (&*hazards.network, &hazards.outages[index]);
+        let ends = outage.branches.iter().filter_map(|&row| network.first_end_of(row));
+        let flows = ends.map(|end| (network.ends[end].power(voltages).norm(), Ok(end)));
+        let outputs = outage
+            .generators
+            .iter()
+            .map(|&row| (self.operation.dispatch.p_mw[row] / network.base_mva, Err(row)));
+        let (size, largest) = flows.chain(outputs).max_by(|a, b| a.0.total_cmp(&b.0))?;
+        let mut terms = Terms::default();
+        match largest {
+            Err(row) => terms.outputs.push((row, 1.0)),
+            Ok(end) => {
+                let before = Aftermath {
+                    disturbance: Disturbance::default(),
+                    depth: 1.0,
+                    settled: self.at_rest(),
+                };
+                let slopes = self.response.slopes(
+                    &before.disturbance,
+                    1.0,
+                    &before.settled,
+                    &[Measure::Flow { end }],
+                );
+                terms.outputs = self.unit_terms(&before, &slopes[0]).outputs;
+            }
+        }
+        let terms = self.finish(terms, 1.0, MILDER_SHARE * size);
+        let by_load = vec![0.0; network.bus_count()];
+        Some(Cut {
+            hazard: Hazard::Outage(index),
+            check: Cut::MILDER,
+            plain: terms.clone(),
+            terms,
+            by_load,
+        })
+    }
+
+    fn at_rest(&self) -> Settled {
+        let added_pu = vec![0.0; self.protection.hazards.network.islands.len()];
+        Settled { voltages: self.point.voltages.clone(), added_pu, ..Settled::default() }
     }
 
     fn cut(

@@ -41,7 +41,7 @@ pub(super) struct Findings {
     pub worst: BTreeMap<(Hazard, usize), Finding>,
     /// The outages that come near a limit.
     pub near: Vec<usize>,
-    /// The hazards of which not even a part has a solution.
+    /// The hazards that have no solution, and no limit to blame.
     pub lost: Vec<Hazard>,
 }
 
@@ -78,8 +78,12 @@ impl Cutter<'_> {
             let checks = self.protection.checks(hazard);
             let pair = (&*hazards.network, self.response);
             checks.excesses(pair, (disturbance, depth), settled, &mut excesses);
-            if whole.is_none() {
-                self.blame_collapse(hazard, &mut excesses);
+            let is_blameless =
+                checks.0.iter().zip(&excesses).all(|(own, excess)| *excess <= own.allowance);
+            if whole.is_none() && is_blameless && hazard != Hazard::Errors {
+                return found.lost.push(hazard);
+            } else if whole.is_none() {
+                self.blame_collapse(hazard, &mut excesses, is_blameless);
             } else {
                 excesses.iter_mut().zip(extras).for_each(|(own, extra)| *own += f64::from(*extra));
             }
@@ -143,16 +147,14 @@ impl Cutter<'_> {
     }
 
     /// Keeps only what fails on the way, or else the lowest voltage.
-    fn blame_collapse(&self, hazard: Hazard, excesses: &mut [f64]) {
+    fn blame_collapse(&self, hazard: Hazard, excesses: &mut [f64], is_blameless: bool) {
         let checks = &self.protection.checks(hazard).0;
         let is_low = |&index: &usize| {
             matches!(checks[index].measure, Measure::Voltage { .. }) && checks[index].weight < 0.0
         };
         let lowest =
             (0..checks.len()).filter(is_low).max_by(|&a, &b| excesses[a].total_cmp(&excesses[b]));
-        let lowest = lowest.filter(|_| {
-            checks.iter().zip(&*excesses).all(|(own, excess)| *excess <= own.allowance)
-        });
+        let lowest = lowest.filter(|_| is_blameless);
         for (index, (excess, check)) in excesses.iter_mut().zip(checks).enumerate() {
             *excess = match *excess > check.allowance || Some(index) == lowest {
                 true => excess.max(0.0) + BEYOND_COLLAPSE,

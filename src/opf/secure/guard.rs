@@ -40,6 +40,10 @@ pub(super) struct HeldCut {
 }
 
 impl HeldCut {
+    fn new(cut: Cut) -> Self {
+        Self { cut: Arc::new(cut), eased: 0.0, price: 0.0, is_inherited: false }
+    }
+
     pub fn key(&self) -> (Hazard, usize) {
         (self.cut.hazard, self.cut.check)
     }
@@ -79,6 +83,8 @@ impl Guard {
     /// For a similar period.
     pub fn inherited(&self, is_thorough: bool) -> Self {
         let mut guard = Self { is_thorough: self.is_thorough || is_thorough, ..self.clone() };
+        // Nothing would tell when these have become too strict.
+        guard.cuts.retain(|held| held.cut.check != Cut::MILDER);
         guard.cuts.iter_mut().for_each(|held| held.is_inherited = true);
         (guard.rounds, guard.calibration.passes) = (0, 0);
         guard
@@ -196,7 +202,7 @@ impl Guard {
         // A check that is already paid for under one outage needs no cut for a milder one.
         let mut paid: BTreeMap<usize, f64> = BTreeMap::new();
         for (&(hazard, check), &(excess, _)) in foreseen.iter().filter(|_| !self.gives_up) {
-            if hazard != Hazard::Errors {
+            if hazard != Hazard::Errors && check != Cut::MILDER {
                 paid.entry(check).and_modify(|most| *most = most.max(excess)).or_insert(excess);
             }
         }
@@ -243,8 +249,20 @@ impl Guard {
         for (cut, finding) in cutter.cuts(&chosen).into_iter().zip(&chosen) {
             self.hold(cut, finding, (operation, base));
         }
-        self.rounds += i32::from(!chosen.is_empty());
-        !chosen.is_empty()
+        let mut has_new = !chosen.is_empty();
+        for &hazard in &found.lost {
+            let is_paid = foreseen.get(&(hazard, Cut::MILDER)).is_some_and(|own| own.0 > 1e-4);
+            if let Hazard::Outage(index) = hazard
+                && !is_paid
+                && let Some(cut) = cutter.milder(index)
+            {
+                self.cuts.retain(|held| held.key() != (hazard, Cut::MILDER));
+                self.cuts.push(HeldCut::new(cut));
+                has_new = true;
+            }
+        }
+        self.rounds += i32::from(has_new);
+        has_new
     }
 
     /// The response is not convex, so earlier cuts give way to what the new one knows.
@@ -261,7 +279,7 @@ impl Guard {
             kept < MOST_PER_CHECK && !(held.is_inherited && too_high > 0.0)
         });
         self.cuts.reverse();
-        self.cuts.push(HeldCut { cut: Arc::new(cut), eased: 0.0, price: 0.0, is_inherited: false });
+        self.cuts.push(HeldCut::new(cut));
     }
 
     /// Keeps what the next period needs, and works out what the cuts pay the units.

@@ -21,7 +21,8 @@ impl Guard {
             let mut new =
                 self.cuts.iter().filter(|own| own.cut.hazard == hazard && own.price == 0.0);
             new.any(|held| {
-                let allowance = protection.checks(hazard).0[held.cut.check].allowance;
+                let check = protection.checks(hazard).0.get(held.cut.check);
+                let allowance = check.map_or(0.0, |own| own.allowance);
                 let base = protection.hazards.case.base_mva;
                 let (now, least) = (
                     held.cut.terms.at(operation, base),
