@@ -40,6 +40,7 @@ pub(super) fn commit_with_plan(
 
     stages.dispatch_a_first_schedule();
     stages.secure_the_first_schedule();
+    stages.sketch();
     stages.polish_early();
     stages.propose_and_bound()?;
     stages.polish();

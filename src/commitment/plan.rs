@@ -32,6 +32,7 @@ impl Plan {
             slopes: None,
             samples: None,
             reactive: None,
+            has_sketch: false,
             ramps: if is_large(instance) { Ramps::Windows } else { Ramps::Joined },
             polish: None,
             bound: None,
@@ -60,7 +61,7 @@ impl Plan {
             if large && !settings.as_published { SAMPLES_TO_SCALE } else { usize::MAX };
         let flows = problem.network.series.len() * problem.periods;
         let has_flows = flows <= MOST_FLOWS[usize::from(settings.solver == Solver::Microlp)];
-        Self {
+        let plan = Self {
             strategy,
             slopes,
             samples: slopes
@@ -82,6 +83,23 @@ impl Plan {
                 BoundKind::Lagrangian
             }),
             ..Self::given(problem.instance)
+        };
+        match strategy {
+            // Each round's dispatch is dear and brings many rows, so the MILP stays coarse.
+            Strategy::Dive if settings.security.binds() => plan.of_sketch(),
+            Strategy::Dive => Self { has_sketch: plan.polish.is_some(), ..plan },
+            _ => plan,
+        }
+    }
+
+    /// The network model of a large network, and the bound that takes least time.
+    pub(super) fn of_sketch(self) -> Self {
+        Self {
+            slopes: self.slopes.map(|own| if own == Slopes::Taylor { own } else { Slopes::Scaled }),
+            samples: self.samples.map(|own| own.min(SAMPLES_TO_SCALE)),
+            reactive: self.reactive.and(Some(Reactive::Priced)),
+            bound: self.bound.and(Some(BoundKind::Lagrangian)),
+            ..self
         }
     }
 }
@@ -102,7 +120,8 @@ impl Problem<'_> {
 
 fn strategy(problem: &Problem<'_>, settings: &CommitSettings) -> Strategy {
     let (units, large) = (problem.scheduled_units().count(), is_large(problem.instance));
-    let is_estimate = matches!(settings.method, Method::Cbla | Method::Taylor);
+    let is_estimate =
+        matches!(settings.method, Method::Cbla | Method::Taylor) || settings.security.binds();
     if settings.as_published {
         Strategy::BranchAndBound
     } else if units <= FEW_UNITS

@@ -18,6 +18,7 @@ use crate::opf::{Dispatch, Effort, Guard};
 use crate::stress::Hazards;
 
 /// Shares of the time that is left when each stage begins.
+const SKETCH_SHARE: f64 = 0.4;
 const EARLY_SHARE: f64 = 0.3;
 const MILP_SHARE: f64 = 0.7;
 const LAST_STAGE_SHARE: f64 = 0.92;
@@ -29,6 +30,11 @@ const PRICE_MULTIPLES: [f64; 3] = [1.01, 0.9, 1.1];
 /// The last secure dispatch is given this many times as long as finding the first guards took.
 const SETTLING_MULTIPLE: f64 = 1.0;
 const MAX_ROUNDS: usize = 20;
+const SKETCH_ROUNDS: usize = 4;
+/// The full MILP is left out unless there is time for so many rounds of the sketch.
+const ROUNDS_FOR_FULL_MILP: f64 = 50.0;
+/// The share of a secure polish that goes to cutting planes, before single units are moved.
+const PLANES_SHARE: f64 = 0.4;
 /// With more units to schedule than this, microlp is worth a warning.
 const UNITS_FOR_MICROLP: usize = 20;
 
@@ -37,6 +43,8 @@ type Candidate = (Commitment, Result<Scored, Unscored>);
 
 pub(super) struct Stages<'a> {
     problem: &'a Problem<'a>,
+    /// The problem's, or what is left of it when time is short.
+    plan: Plan,
     settings: &'a CommitSettings,
     control: &'a Control,
     /// The same, with the time limit.
@@ -75,6 +83,7 @@ impl<'a> Stages<'a> {
         }
         Self {
             problem,
+            plan: problem.plan,
             settings,
             control,
             searching: timed.clone(),
@@ -150,15 +159,45 @@ impl<'a> Stages<'a> {
         self.fallback = Some(plain).filter(Scored::is_balanced);
     }
 
+    /// Rounds of a coarse MILP take a second, where those of the full one take ten.
+    pub fn sketch(&mut self) {
+        if !self.plan.has_sketch {
+            return;
+        }
+        let (plan, started) = (self.plan.of_sketch(), Instant::now());
+        let control = self.searching.share(SKETCH_SHARE);
+        let search =
+            Search { most_rounds: SKETCH_ROUNDS, is_coarse: true, ..self.search(&control) };
+        self.proposals = self.propose(&search, plan).unwrap_or_default();
+        self.proposals.retain(|proposal| !matches!(proposal.scored, Err(Unscored::Stopped)));
+        let round_s = started.elapsed().as_secs_f64() / self.proposals.len().max(1) as f64;
+        if self
+            .searching
+            .remaining()
+            .is_some_and(|left| left.as_secs_f64() < ROUNDS_FOR_FULL_MILP * round_s)
+        {
+            (self.plan, self.is_cut_short) = (plan, true);
+        }
+    }
+
+    /// Whether the sketch stands for the MILP.
+    fn has_only_sketch(&self) -> bool {
+        self.plan != self.problem.plan
+    }
+
     /// A short polish takes seconds, where the MILPs of a real day take a minute.
     pub fn polish_early(&mut self) {
+        if self.has_only_sketch() {
+            return;
+        }
         // Security asks for many more units at once, and each dispatch is dear.
         if self.problem.protection.is_some() && self.problem.plan.polish.is_some() {
             self.polished = self.follow_prices(Depth::Full, &self.searching.share(EARLY_SHARE));
             return;
         }
+        let start = self.proposals.first().map(|own| (own.on.clone(), own.scored.clone()));
         self.polished = self.search_locally(
-            vec![self.first.clone()],
+            vec![start.unwrap_or_else(|| self.first.clone())],
             Depth::Short,
             &self.searching.share(EARLY_SHARE),
         );
@@ -171,21 +210,24 @@ impl<'a> Stages<'a> {
             let apart = problem.solve_apart(on, |_| None, problem.elastic(), control).ok()?;
             problem.follow(on, &problem.scored(on, apart), problem.elastic(), control).ok()
         })?;
-        let found = planes::polish(problem, &[start], depth, control)?;
+        self.search_by_planes(&[start], depth, control)
+    }
+
+    fn search_by_planes(
+        &self,
+        starts: &[Scored],
+        depth: Depth,
+        control: &Control,
+    ) -> Option<Scored> {
+        let (problem, found) =
+            (self.problem, planes::polish(self.problem, starts, depth, control)?);
+        if problem.plan.ramps == Ramps::Windows {
+            return Some(found);
+        }
         // A dispatch in hand is worth joining when the search's time is up.
         let control = if problem.protection.is_some() { &self.searching } else { control };
-        match problem.plan.ramps {
-            Ramps::Windows => Some(found),
-            Ramps::Joined => problem
-                .estimate(
-                    &found.on,
-                    None,
-                    |period| Some(&found.periods[period]),
-                    Effort::Quick,
-                    control,
-                )
-                .ok(),
-        }
+        let similar = |period: usize| Some(&*found.periods[period]);
+        problem.estimate(&found.on, None, similar, Effort::Quick, control).ok()
     }
 
     fn search_locally(
@@ -226,22 +268,26 @@ impl<'a> Stages<'a> {
             LAST_STAGE_SHARE
         });
         let relaxed: Vec<Option<&Dispatch>> = self.relaxed.iter().map(Option::as_ref).collect();
+        let bound = || {
+            Some(Bound::start(
+                problem,
+                self.plan.bound?,
+                &relaxed,
+                self.settings.solver,
+                &milp_control,
+            ))
+        };
+        if self.has_only_sketch() {
+            (self.bound, self.unpolished) = (bound(), self.dispatch_best_proposal());
+            return Ok(());
+        }
         let mut core = self.core.clone();
         core.retain(|_| problem.plan.strategy == Strategy::DiveBySize);
         core.extend(self.best().filter(|_| !core.is_empty()).map(|best| best.on.clone()));
-        let search = Search {
-            core: &core,
-            most_rounds: MAX_ROUNDS,
-            problem,
-            settings: self.settings,
-            start: &self.first.0,
-            milp_control: &milp_control,
-            control: &self.searching,
-        };
-        let ((proposed, is_cut_short), bound) = rayon::join(
-            || (self.propose(&search, &relaxed), milp_control.should_stop()),
-            || Bound::start(problem, &relaxed, self.settings.solver, &milp_control),
-        );
+        let search = Search { core: &core, ..self.search(&milp_control) };
+        let ((proposed, is_cut_short), bound) =
+            rayon::join(|| (self.propose(&search, self.plan), milp_control.should_stop()), bound);
+        let sketched = std::mem::take(&mut self.proposals);
         self.proposals = match proposed {
             Err(Error::Interrupted) => Vec::new(),
             Err(Error::NoSolution(cause))
@@ -253,6 +299,10 @@ impl<'a> Stages<'a> {
             other => other?,
         };
         self.proposals.retain(|proposal| !matches!(proposal.scored, Err(Unscored::Stopped)));
+        if self.proposals.is_empty() && !sketched.is_empty() {
+            (self.proposals, self.plan) =
+                (sketched, Plan { bound: self.plan.bound, ..self.plan.of_sketch() });
+        }
         self.unpolished = match problem.plan.strategy {
             Strategy::Prices => {
                 self.follow_prices(Depth::Full, &milp_control).filter(Scored::is_balanced)
@@ -278,8 +328,29 @@ impl<'a> Stages<'a> {
         Scored::best_of(proposed().filter(|own| own.is_balanced()).chain(&alone)).cloned()
     }
 
-    fn propose(&self, search: &Search<'_>, relaxed: &[Option<&Dispatch>]) -> Result<Vec<Proposal>> {
-        let (problem, known) = (self.problem, self.best());
+    fn search<'s>(&'s self, milp_control: &'s Control) -> Search<'s> {
+        Search {
+            problem: self.problem,
+            settings: self.settings,
+            start: &self.first.0,
+            core: &[],
+            most_rounds: MAX_ROUNDS,
+            is_coarse: self.problem.protection.is_some() && self.plan.strategy == Strategy::Dive,
+            milp_control,
+            control: &self.searching,
+        }
+    }
+
+    fn propose(&self, search: &Search<'_>, plan: Plan) -> Result<Vec<Proposal>> {
+        let problem = self.problem;
+        // What the first schedule breaks shows which units security needs.
+        let known: Vec<&Scored> = self
+            .best()
+            .into_iter()
+            .chain(self.polished.as_ref().and(self.first.1.as_ref().ok()))
+            .collect();
+        let (known, relaxed): (&[_], Vec<_>) =
+            (&known, self.relaxed.iter().map(Option::as_ref).collect());
         match self.settings.method {
             _ if self.settings.as_published => {
                 let (on, milp_objective) = published::commit(search)?;
@@ -297,17 +368,12 @@ impl<'a> Stages<'a> {
             Method::Taylor | Method::Cbla => {
                 // Reactive power has a price only where units are off.
                 let priced = known
-                    .filter(|_| problem.plan.reactive == Some(Reactive::Priced))
-                    .map(Scored::dispatches);
-                let centres = priced.as_deref().unwrap_or(relaxed);
+                    .first()
+                    .filter(|_| plan.reactive == Some(Reactive::Priced))
+                    .map(|own| own.dispatches());
+                let centres = priced.as_deref().unwrap_or(&relaxed);
                 search.run(
-                    &mut Linearised::new(
-                        problem,
-                        self.settings,
-                        problem.plan,
-                        centres,
-                        search.control,
-                    )?,
+                    &mut Linearised::new(problem, self.settings, plan, centres, search.control)?,
                     known,
                 )
             }
@@ -324,6 +390,17 @@ impl<'a> Stages<'a> {
         starts.extend(own_dispatch.map(|own| (own.on.clone(), Ok(own.clone()))));
         starts.extend(starts.is_empty().then(|| self.first.clone()));
         starts.extend(self.polished.iter().map(|early| (early.on.clone(), Ok(early.clone()))));
+        if self.problem.protection.is_some()
+            && self.plan.polish == Some(Polish::IteratedLocalSearch)
+        {
+            // Moving one unit at a time is too slow for more than one start.
+            let proposed: Vec<Scored> =
+                self.proposals.iter().flat_map(|own| own.scored.clone()).collect();
+            let led = self.search_by_planes(&proposed, Depth::Full, &control.share(PLANES_SHARE));
+            if let Some(best) = Scored::best_of(led.iter().chain(self.best())) {
+                starts = vec![(best.on.clone(), Ok(best.clone()))];
+            }
+        }
         if self.problem.plan.polish.is_some() {
             self.polished =
                 self.search_locally(starts, Depth::Full, &control).or(self.polished.take());
@@ -396,8 +473,7 @@ impl<'a> Stages<'a> {
             .iter()
             .find(|own| self.unpolished.as_ref().is_none_or(|chosen| chosen.on == own.on));
         schedule.milp_objective = proposal.map(|own| own.milp_objective);
-        let plan =
-            if self.proposals.is_empty() { problem.plan.without_milp() } else { problem.plan };
+        let plan = if self.proposals.is_empty() { self.plan.without_milp() } else { self.plan };
         schedule.plan =
             Some(Plan { bound: plan.bound.filter(|_| schedule.lower_bound.is_some()), ..plan });
         schedule.as_published = self.settings.as_published;

@@ -19,14 +19,15 @@ pub(super) enum Bound<'a> {
 }
 
 impl<'a> Bound<'a> {
-    /// A first bound, from any dispatch of each period. `None` if the plan has no bound.
+    /// A first bound, from any dispatch of each period.
     pub fn start(
         problem: &'a Problem<'a>,
+        kind: BoundKind,
         dispatches: &[Option<&Dispatch>],
         solver: Solver,
         control: &Control,
-    ) -> Option<Self> {
-        let bound = match problem.plan.bound? {
+    ) -> Self {
+        let bound = match kind {
             BoundKind::Flows => {
                 let mut flows = Flows::new(problem, dispatches, solver);
                 flows.tighten(control);
@@ -39,7 +40,7 @@ impl<'a> Bound<'a> {
             }
         };
         bound.proven().into_iter().for_each(|proven| control.tell(Event::LowerBound(proven)));
-        Some(bound)
+        bound
     }
 
     /// The bound, after the cuts of the best schedule.

@@ -37,6 +37,7 @@ pub(crate) fn explore(
             start: &best.on,
             core,
             most_rounds: ROUNDS,
+            is_coarse: true,
             milp_control: control,
             control,
         };
@@ -47,7 +48,7 @@ pub(crate) fn explore(
             Linearised::new(problem, settings, plan, &best.dispatches(), control).ok()?;
         Some(
             search
-                .run(&mut tangents, Some(best))
+                .run(&mut tangents, &[best])
                 .ok()?
                 .into_iter()
                 .flat_map(|own| own.scored)

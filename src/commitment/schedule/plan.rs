@@ -14,6 +14,10 @@ pub struct Plan {
     pub samples: Option<usize>,
     /// How that model sees reactive power.
     pub reactive: Option<Reactive>,
+    /// Whether rounds of a coarse MILP come first. If time is short they stand for the MILP, and
+    /// the other fields are then theirs.
+    #[serde(default)]
+    pub has_sketch: bool,
     /// How the dispatch meets the ramps.
     pub ramps: Ramps,
     /// The local search.

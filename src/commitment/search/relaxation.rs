@@ -27,6 +27,8 @@ pub(crate) struct Search<'a> {
     /// If there are any, the MILP keeps the states on which these all agree.
     pub core: &'a [Commitment],
     pub most_rounds: usize,
+    /// Whether the units are modelled coarsely, whatever the strategy.
+    pub is_coarse: bool,
     /// Stops the MILPs.
     pub milp_control: &'a Control,
     /// Stops the scoring, which is worth finishing after the MILPs' time is up.

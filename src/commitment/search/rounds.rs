@@ -37,17 +37,15 @@ impl Proposal {
 
 impl Search<'_> {
     /// All proposals, the cheapest first. There is none if time ran out before the first.
-    /// `known` is any dispatched schedule, for warm starts.
-    pub fn run(
-        &self,
-        network: &mut dyn NetworkModel,
-        known: Option<&Scored>,
-    ) -> Result<Vec<Proposal>> {
-        let Some(protection) = &self.problem.protection else { return self.rounds(network, known) };
+    /// `known` has any dispatched schedules. All lend their cuts, and the first its warm starts.
+    pub fn run(&self, network: &mut dyn NetworkModel, known: &[&Scored]) -> Result<Vec<Proposal>> {
+        let Some(protection) = &self.problem.protection else {
+            return self.rounds(network, known.first().copied());
+        };
         let are_fitted = self.settings.method == Method::Cbla;
         let mut secured = Secured::new(network, self.problem, protection, are_fitted, self.control);
-        known.into_iter().for_each(|known| secured.learn(known));
-        self.rounds(&mut secured, known)
+        known.iter().rev().for_each(|known| secured.learn(known));
+        self.rounds(&mut secured, known.first().copied())
     }
 
     fn rounds(
@@ -146,7 +144,7 @@ impl Search<'_> {
     fn detail(&self, network: &dyn NetworkModel) -> Detail {
         match self.problem.plan.strategy {
             Strategy::ByPeriod => Detail::FixedStates,
-
+            _ if self.is_coarse => Detail::Coarse,
             Strategy::DiveAndBranch | Strategy::DiveBySize => Detail::Coarse,
             _ if network.adapts() => Detail::Estimate,
             _ => Detail::Full,

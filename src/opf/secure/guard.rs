@@ -25,6 +25,8 @@ const NEAR: f64 = 0.05;
 /// A hazard that breaks anything costs as much as this many further MW past a limit, so that a
 /// search does not leave small breaches.
 const BREACH_MW: f64 = 5.0;
+/// A search gives a dispatch this many rounds to escape a penalty.
+const ROUNDS_TO_FAIL: i32 = 2;
 /// A cut binds if its price is above this share of the price of passing it.
 const BINDING: f64 = 1e-5;
 
@@ -108,6 +110,17 @@ impl Guard {
         held.price > BINDING * protection.price
     }
 
+    /// Whether a search's dispatch pays for a plain breach, which further cuts will not cure.
+    pub(super) fn is_beaten(&self, protection: &Protection<'_>) -> bool {
+        let is_paid = |held: &HeldCut| {
+            let excess = self.breaches.get(&held.cut.hazard);
+            !held.is_inherited
+                && held.price > 0.99 * protection.price
+                && excess.is_some_and(|&own| own > NEAR)
+        };
+        !self.gives_up && !self.is_thorough && self.cuts.iter().any(is_paid)
+    }
+
     fn wanted(&self, protection: &Protection<'_>) -> Vec<(Hazard, usize)> {
         let binding = self.cuts.iter().filter(|held| self.binds(protection, held));
         binding.map(HeldCut::key).collect::<BTreeSet<_>>().into_iter().collect()
@@ -128,8 +141,12 @@ impl Guard {
         let watched: Vec<usize> = self.watched.difference(&self.set_aside).copied().collect();
         let trials = if self.is_narrow { &[] } else { self.calibration.trials() };
         cutter.examine((&watched, trials), &self.wanted(protection), &mut found);
+        // Newton's method may fail for reasons that another dispatch does not have.
+        found.lost.retain(|_| !self.is_narrow);
         self.record(protection, &found);
-        is_open && self.renew_cuts(&cutter, &found)
+        is_open
+            && !(self.rounds >= ROUNDS_TO_FAIL && self.is_beaten(protection))
+            && self.renew_cuts(&cutter, &found)
     }
 
     /// Tries all other outages and all errors, as far as is wanted. Returns whether that gave the

@@ -13,7 +13,7 @@ mod state;
 
 use std::collections::HashSet;
 
-use rayon::prelude::{IntoParallelRefIterator, ParallelIterator};
+use rayon::prelude::{IndexedParallelIterator, IntoParallelRefIterator, ParallelIterator};
 
 use super::Depth;
 use crate::commitment::Commitment;
@@ -26,6 +26,8 @@ use state::{Costs, Landscape, State};
 
 /// Perturbations tried side by side from one schedule. It is fixed, so threads cannot change the result.
 const PERTURBATIONS_AT_A_TIME: usize = 8;
+/// Where each dispatch is secured, a sweep is slow, so its moves are taken after this many units.
+const SECURE_UNITS_AT_A_TIME: usize = 4;
 /// Most gains come from the mildest perturbations, so these many are exhausted before all are tried.
 const MILD_PERTURBATIONS: usize = 128;
 /// The cheapest start need not end cheapest, so this many get a pass of mild perturbations.
@@ -154,28 +156,47 @@ impl<'a> Polish<'a> {
             let mut mover = Mover::new(&self.landscape, &self.costs);
             (job(&mut mover, &self.state, item), mover.into_costs())
         };
-        let (results, costs): (Vec<_>, Vec<_>) = items.par_iter().map(run).unzip();
+        let (results, costs): (Vec<_>, Vec<_>) = items.par_iter().with_max_len(1).map(run).unzip();
         costs.into_iter().for_each(|costs| self.costs.absorb(costs));
         results.into_iter().flatten().collect()
     }
 
     /// Reschedules single units until none gains. Returns whether any did.
     fn descend(&mut self) -> bool {
-        let units: Vec<usize> = self.landscape.problem.scheduled_units().collect();
+        let (problem, control) = (self.landscape.problem, self.landscape.control);
+        let mut units: Vec<usize> = problem.scheduled_units().collect();
+        let at_a_time =
+            if problem.protection.is_some() { SECURE_UNITS_AT_A_TIME } else { usize::MAX };
         for sweep in 0.. {
-            self.landscape.control.progress("polishing", sweep, 0);
-            let mut moves =
-                self.in_parallel(&units, |mover, state, &row| mover.best_move(state, &[row], 0.0));
-            moves.sort_by(|a, b| a.change.total_cmp(&b.change));
-            let rows: Vec<usize> = moves.iter().map(|found| found.row).collect();
-            // All at once is the cheap way. If the ramps refuse that, one at a time.
-            if !self.try_moves(&rows)
-                && rows.chunks(1).filter(|row| self.try_moves(row)).count() == 0
-            {
+            control.progress("polishing", sweep, 0);
+            if at_a_time < units.len() {
+                // Running units first: their hopes are the surest.
+                let mover = Mover::new(&self.landscape, &self.costs);
+                let hope = |row: usize| {
+                    mover.best_path(&self.state, row, &mover.options(&self.state, row).changes)
+                };
+                units.sort_by_cached_key(|&row| {
+                    (
+                        !self.state.on[row].contains(&true),
+                        hope(row).map_or(0, |own| own.change as i64),
+                    )
+                });
+            }
+            if units.chunks(at_a_time).filter(|units| self.move_some(units)).count() == 0 {
                 return sweep > 0;
             }
         }
         true
+    }
+
+    fn move_some(&mut self, units: &[usize]) -> bool {
+        let mut moves =
+            self.in_parallel(units, |mover, state, &row| mover.best_move(state, &[row], 0.0));
+        moves.sort_by(|a, b| a.change.total_cmp(&b.change));
+        let rows: Vec<usize> = moves.iter().map(|found| found.row).collect();
+        // All at once is the cheap way. If the ramps refuse that, one at a time.
+        self.try_moves(&rows)
+            || (rows.len() > 1 && rows.chunks(1).filter(|row| self.try_moves(row)).count() > 0)
     }
 
     fn try_moves(&mut self, rows: &[usize]) -> bool {

@@ -158,7 +158,14 @@ impl<'a> Landscape<'a> {
     pub fn state(&self, on: &Commitment, similar: Option<&Scored>, effort: Effort) -> State {
         let similar = |period: usize| similar.map(|own| &*own.periods[period]);
         let solve = |(period, fleet): (usize, Fleet)| {
-            let solved = self.solve(period, &fleet, similar(period), effort);
+            // A secured dispatch has already had its margins calibrated.
+            let is_secured = similar(period).is_some_and(|own| own.guard.is_some());
+            let solved = self.solve(
+                period,
+                &fleet,
+                similar(period),
+                if is_secured { Effort::Quick } else { effort },
+            );
             self.period_state(period, fleet, solved.map(Arc::new))
         };
         self.assemble(
