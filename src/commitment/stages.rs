@@ -153,9 +153,8 @@ impl<'a> Stages<'a> {
         let kept_s = SETTLING_MULTIPLE * started.elapsed().as_secs_f64();
         let left_s = self.timed.remaining().map(|left| left.as_secs_f64());
         self.searching = self.timed.within(left_s.map(|left_s| left_s - kept_s.min(0.4 * left_s)));
-        let guard = |period: usize| Some(guards[period].clone());
-        self.first =
-            (plain.on.clone(), problem.reguard(&plain, guard, Effort::Quick, &self.searching));
+        let guard = |period: usize| guards[period].clone();
+        self.first = (plain.on.clone(), problem.reguard(&plain, guard, true, &self.searching));
         self.fallback = Some(plain).filter(Scored::is_balanced);
     }
 
@@ -227,7 +226,10 @@ impl<'a> Stages<'a> {
         // A dispatch in hand is worth joining when the search's time is up.
         let control = if problem.protection.is_some() { &self.searching } else { control };
         let similar = |period: usize| Some(&*found.periods[period]);
-        problem.estimate(&found.on, None, similar, Effort::Quick, control).ok()
+        let joined = problem.estimate(&found.on, None, similar, Effort::Quick, control).ok();
+        // Cuts take a few rounds to settle, so more freedom can end dearer.
+        Scored::best_of(joined.iter().chain([&found].into_iter().filter(|own| own.is_balanced())))
+            .cloned()
     }
 
     fn search_locally(

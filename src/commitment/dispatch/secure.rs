@@ -99,24 +99,30 @@ impl<'a> Problem<'a> {
         Ok(solved)
     }
 
-    /// The same commitment under the guards that `guard` gives by period.
+    /// The same commitment under the guards that `guard` gives by period. If it `is_held`, each
+    /// period keeps within reach of its neighbours' present dispatch.
     pub fn reguard(
         &self,
         scored: &Scored,
-        guard: impl Fn(usize) -> Option<Guard>,
-        effort: Effort,
+        guard: impl Fn(usize) -> Guard,
+        is_held: bool,
         control: &Control,
     ) -> Result<Scored, Unscored> {
         let with_guard = |(period, own): (usize, &Arc<SolvedPeriod>)| SolvedPeriod {
-            guard: guard(period),
+            guard: Some(guard(period)),
             ..(**own).clone()
         };
         let warm: Vec<SolvedPeriod> = scored.periods.iter().enumerate().map(with_guard).collect();
-        if self.plan.ramps == Ramps::Joined {
-            return self.score_near(&scored.on, |period| Some(&warm[period]), effort, control);
+        if !is_held {
+            return self.score_near(
+                &scored.on,
+                |period| Some(&warm[period]),
+                Effort::Quick,
+                control,
+            );
         }
         let held = self.hold(&scored.on, scored.outputs_mw(), |_, _| false);
-        let effort = if scored.is_balanced() { Effort::Quick } else { self.elastic() };
+        let effort = if scored.is_balanced() { Effort::THOROUGH } else { self.elastic() };
         let solve = |period: usize| {
             self.solve_within(
                 &scored.on,
@@ -131,14 +137,25 @@ impl<'a> Problem<'a> {
     }
 
     /// The last word on a commitment: every hazard is tried, and outages that it cannot meet are
-    /// set aside.
+    /// set aside. The periods are first held apart, which is quick, and then joined if they are small.
     pub fn settle(&self, scored: &Scored, control: &Control) -> Result<Scored, Unscored> {
         let guard = |period: usize| {
             let mut guard = scored.periods[period].guard.clone().unwrap_or_default();
             guard.make_final();
-            Some(guard)
+            guard
         };
-        self.reguard(scored, guard, Effort::THOROUGH, control)
+        let held = self.reguard(scored, guard, true, control);
+        if self.plan.ramps == Ramps::Windows {
+            return held;
+        }
+        let rank = |own: &Scored| {
+            let guards = own.periods.iter().flat_map(|period| &period.guard);
+            (guards.map(Guard::unmet).sum::<usize>(), own.objective)
+        };
+        match (held, self.reguard(scored, guard, false, control)) {
+            (Ok(held), Ok(joined)) => Ok(if rank(&held) < rank(&joined) { held } else { joined }),
+            (held, joined) => held.or(joined),
+        }
     }
 
     /// Guards for a search from a schedule that is not secured. Outages that cannot be met even with

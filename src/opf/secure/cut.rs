@@ -52,6 +52,14 @@ impl Terms {
             + sum(&self.squared_voltages, squared)
     }
 
+    /// For a row of the MILP, which has no other terms.
+    pub fn scale(&mut self, factor: f64) {
+        let slopes =
+            self.outputs.iter_mut().chain(&mut self.running).chain(&mut self.squared_voltages);
+        slopes.for_each(|term| term.1 *= factor);
+        self.constant *= factor;
+    }
+
     /// The least that any dispatch of the running units could make it, balanced or not.
     pub(super) fn least(&self, protection: &Protection<'_>, operation: Operation<'_>) -> f64 {
         let (network, abilities) = (&protection.hazards.network, operation.abilities);

@@ -105,9 +105,7 @@ impl Guard {
             };
             let (row, scale) = (&mut rows[index], planes[0].coefficients[0]);
             let scale = if (SCALES.0..=SCALES.1).contains(&scale) { scale } else { 1.0 };
-            let slopes =
-                row.outputs.iter_mut().chain(&mut row.running).chain(&mut row.squared_voltages);
-            slopes.for_each(|term| term.1 *= scale);
+            row.scale(scale);
             row.constant += planes[0].intercept - row.at(operation, base);
         }
         rows

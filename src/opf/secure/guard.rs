@@ -27,6 +27,11 @@ const NEAR: f64 = 0.05;
 const BREACH_MW: f64 = 5.0;
 /// A search gives a dispatch this many rounds to escape a penalty.
 const ROUNDS_TO_FAIL: i32 = 2;
+/// Nothing tells when a cut that makes an outage milder has become too strict, so it gives way by
+/// this much each time that it is handed on, in p.u.
+const MILDER_EASING: f64 = 0.005;
+/// What a hazard with no solution and no limit to blame counts for, in p.u.
+const UNSOLVED_EXCESS: f64 = 0.2;
 /// A cut binds if its price is above this share of the price of passing it.
 const BINDING: f64 = 1e-5;
 
@@ -85,8 +90,8 @@ impl Guard {
     /// For a similar period.
     pub fn inherited(&self, is_thorough: bool) -> Self {
         let mut guard = Self { is_thorough: self.is_thorough || is_thorough, ..self.clone() };
-        // Nothing would tell when these have become too strict.
-        guard.cuts.retain(|held| held.cut.check != Cut::MILDER);
+        let milder = guard.cuts.iter_mut().filter(|held| held.cut.check == Cut::MILDER);
+        milder.for_each(|held| held.eased += MILDER_EASING);
         guard.cuts.iter_mut().for_each(|held| held.is_inherited = true);
         (guard.rounds, guard.calibration.passes) = (0, 0);
         guard
@@ -95,6 +100,16 @@ impl Guard {
     /// For the last word on a commitment.
     pub fn make_final(&mut self) {
         (self.is_thorough, self.gives_up) = (true, true);
+    }
+
+    /// The largest excess of any hazard, in p.u.
+    pub fn worst_breach(&self) -> f64 {
+        self.breaches.values().copied().fold(0.0, f64::max)
+    }
+
+    /// Hazards that are broken, or set aside.
+    pub fn unmet(&self) -> usize {
+        self.set_aside.len() + self.breaches.len()
     }
 
     pub fn earnings(&self, row: usize) -> (f64, f64) {
@@ -191,7 +206,7 @@ impl Guard {
     }
 
     fn record(&mut self, protection: &Protection<'_>, found: &Findings) {
-        self.breaches = found.lost.iter().map(|&hazard| (hazard, 1.0)).collect();
+        self.breaches = found.lost.iter().map(|&hazard| (hazard, UNSOLVED_EXCESS)).collect();
         for finding in found.worst.values().filter(|own| own.fails) {
             *self.breaches.entry(finding.hazard).or_default() += finding.excess;
         }

@@ -71,7 +71,7 @@ impl<'a> Secured<'a> {
         Self { inner, problem, protection, are_fitted, control, known }
     }
 
-    /// Takes a dispatch's cuts. The earlier ones give way to it where it is secure.
+    /// Takes a dispatch's cuts. The earlier ones give way where they overstate what it breaks.
     pub fn learn(&mut self, scored: &Scored) {
         let (problem, fleets) = (self.problem, self.problem.fleets(&scored.on));
         self.known.par_iter_mut().enumerate().with_max_len(1).for_each(|(period, known)| {
@@ -83,11 +83,20 @@ impl<'a> Secured<'a> {
             let vm = |terms: &Terms| {
                 terms.squared_voltages.iter().map(|own| dispatch.vm[own.0]).collect()
             };
-            for own in known.iter_mut().filter(|_| guard.penalty == 0.0) {
-                own.terms.constant -= own.terms.at(operation, problem.case.base_mva).max(0.0);
+            for own in known.iter_mut() {
+                own.terms.constant -= (own.terms.at(operation, problem.case.base_mva)
+                    - guard.worst_breach())
+                .max(0.0);
                 (own.vm, own.has_moved) = (vm(&own.terms), true);
             }
-            let rows = guard.milp_rows(self.protection, operation, self.are_fitted, self.control);
+            let mut rows =
+                guard.milp_rows(self.protection, operation, self.are_fitted, self.control);
+            // Near collapse the slopes are without bound, and so would be the price of a MW.
+            for terms in &mut rows {
+                terms.scale(
+                    terms.outputs.iter().fold(1.0, |most: f64, own| most.max(own.1.abs())).recip(),
+                );
+            }
             known.extend(rows.into_iter().map(|terms| Known {
                 vm: vm(&terms),
                 terms,
