@@ -12,7 +12,9 @@ mod tabulated;
 #[pyo3::pymodule]
 mod _native {
     #[pymodule_export]
-    use super::commitment::{Instance, check_commit_options, load_schedule, report_on_case, save_schedule};
+    use super::commitment::{
+        Instance, check_commit_options, load_schedule, report_on_case, save_schedule,
+    };
     #[pymodule_export]
     use super::fitting::{Fit, Model, Samples, read_ranges};
     #[pymodule_export]

@@ -72,9 +72,7 @@ pub(crate) fn table(rows: &[Vec<String>]) -> Markup {
         let has_words = column > 0 && cells().any(|cell| cell.starts_with(char::is_alphabetic));
         if is_prose { Some("words prose") } else { has_words.then_some("words") }
     };
-    let classes: Vec<_> = (0..headers.first().map_or(0, Vec::len))
-        .map(class)
-        .collect();
+    let classes: Vec<_> = (0..headers.first().map_or(0, Vec::len)).map(class).collect();
     html! {
         div.scroll { table {
             thead { @for row in headers { tr { @for (cell, class) in row.iter().zip(&classes) { th class=[class] { (cell) } } } } }

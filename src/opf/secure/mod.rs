@@ -14,6 +14,7 @@ mod operation;
 mod rounds;
 mod rows;
 mod set_aside;
+mod words;
 
 use self::checks::Checks;
 pub(crate) use self::cut::Terms;

@@ -14,9 +14,9 @@ use maud::{Markup, html};
 
 use self::surplus::Curtailment;
 pub(super) use self::view::View;
-use super::{network, stress};
 use super::page::{page_with_script, sections, table, tiles};
 use super::words::{amount, counted, dollars, energy, money, or_dash, percent, share, whole};
+use super::{network, stress};
 use crate::commitment::{Instance, Schedule, Status, verify};
 use crate::error::{Error, Result};
 use crate::grid::Case;
@@ -124,11 +124,17 @@ pub(super) struct Page<'a> {
 
 impl<'a> Page<'a> {
     /// It details one of `all`.
-    pub fn verified(instance: &'a Instance, one: &'a Schedule, all: &'a [Schedule]) -> Result<Self> {
+    pub fn verified(
+        instance: &'a Instance,
+        one: &'a Schedule,
+        all: &'a [Schedule],
+    ) -> Result<Self> {
         let mut faults = Vec::new();
         for schedule in all {
             let label = if all.len() > 1 { schedule.label() + ": " } else { String::new() };
-            faults.extend(verify(schedule, instance)?.faults.iter().map(|own| format!("{label}{own}")));
+            faults.extend(
+                verify(schedule, instance)?.faults.iter().map(|own| format!("{label}{own}")),
+            );
         }
         let opening = html! {
             @if !faults.is_empty() {

@@ -21,7 +21,9 @@ pub(super) fn section(report: &ErrorReport, timeline: Timeline) -> Section {
     let (draws, noun) = (counted(report.draws, "error"), timeline.noun());
     let range = interval(report.interval, percent);
     let mut answer = match report.violation_rate > 0.0 {
-        false => format!("No limit breaks under any of {draws} in each {noun} (95% interval: {range})."),
+        false => {
+            format!("No limit breaks under any of {draws} in each {noun} (95% interval: {range}).")
+        }
         true => format!(
             "Of {draws} in each {noun}, {} break a limit (95% interval: {range}). The worst is {}, with {}.",
             percent(report.violation_rate),
@@ -33,7 +35,11 @@ pub(super) fn section(report: &ErrorReport, timeline: Timeline) -> Section {
         let unmet = report.unmet.iter().map(|own| own.hour.saturating_sub(1));
         answer += &match report.unmet.len() {
             0 => format!(" Every {noun} meets the risk of {risk}, within sampling error."),
-            count => format!(" The risk of {risk} is missed in {}: {}.", timeline.count(count), timeline.list(unmet)),
+            count => format!(
+                " The risk of {risk} is missed in {}: {}.",
+                timeline.count(count),
+                timeline.list(unmet)
+            ),
         };
     }
 
@@ -43,20 +49,37 @@ pub(super) fn section(report: &ErrorReport, timeline: Timeline) -> Section {
             rates(&|period| Some(report.intervals_by_hour.get(period)?.0), "at least", PALE_BLUE),
             rates(&|period| Some(report.intervals_by_hour.get(period)?.1), "at most", PALE_BLUE),
         ];
-        let highest = edges[1].extremes()[1].1.max(worst_percent).max(100.0 * report.risk.unwrap_or(0.0));
+        let highest =
+            edges[1].extremes()[1].1.max(worst_percent).max(100.0 * report.risk.unwrap_or(0.0));
         let chart = TimeChart {
             axis: "Errors that break a limit (%)",
             band: Some(("95% interval", edges)),
             lines: vec![by_period],
-            dashed: report.risk.iter().map(|_| rates(&|_| report.risk, "risk asked for", VERMILION)).collect(),
+            dashed: report
+                .risk
+                .iter()
+                .map(|_| rates(&|_| report.risk, "risk asked for", VERMILION))
+                .collect(),
             range: Some([0.0, highest]),
             ..TimeChart::default()
         };
         let remark = "The chance that any limit breaks before an operator acts.";
-        charts.push(Figure::new("error-rates", format!("Rate by {noun}"), remark, chart.draw(timeline)));
+        charts.push(Figure::new(
+            "error-rates",
+            format!("Rate by {noun}"),
+            remark,
+            chart.draw(timeline),
+        ));
         charts.extend(by_limit(&report.by_limit));
     }
-    let mut rows = vec![header(["limit", "rate", "95% interval", &format!("worst {noun}"), "rate then", "largest excess"])];
+    let mut rows = vec![header([
+        "limit",
+        "rate",
+        "95% interval",
+        &format!("worst {noun}"),
+        "rate then",
+        "largest excess",
+    ])];
     rows.extend(report.by_limit.iter().take(LIMITS_LISTED).map(|own| {
         vec![
             name(own),
@@ -86,15 +109,22 @@ fn by_limit(all: &[LimitRate]) -> Option<Figure> {
     let drawn = &all[..all.len().min(LIMITS_DRAWN)];
     let names: Vec<String> = drawn.iter().map(name).collect();
     let ends = drawn.iter().map(|own| 100.0 * own.interval.1.max(own.rate)).chain([0.0]);
-    let mut plot = Plot::new(Axis::around("Errors that break it (%)", ends), Axis::names("Limit", &names));
+    let mut plot =
+        Plot::new(Axis::around("Errors that break it (%)", ends), Axis::names("Limit", &names));
     for ((at, name), own) in (0..).map(|k| -f64::from(k)).zip(&names).zip(drawn) {
         plot.bar((0.0, at - 0.38), (100.0 * own.rate, at + 0.38), SKY);
         plot.line([own.interval.0, own.interval.1].map(|rate| (100.0 * rate, at)), INK, false);
-        let tip = format!("{name}\n{} ({})\n{}", percent(own.rate), interval(own.interval, percent), own.worst.size());
+        let tip = format!(
+            "{name}\n{} ({})\n{}",
+            percent(own.rate),
+            interval(own.interval, percent),
+            own.worst.size()
+        );
         plot.hover((f64::MIN, at - 0.5), (f64::MAX, at + 0.5), tip.trim_end());
     }
     plot.key("rate", SKY);
     plot.line_key("95% interval", INK, false);
-    let remark = format!("The most frequent of {}, over all the time.", counted(all.len(), "limit"));
+    let remark =
+        format!("The most frequent of {}, over all the time.", counted(all.len(), "limit"));
     (!drawn.is_empty()).then(|| Figure::new("limit-rates", "Rate by limit", remark, plot.finish()))
 }

@@ -22,7 +22,10 @@ pub(super) fn sections(schedule: &Schedule, timeline: Timeline) -> Vec<Section> 
 pub(super) fn key_figures(schedule: &Schedule) -> [(&'static str, Option<String>); 3] {
     let Schedule { outages, errors, redispatch, .. } = schedule;
     [
-        ("Outages that break", outages.as_ref().map(|own| format!("{} of {}", whole(own.broken), whole(own.tried)))),
+        (
+            "Outages that break",
+            outages.as_ref().map(|own| format!("{} of {}", whole(own.broken), whole(own.tried))),
+        ),
         ("Errors that break", errors.as_ref().map(|own| share(own.violation_rate))),
         ("Cost, redispatched", redispatch.as_ref().map(|own| money(own.expected_cost))),
     ]
@@ -30,13 +33,16 @@ pub(super) fn key_figures(schedule: &Schedule) -> [(&'static str, Option<String>
 
 /// All the results in one sentence. `None` if there are none.
 pub(super) fn headline(schedule: &Schedule) -> Option<String> {
-    let (Schedule { outages, errors, redispatch, .. }, noun) = (schedule, schedule.timeline().noun());
+    let (Schedule { outages, errors, redispatch, .. }, noun) =
+        (schedule, schedule.timeline().noun());
     let parts = [
         outages.as_ref().map(|own| {
             let pairs = counted(own.tried, "pair");
             format!("breaks a limit in {} of {pairs} of {noun} and outage", whole(own.broken))
         }),
-        errors.as_ref().map(|own| format!("breaks a limit under {} of forecast errors", share(own.violation_rate))),
+        errors.as_ref().map(|own| {
+            format!("breaks a limit under {} of forecast errors", share(own.violation_rate))
+        }),
         redispatch.as_ref().map(|own| {
             let mean = if own.scenarios.len() > 1 { " on average" } else { "" };
             format!("costs {}{mean} when redispatched", money(own.expected_cost))

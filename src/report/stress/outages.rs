@@ -46,7 +46,10 @@ pub(super) fn section(report: &OutageReport, timeline: Timeline) -> Section {
         ),
     };
     if report.skipped > 0 {
-        answer += &format!(" Not tried, since they split the network: {}.", counted(report.skipped, "pair"));
+        answer += &format!(
+            " Not tried, since they split the network: {}.",
+            counted(report.skipped, "pair")
+        );
     }
 
     let plural = format!("{}s", timeline.noun());
@@ -55,7 +58,14 @@ pub(super) fn section(report: &OutageReport, timeline: Timeline) -> Section {
         let periods = own.hours.iter().map(|hour| hour.saturating_sub(1));
         vec![own.outage.clone(), timeline.list(periods), own.cause.clone()]
     }));
-    let mut rows = vec![header(["outage", &plural, "which", &format!("worst {}", timeline.noun()), "worst limit then", "limits broken then"])];
+    let mut rows = vec![header([
+        "outage",
+        &plural,
+        "which",
+        &format!("worst {}", timeline.noun()),
+        "worst limit then",
+        "limits broken then",
+    ])];
     rows.extend(outages.iter().take(ROWS_LISTED).map(|pairs| {
         let mut periods: Vec<usize> = pairs.iter().map(|pair| pair.hour - 1).collect();
         periods.sort_unstable();
@@ -92,7 +102,9 @@ pub(super) fn section(report: &OutageReport, timeline: Timeline) -> Section {
 fn by_outage(report: &OutageReport, timeline: Timeline) -> Vec<Pairs<'_>> {
     let (mut places, mut outages) = (HashMap::new(), Vec::<Pairs<'_>>::new());
     for pair in report.list.iter().filter(|pair| (1..=timeline.periods).contains(&pair.hour)) {
-        let place = *places.entry((&pair.outage, &pair.branches, &pair.generators)).or_insert(outages.len());
+        let place = *places
+            .entry((&pair.outage, &pair.branches, &pair.generators))
+            .or_insert(outages.len());
         outages.resize_with(outages.len().max(place + 1), Vec::new);
         outages[place].push(pair);
     }
@@ -111,16 +123,20 @@ fn kind(pair: &BrokenPair) -> (&'static str, &'static str) {
 
 fn map(report: &OutageReport, outages: &[Pairs<'_>], timeline: Timeline) -> Figure {
     let drawn = &outages[..outages.len().min(OUTAGES_DRAWN)];
-    let is_set_aside = |pairs: &Pairs<'_>| report.set_aside.iter().any(|own| own.outage == pairs[0].outage);
+    let is_set_aside =
+        |pairs: &Pairs<'_>| report.set_aside.iter().any(|own| own.outage == pairs[0].outage);
     let strip = |pairs: &Pairs<'_>| {
         let cell = |span: Range<usize>| {
             let pair = pairs.iter().find(|pair| span.contains(&(pair.hour - 1)))?;
-            let mut lines: Vec<String> = pair.limits.iter().take(LIMITS_ON_HOVER).map(ToString::to_string).collect();
+            let mut lines: Vec<String> =
+                pair.limits.iter().take(LIMITS_ON_HOVER).map(ToString::to_string).collect();
             let more = pair.limits_broken.saturating_sub(lines.len());
             lines.extend((more > 0).then(|| format!("and {more} more")));
             Some((span, kind(pair).1, lines.join("\n")))
         };
-        let cell = |span: Range<usize>| cell(span.clone()).unwrap_or((span, BLANK, "nothing breaks".into()));
+        let cell = |span: Range<usize>| {
+            cell(span.clone()).unwrap_or((span, BLANK, "nothing breaks".into()))
+        };
         let mark = if is_set_aside(pairs) { "* " } else { "" };
         Strip {
             name: format!("{mark}{}", pairs[0].outage),
@@ -128,10 +144,14 @@ fn map(report: &OutageReport, outages: &[Pairs<'_>], timeline: Timeline) -> Figu
         }
     };
     let rows: Vec<Strip> = drawn.iter().map(strip).collect();
-    let is_used = |colour: &str| rows.iter().flat_map(|row| &row.cells).any(|cell| cell.1 == colour);
-    let keys = KINDS.iter().map(|own| (own.1.to_owned(), own.2)).chain([("nothing breaks".into(), BLANK)]);
+    let is_used =
+        |colour: &str| rows.iter().flat_map(|row| &row.cells).any(|cell| cell.1 == colour);
+    let keys =
+        KINDS.iter().map(|own| (own.1.to_owned(), own.2)).chain([("nothing breaks".into(), BLANK)]);
     let mut remark = match drawn.len() < outages.len() {
-        true => format!("The worst {} of {}, by their worst limit.", drawn.len(), whole(outages.len())),
+        true => {
+            format!("The worst {} of {}, by their worst limit.", drawn.len(), whole(outages.len()))
+        }
         false => "The worst first, by their worst limit.".into(),
     };
     remark += if drawn.iter().any(is_set_aside) { " A star marks those set aside." } else { "" };
@@ -141,10 +161,23 @@ fn map(report: &OutageReport, outages: &[Pairs<'_>], timeline: Timeline) -> Figu
 
 fn over_time(report: &OutageReport, timeline: Timeline) -> Figure {
     let mut counts = HashMap::<(&str, usize), f64>::new();
-    report.list.iter().for_each(|pair| *counts.entry((kind(pair).0, pair.hour)).or_default() += 1.0);
+    report
+        .list
+        .iter()
+        .for_each(|pair| *counts.entry((kind(pair).0, pair.hour)).or_default() += 1.0);
     let layer = |&(_, name, colour): &(LimitKind, &'static str, &'static str)| {
-        timeline.series(name, colour, |period| counts.get(&(name, period + 1)).copied().unwrap_or(0.0))
+        timeline
+            .series(name, colour, |period| counts.get(&(name, period + 1)).copied().unwrap_or(0.0))
     };
-    let chart = TimeChart { axis: "Outages", layers: KINDS.iter().map(layer).collect(), ..TimeChart::default() };
-    Figure::new("broken", "Outages that break a limit", "Each counts once, by its worst limit.", chart.draw(timeline))
+    let chart = TimeChart {
+        axis: "Outages",
+        layers: KINDS.iter().map(layer).collect(),
+        ..TimeChart::default()
+    };
+    Figure::new(
+        "broken",
+        "Outages that break a limit",
+        "Each counts once, by its worst limit.",
+        chart.draw(timeline),
+    )
 }

@@ -1,0 +1,42 @@
+//! A guard's cuts in words.
+
+use std::collections::BTreeMap;
+
+use super::checks::POWER_PER_VOLTAGE;
+use super::{Guard, Hazard, Protection};
+use crate::powerflow::Measure;
+use crate::stress::branch_name;
+
+impl Guard {
+    /// Each limit with what easing it would save, in $/h: by 1 MW, 1 MVA or 0.001 p.u.
+    pub fn priced_limits(&self, protection: &Protection<'_>) -> Vec<(f64, String)> {
+        let (hazards, mut prices) = (protection.hazards, BTreeMap::new());
+        self.cuts.iter().for_each(|held| *prices.entry(held.key()).or_insert(0.0) += held.price);
+        let describe = |((hazard, check), price): ((Hazard, usize), f64)| {
+            let check = protection.checks(hazard).0.get(check);
+            let (step_mw, limit) = match check.map(|own| (own.measure, own.weight)) {
+                Some((Measure::Voltage { bus }, weight)) => (
+                    1e-3 * POWER_PER_VOLTAGE * hazards.case.base_mva,
+                    format!(
+                        "{} voltage limit at bus {}",
+                        if weight > 0.0 { "upper" } else { "lower" },
+                        hazards.network.numbers[bus]
+                    ),
+                ),
+                Some((Measure::Flow { end }, _)) => {
+                    let name = branch_name(hazards.case, hazards.network.ends[end].branch);
+                    (1.0, format!("rating of {name}"))
+                }
+                Some((Measure::Shortage { .. }, _)) => (1.0, "the units' room to rise".into()),
+                Some((Measure::Surplus { .. }, _)) => (1.0, "the units' room to fall".into()),
+                None => (1.0, "voltage collapse".into()),
+            };
+            let when = match hazard {
+                Hazard::Outage(index) => format!("with {} out", hazards.outages[index].name),
+                Hazard::Errors => "under forecast error".into(),
+            };
+            (price * step_mw, format!("{limit}, {when}"))
+        };
+        prices.into_iter().map(describe).collect()
+    }
+}
