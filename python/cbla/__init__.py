@@ -13,6 +13,7 @@ from ._flow import OptimalPowerFlow, PowerFlow, opf, power_flow
 from ._instance import Instance
 from ._native import VERSION as __version__
 from ._native import CblaWarning, InputError, NoSolutionError
+from ._progress import show_progress
 from ._report import Report
 from ._sampling import Samples, sample
 from ._study import Study, commit_many
@@ -44,5 +45,6 @@ __all__ = [
     "power_flow",
     "sample",
     "score",
+    "show_progress",
     "verify",
 ]

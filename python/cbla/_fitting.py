@@ -13,14 +13,27 @@ from . import _native
 from ._case import Case, CaseLike, case_of_model, load_case
 from ._losses import Loss, NativeLoss, native_loss
 from ._report import Report
-from ._sampling import Names, Samples, SamplesLike, as_samples, native_points, sample_settings
+from ._sampling import (
+    Balance,
+    GeneratorBuses,
+    Names,
+    Ranges,
+    Samples,
+    SamplesLike,
+    Vary,
+    as_samples,
+    native_points,
+    sample_settings,
+)
 from ._support import (
     Floats,
     PathLike,
     column,
     count_workers,
     dataframe,
+    given,
     in_order,
+    names_its_options,
     to_json,
 )
 
@@ -41,6 +54,11 @@ class Constraints:
 
     def __iter__(self) -> Iterator[Floats]:
         return iter((self.A, self.b))
+
+    def __repr__(self) -> str:
+        return (
+            f"<cbla.Constraints: A @ x <= b, {len(self.b)} rows in {len(self.features)} features>"
+        )
 
     def to_dataframe(self) -> Any:
         """A, with b as its last column, as a pandas DataFrame."""
@@ -125,7 +143,11 @@ class Model:
         return dataframe(self._rows).drop(columns="coefficients", errors="ignore")
 
     def __repr__(self) -> str:
-        return f"<cbla.Model: {len(self._rows)} approximations in {len(self.features)} features>"
+        case, risk = self.info.get("case"), self.info.get("risk")
+        source = f" of {case['name']}" if case else ""
+        calibrated = "" if risk is None else f", at a risk of {risk:.2%}"
+        size = f"{len(self._rows)} approximations{source} in {len(self.features)} features"
+        return f"<cbla.Model: {size}{calibrated}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Model._from_bytes, (self._native.to_bytes(),)
@@ -175,6 +197,7 @@ class _Recipe:
         )
 
 
+@names_its_options
 def fit(
     source: CaseLike | Samples,
     samples: int = 1000,
@@ -194,7 +217,13 @@ def fit(
     points: SamplesLike | None = None,
     threads: int | None = None,
     executor: Any = None,
-    **region: Any,
+    spread: float | None = None,
+    vary: Vary | None = None,
+    balance: Balance | None = None,
+    tie_pq: bool | None = None,
+    generator_buses: GeneratorBuses | None = None,
+    q_limits: bool | None = None,
+    ranges: Ranges | None = None,
 ) -> Model:
     """Fit linear approximations that err on the safe side, to a case or to `Samples`.
 
@@ -207,6 +236,15 @@ def fit(
 
     The sampling arguments and the region are those of `sample`.
     """
+    region = given(
+        spread=spread,
+        vary=vary,
+        balance=balance,
+        tie_pq=tie_pq,
+        generator_buses=generator_buses,
+        q_limits=q_limits,
+        ranges=ranges,
+    )
     if risk is None and (joint or confidence is not None):
         raise _native.InputError("joint and confidence need a risk, such as risk=0.01")
     settings = {
@@ -240,6 +278,7 @@ def _fit_part(case: Case, recipe: _Recipe, part: int, parts: int, threads: int) 
     return Model(recipe.native().part(case._native, part, parts, threads))
 
 
+@names_its_options
 def check(
     model: Model | PathLike,
     case: CaseLike,
@@ -248,12 +287,27 @@ def check(
     seed: int = 0,
     points: SamplesLike | None = None,
     threads: int | None = None,
-    **region: Any,
+    spread: float | None = None,
+    vary: Vary | None = None,
+    balance: Balance | None = None,
+    tie_pq: bool | None = None,
+    generator_buses: GeneratorBuses | None = None,
+    q_limits: bool | None = None,
+    ranges: Ranges | None = None,
 ) -> Check:
     """Measure a model on fresh samples of its region, which may be changed as in `sample`."""
     if isinstance(case, Samples):
         raise _native.InputError("check needs the case; give the samples as points=")
     model = model if isinstance(model, Model) else Model.load(model)
+    region = given(
+        spread=spread,
+        vary=vary,
+        balance=balance,
+        tie_pq=tie_pq,
+        generator_buses=generator_buses,
+        q_limits=q_limits,
+        ranges=ranges,
+    )
     settings = sample_settings(samples, seed, None, {**(model.info["region"] or {}), **region})
     native = case_of_model(case, model.info["case"])
     return Check(model._native.check(native, to_json(settings), native_points(points), threads))

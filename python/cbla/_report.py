@@ -17,6 +17,9 @@ class Report:
         """Write the page to a file."""
         write_atomically(Path(path), self.html)
 
+    def __repr__(self) -> str:
+        return f"<cbla.Report: {len(self.html) / 1e3:,.0f} kB of HTML; save(path) writes it>"
+
     def _repr_html_(self) -> str:
         # In a frame, so that the page's style stays out of the notebook.
         sandbox, style = 'sandbox="allow-scripts"', "width:100%;height:46rem;border:0"

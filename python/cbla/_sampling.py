@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,10 +17,12 @@ from ._support import (
     PathLike,
     count_workers,
     dataframe,
+    given,
     in_order,
+    names_its_options,
     to_json,
 )
-from ._tables import read_table
+from ._tables import Table, read_table
 
 # With an executor, no task solves more samples than this.
 MAX_BLOCK = 50_000
@@ -107,7 +109,8 @@ class Samples:
 
     def __repr__(self) -> str:
         features, quantities = len(self.feature_names), len(self.quantity_names)
-        return f"<cbla.Samples: {len(self)} of {features} features and {quantities} quantities>"
+        columns = f"{features} features and {quantities} quantities"
+        return f"<cbla.Samples: {len(self):,} samples of {columns}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Samples._from_bytes, (self._native.to_bytes(),)
@@ -119,6 +122,11 @@ class Samples:
 
 SamplesLike = Samples | PathLike | Mapping[str, ArrayLike]
 Names = str | Sequence[str] | None
+Vary = Literal["all", "loads", "pq-loads"]
+Balance = Literal["slack", "generators"]
+GeneratorBuses = Literal["pv", "pq"]
+Bounds = Sequence[float]
+Ranges = Table | Mapping[int, Bounds | Mapping[str, Bounds]] | Sequence[Mapping[str, Any]]
 
 
 def as_samples(source: SamplesLike) -> Samples:
@@ -151,6 +159,7 @@ def sample_settings(
     }
 
 
+@names_its_options
 def sample(
     case: CaseLike,
     samples: int = 1000,
@@ -160,17 +169,39 @@ def sample(
     points: SamplesLike | None = None,
     threads: int | None = None,
     executor: Any = None,
-    **region: Any,
+    spread: float | None = None,
+    vary: Vary | None = None,
+    balance: Balance | None = None,
+    tie_pq: bool | None = None,
+    generator_buses: GeneratorBuses | None = None,
+    q_limits: bool | None = None,
+    ranges: Ranges | None = None,
 ) -> Samples:
     """Draw operating points and solve the AC power flow of each.
 
     quantities: names or globs such as "vm_*"; by default, PQ-bus voltages and from-end currents.
     points: operating points (p_7, q_7 in p.u.) to solve instead of drawing any.
     executor: a Dask client or a `concurrent.futures` executor, to spread blocks of samples over.
-    region: `spread=0.3`, `vary="all"|"loads"|"pq-loads"`, `balance="slack"|"generators"`,
-        `tie_pq=False`, `generator_buses="pv"|"pq"`, `q_limits=False`, and `ranges`: a table,
-        `{bus: (min_mw, max_mw)}` or `{bus: {"p_mw": (min, max), "q_mvar": (min, max)}}`.
+
+    The rest is the region that is sampled:
+    spread: each injection varies by up to this share of its own (default 0.3).
+    vary: which injections vary (default "all", which has the generators' P too).
+    balance: who follows the load (default "slack").
+    tie_pq: draw a bus's P and Q together, which keeps a load's power factor (default False).
+    generator_buses: whether those hold their voltage or their reactive output (default "pv").
+    q_limits: let go of a voltage at its generators' reactive limit (default False).
+    ranges: buses with a range of their own: a table, `{bus: (min_mw, max_mw)}` or
+        `{bus: {"p_mw": (min, max), "q_mvar": (min, max)}}`.
     """
+    region = given(
+        spread=spread,
+        vary=vary,
+        balance=balance,
+        tie_pq=tie_pq,
+        generator_buses=generator_buses,
+        q_limits=q_limits,
+        ranges=ranges,
+    )
     case, settings = load_case(case), sample_settings(samples, seed, quantities, region)
     if executor is None or points is not None or samples < 1:
         return Samples(

@@ -6,7 +6,6 @@ import re
 import tempfile
 import warnings
 from collections.abc import Callable, Mapping
-from concurrent.futures import as_completed
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,8 @@ from typing import Any
 from . import _native
 from ._commitment import Schedule, commit_settings, summary, verify
 from ._instance import Instance
-from ._support import PathLike, submitted, write_atomically
+from ._progress import progress
+from ._support import PathLike, as_finished, submitted, write_atomically
 
 
 @dataclass
@@ -33,6 +33,11 @@ class Study:
     def to_dataframe(self) -> Any:
         """Each solved day's costs as a pandas DataFrame."""
         return summary(self.schedules)
+
+    def __repr__(self) -> str:
+        cost = sum(schedule.total_cost for schedule in self.schedules.values())
+        solved = f"{len(self.schedules)} days solved ({len(self.reused)} reused)"
+        return f"<cbla.Study: {solved} for ${cost:,.2f}, {len(self.failures)} failed>"
 
 
 def commit_many(
@@ -91,13 +96,15 @@ def commit_many(
         study.schedules[name] = schedule
 
     if executor is None:
-        for name, (instance, _) in pending.items():
-            keep(name, partial(_commit_day, instance, settings, threads))
+        with progress() as line:
+            for number, (name, (instance, _)) in enumerate(pending.items(), 1):
+                line.say(f"{name} ({number}/{len(pending)})")
+                keep(name, partial(_commit_day, instance, settings, threads))
     else:
         calls = [(instance, settings, threads or 1) for instance, _ in pending.values()]
         with submitted(executor, _commit_day, calls) as futures:
             names = dict(zip(futures, pending, strict=True))
-            for future in as_completed(futures):
+            for future in as_finished(futures, "days"):
                 keep(names[future], future.result)
 
     for name, failure in study.failures.items():

@@ -1,22 +1,50 @@
 """What the other modules share: JSON, arrays, tables, files and executors."""
 
+import functools
+import inspect
 import json
 import os
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._native import InputError
+from ._progress import INTERVAL_S, progress
 
+P = ParamSpec("P")
 T = TypeVar("T")
 Floats = NDArray[np.float64]
 PathLike = str | os.PathLike[str]
+
+
+class UnknownOptionError(InputError, TypeError):
+    """A keyword that the function does not take."""
+
+
+def names_its_options(function: Callable[P, T]) -> Callable[P, T]:
+    """Refuses an unknown keyword as an `InputError` that lists the known ones."""
+    known = inspect.signature(function).parameters
+
+    @functools.wraps(function)
+    def checked(*arguments: P.args, **options: P.kwargs) -> T:
+        for name in options:
+            if name not in known:
+                choices = ", ".join(f"`{own}`" for own in known)
+                raise UnknownOptionError(f"unknown option `{name}`, expected one of {choices}")
+        return function(*arguments, **options)
+
+    return checked
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that are not None, so that the library's defaults hold for the rest."""
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def to_json(value: Any) -> str:
@@ -91,6 +119,19 @@ def submitted(
             future.cancel()
 
 
+def as_finished(futures: Sequence[Future[T]], noun: str) -> Iterator[Future[T]]:
+    """Each future when it is done, with their count as the progress."""
+    pending = set(futures)
+    with progress() as line:
+        while pending:
+            line.say(f"{len(futures) - len(pending)}/{len(futures)} {noun} done")
+            done, pending = wait(pending, INTERVAL_S, FIRST_COMPLETED)
+            yield from done
+
+
 def in_order(executor: Any, job: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list[T]:
     with submitted(executor, job, calls) as futures:
+        for future in as_finished(futures, "tasks"):
+            if future.exception() is not None:
+                break
         return [future.result() for future in futures]

@@ -1,11 +1,13 @@
-//! Runs the library without the GIL, and carries its errors, warnings and Ctrl-C across.
+//! Runs the library without the GIL, and carries its progress, errors, warnings and Ctrl-C across.
 
 use std::ffi::{CString, OsString};
 use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use cbla::{Control, Error, Event};
 use pyo3::exceptions::{PyKeyboardInterrupt, PyRuntimeError, PyUserWarning, PyValueError};
+use pyo3::types::PyAnyMethods;
 use pyo3::{PyErr, PyResult, Python, create_exception, pyfunction};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -54,6 +56,21 @@ pub fn to_json(value: &impl Serialize) -> cbla::Result<String> {
     serde_json::to_string(value).map_err(|error| Error::Input(error.to_string()))
 }
 
+/// The stage, its steps done and in all, the best cost and the best bound.
+type Standing = (String, usize, usize, Option<f64>, Option<f64>);
+
+fn note(standing: &mut Standing, event: Event<'_>) {
+    let (stage, done, total, best_cost, best_bound) = standing;
+    match event {
+        Event::Progress { stage: name, done: steps, total: all } => {
+            (*stage, *done, *total) = (name.to_owned(), steps, all)
+        }
+        Event::BestCost(cost) => *best_cost = Some(cost.min(best_cost.unwrap_or(cost))),
+        Event::LowerBound(bound) => *best_bound = Some(bound.max(best_bound.unwrap_or(bound))),
+        _ => {}
+    }
+}
+
 /// Each call has a pool of its own, so a forked process inherits no dead threads.
 pub fn run<T: Send>(
     py: Python<'_>,
@@ -61,10 +78,11 @@ pub fn run<T: Send>(
     work: impl FnOnce(&Control) -> cbla::Result<T> + Send,
 ) -> PyResult<T> {
     let (warn, warnings) = mpsc::channel();
-    let control = Control::observed(move |event| {
-        if let Event::Warning(warning) = event {
-            _ = warn.send(warning.replace('\0', " "));
-        }
+    let standing = Arc::new(Mutex::new(Standing::default()));
+    let noted = standing.clone();
+    let control = Control::observed(move |event| match event {
+        Event::Warning(warning) => _ = warn.send(warning.replace('\0', " ")),
+        other => noted.lock().iter_mut().for_each(|standing| note(standing, other)),
     });
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(threads.unwrap_or(0).min(1024))
@@ -73,6 +91,12 @@ pub fn run<T: Send>(
     let pool = pool.map_err(|error| {
         InputError::new_err(format!("the threads could not be started: {error}"))
     })?;
+    let line = py.import("cbla._progress")?.call_method0("begin")?.unbind();
+    let attend = |py: Python<'_>| {
+        py.check_signals()?;
+        let now = standing.lock().map(|own| own.clone()).unwrap_or_default();
+        line.call_method1(py, "tell", now).map(drop)
+    };
     let outcome = py.detach(|| {
         let (finish, finished) = mpsc::channel();
         pool.in_place_scope(|scope| {
@@ -82,7 +106,7 @@ pub fn run<T: Send>(
                 match finished.recv_timeout(SIGNAL_CHECK) {
                     Ok(result) => return result.map_err(raise),
                     Err(RecvTimeoutError::Timeout) => {
-                        Python::attach(|py| py.check_signals()).inspect_err(|_| control.cancel())?
+                        Python::attach(attend).inspect_err(|_| control.cancel())?
                     }
                     // The work panicked, and the scope passes that on.
                     Err(RecvTimeoutError::Disconnected) => return Err(raise(Error::Interrupted)),
@@ -90,6 +114,7 @@ pub fn run<T: Send>(
             }
         })
     });
+    line.call_method0(py, "end")?;
     for warning in warnings.try_iter() {
         PyErr::warn(py, &py.get_type::<CblaWarning>(), &CString::new(warning)?, 2)?;
     }

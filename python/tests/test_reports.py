@@ -12,7 +12,7 @@ import cbla
 SCHEDULE_CHARTS = {"on-off", "dispatch", "prices", "bus-prices", "reserve", "network", "cost"}
 SCHEDULE_CHARTS |= {"voltages", "branches"}
 FIT_CHARTS = {"scatter", "errors", "trade-off"}
-HOSTILE = "</script><img src=x onerror=alert(1)>\"&"
+HOSTILE = '</script><img src=x onerror=alert(1)>"&'
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +49,8 @@ def visit(browser, tmp_path):
 
 @pytest.fixture(scope="module")
 def schedule():
-    return cbla.commit("paper30", "dc")
+    hours = ["100000", "101000", "101100", "101101", "100101"]
+    return cbla.score("paper30", [list(map(int, hour)) for hour in hours])
 
 
 def charts(page):
@@ -106,7 +107,7 @@ def test_the_drawing_follows_its_controls(visit, schedule):
     buses, drawing = page.locator(".map circle"), page.locator(".map")
     assert (buses.count(), page.locator(".map line").count()) == (30, 41)
     for hour in (0, 3):
-        page.get_by_label("Time").fill(str(hour))
+        page.get_by_role("slider").fill(str(hour))
         assert page.locator("output").inner_text() == f"hour {hour + 1}"
         text = tip(page, buses.nth(7))
         assert f"Bus 8\n{schedule.vm_pu[hour, 7]:.3f} p.u." in text
@@ -123,8 +124,12 @@ def test_the_drawing_follows_its_controls(visit, schedule):
     assert prices == pytest.approx(schedule.price_per_mwh[:, 29], abs=0.006)
     page.get_by_label("Zoom in").click()
     before = drawing.get_attribute("viewBox").split()
-    drawing.drag_to(drawing, source_position={"x": 400, "y": 150}, target_position={"x": 500, "y": 190})
-    drawing.drag_to(drawing, source_position={"x": 500, "y": 190}, target_position={"x": 450, "y": 170})
+    drawing.drag_to(
+        drawing, source_position={"x": 400, "y": 150}, target_position={"x": 500, "y": 190}
+    )
+    drawing.drag_to(
+        drawing, source_position={"x": 500, "y": 190}, target_position={"x": 450, "y": 170}
+    )
     assert float(before[2]) == 500 and drawing.get_attribute("viewBox").split() != before
 
     page.get_by_text("Every bus and branch at this time").click()
@@ -141,7 +146,7 @@ def test_names_stay_text_and_coordinates_are_used(visit, tmp_path):
     places = ";".join(f"{k % 6} {k // 6}" for k in range(30))
     labels = names("bus_name", 30) + names("gen_name", 6) + names("genfuel", 6)
     case.write_text(f"{case.read_text()}{labels}mpc.bus_geo = [{places}];\n")
-    page = visit(cbla.commit(cbla.Instance(case, load=[150, 180]), "dc").report().html)
+    page = visit(cbla.score(cbla.Instance(case, load=[150, 180]), [[1] * 6] * 2).report().html)
     assert HOSTILE in tip(page, page.locator(".map circle").first)
     assert HOSTILE in tip(page, page.locator("[data-chart=dispatch] .hover").first)
     assert (page.locator("img").count(), page.locator("script").count()) == (0, 1)
@@ -189,5 +194,5 @@ def test_a_day_on_two_thousand_buses_fits_in_five_megabytes(visit, command, shar
     command("report", tmp_path / "day.json", case)
     assert (tmp_path / "day.html").stat().st_size < 5e6
     page = visit((tmp_path / "day.html").read_text(), 390)
-    page.get_by_label("Time").fill("95")
+    page.get_by_role("slider").fill("95")
     assert page.locator("output").inner_text() == "period 96 (23:45)"
