@@ -78,6 +78,11 @@ impl Control {
         self.within(self.remaining().map(|left| left.as_secs_f64() * fraction))
     }
 
+    /// This control, for a brief last step that a cancellation must not lose.
+    pub(crate) fn detached(&self) -> Self {
+        Self { cancelled: Arc::default(), ..self.clone() }
+    }
+
     /// This control, for an inner step whose events would be noise.
     pub(crate) fn silent(&self) -> Self {
         Self { observer: None, ..self.clone() }

@@ -44,8 +44,9 @@ pub use approximation::{
 pub use cli::run_command;
 pub use commitment::{
     BindingLimit, BoundKind, CommitSettings, Count, Explanation, Instance, Method, Plan, Polish,
-    Ramps, Reactive, Schedule, ScheduleHour, Slopes, Status, Store, Strategy, UnitRules,
-    Verification, commit, compare, count, score, score_with, time_neighbours, verify,
+    Ramps, Reactive, Schedule, ScheduleHour, Slopes, Status, Store, Strategy, Stress,
+    StressSettings, UnitRules, Verification, commit, compare, count, score, score_with, stress,
+    time_neighbours, verify,
 };
 pub use control::{Control, Event};
 pub use error::{Error, Result};

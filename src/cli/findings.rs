@@ -104,6 +104,13 @@ pub(super) fn errors(report: &ErrorReport, shown: usize) -> String {
     text + &listing(header, rows.collect(), shown)
 }
 
+pub(super) fn rates_by_hour(report: &ErrorReport) -> String {
+    let hours = (1_usize..).zip(report.by_hour.iter().zip(&report.intervals_by_hour));
+    let rows = hours
+        .map(|(hour, (&rate, &interval))| vec![hour.to_string(), percent(rate), range(interval)]);
+    listing(print::header(["hour", "rate", "95% interval"]), rows.collect(), 36)
+}
+
 pub(super) fn redispatch(report: &RedispatchReport, shown: usize) -> String {
     let money = |amount: f64| format!("${}", dollars(amount));
     let mut ranked: Vec<_> = report.scenarios.iter().collect();

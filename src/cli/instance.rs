@@ -12,7 +12,7 @@ use crate::formats::InstanceFiles;
 pub(super) struct InstanceOptions {
     /// Loads: a column load_mw, one per bus (bus_7) or area (area_1), or an operator's table
     #[arg(long, value_name = "LOAD.csv")]
-    load: Option<PathBuf>,
+    pub load: Option<PathBuf>,
     /// Unit rules: gen, and any of min_up_h, min_down_h, startup_cost, ramp_up_mw, initial_h, ...
     #[arg(long, value_name = "UNITS.csv")]
     units: Option<PathBuf>,
@@ -24,10 +24,10 @@ pub(super) struct InstanceOptions {
     storage: Option<PathBuf>,
     /// A pglib-uc day, joined to the case by the units' names
     #[arg(long, value_name = "PGLIB_UC.json")]
-    day: Option<PathBuf>,
+    pub day: Option<PathBuf>,
     /// The day to pick from a longer load table
     #[arg(long, value_name = "YYYY-MM-DD")]
-    date: Option<String>,
+    pub date: Option<String>,
     /// The column with the system's load, where the table has several
     #[arg(long, value_name = "NAME")]
     column: Option<String>,

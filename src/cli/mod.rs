@@ -20,6 +20,7 @@ mod sample;
 mod score;
 mod security;
 mod session;
+mod stress;
 mod sweep;
 mod uc;
 mod verify;
@@ -65,6 +66,7 @@ enum Command {
     Uc(uc::Args),
     Score(score::Args),
     Verify(verify::Args),
+    Stress(stress::Args),
     Report(report::Args),
     Compare(compare::Args),
     Count(count::Args),
@@ -87,6 +89,7 @@ impl Command {
             Self::Uc(args) => args.run(session),
             Self::Score(args) => args.run(session),
             Self::Verify(args) => args.run(session),
+            Self::Stress(args) => args.run(session),
             Self::Report(args) => args.run(session),
             Self::Compare(args) => args.run(session),
             Self::Count(args) => args.run(session),

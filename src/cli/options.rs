@@ -183,6 +183,10 @@ pub(super) struct SearchOptions {
     voltage_penalty: Option<f64>,
     #[command(flatten)]
     security: SecurityOptions,
+    /// Commit for the least expected cost when the errors are met by a new dispatch, from this
+    /// many weighted scenarios, such as 20
+    #[arg(long, value_name = "N")]
+    scenarios: Option<usize>,
 }
 
 impl SearchOptions {
@@ -191,6 +195,7 @@ impl SearchOptions {
         let security = self.security.read(session, instance.case())?;
         Ok(CommitSettings {
             security,
+            scenarios: self.scenarios,
             as_published: self.as_published,
             polish: !self.no_polish,
             alpha: self.alpha,

@@ -2,6 +2,7 @@
 
 use super::instance::Horizon;
 use super::problem::Problem;
+use super::scenarios::commit_for_scenarios;
 use super::schedule::plan::Plan;
 use super::stages::Stages;
 use super::{CommitSettings, Commitment, Instance, Method, Schedule};
@@ -16,7 +17,10 @@ pub fn commit(
     settings: &CommitSettings,
     control: &Control,
 ) -> Result<Schedule> {
-    commit_with_plan(instance, settings, control, |plan| plan)
+    match settings.scenarios {
+        Some(count) => commit_for_scenarios(instance, count, settings, control),
+        None => commit_with_plan(instance, settings, control, |plan| plan),
+    }
 }
 
 /// Tests change the plan, to take a small instance down any path.

@@ -10,6 +10,7 @@ mod plan;
 mod polish;
 mod problem;
 mod reference;
+mod scenarios;
 mod schedule;
 mod search;
 mod settings;
@@ -29,6 +30,7 @@ pub use reference::neighbours::time_neighbours;
 pub use schedule::plan::{BoundKind, Plan, Polish, Ramps, Reactive, Slopes, Strategy};
 pub use schedule::{BindingLimit, Explanation, Schedule, ScheduleHour, Status};
 pub use settings::{CommitSettings, Method};
+pub use stress::{Stress, StressSettings, stress};
 pub use verify::{Verification, verify};
 
 /// Whether each unit is on, by unit and then period.

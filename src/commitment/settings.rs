@@ -66,6 +66,9 @@ pub struct CommitSettings {
     pub voltage_penalty: Option<f64>,
     /// The outages and forecast errors to withstand. Default: none.
     pub security: Security,
+    /// Commit for the least expected cost when `security.errors` are met by a new dispatch. Each
+    /// hour's errors are cut into this many strata. Default: commit for the forecast.
+    pub scenarios: Option<usize>,
 }
 
 impl Default for CommitSettings {
@@ -83,6 +86,7 @@ impl Default for CommitSettings {
             current_penalty: None,
             voltage_penalty: None,
             security: Security::default(),
+            scenarios: None,
         }
     }
 }
@@ -116,9 +120,16 @@ impl CommitSettings {
             "the paper has no copper formulation; with --as-published, choose dc, taylor or cbla"
         );
         require!(
-            !(self.as_published && self.security.binds()),
-            "the paper's formulations know no outages and no risk; leave out --as-published"
+            !(self.as_published && (self.security.binds() || self.scenarios.is_some())),
+            "the paper's formulations know no outages, risk or scenarios; leave out --as-published"
         );
+        if let Some(count) = self.scenarios {
+            require!((1..=500).contains(&count), "{count} scenarios are asked for; give 1 to 500");
+            require!(
+                self.security.errors.is_some(),
+                "scenarios need forecast errors; give --errors ERRORS.csv or --load-error 0.02"
+            );
+        }
         self.security.validate()?;
         self.solver.validate()
     }

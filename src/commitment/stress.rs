@@ -1,15 +1,192 @@
 //! A schedule under outages and forecast errors.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::{Instance, Schedule, ScheduleHour};
+use serde::{Deserialize, Serialize};
+
+use super::scenarios::{Draws, Scenario, redispatch};
+use super::verify::{FaultKind, find_faults};
+use super::{Commitment, Instance, Schedule, ScheduleHour};
 use crate::control::Control;
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::grid::{Complex, Network};
 use crate::powerflow::OperatingPoint;
-use crate::stress::{Hazards, Period, Security};
+use crate::stress::{
+    Actuals, ErrorReport, Hazards, OutageReport, Period, RedispatchReport, Security,
+};
+
+const MOST_SCENARIOS: usize = 100_000;
+
+/// Settings of [`stress`].
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct StressSettings {
+    /// The outages and forecast errors to try. Its risk is not used.
+    pub security: Security,
+    /// The seed of the draws. Default: 0.
+    pub seed: u64,
+    /// Meet the errors by a new AC dispatch of the same commitment, with no reserve, in place of
+    /// the units' automatic response. Default: no.
+    pub redispatch: bool,
+    /// How many scenarios to redispatch. No day of a table comes twice. Default: 200.
+    pub scenarios: usize,
+    /// Redispatch only one part of the scenarios: its index from 0, and the number of parts.
+    /// [`RedispatchReport::of`] joins their outcomes. Default: (0, 1).
+    pub part: (usize, usize),
+    /// Redispatch for what really happened.
+    #[serde(skip)]
+    pub actual: Option<Actuals>,
+}
+
+impl Default for StressSettings {
+    fn default() -> Self {
+        Self {
+            security: Security::default(),
+            seed: 0,
+            redispatch: false,
+            scenarios: 200,
+            part: (0, 1),
+            actual: None,
+        }
+    }
+}
+
+impl StressSettings {
+    /// How many of the three reports it asks for.
+    pub(crate) fn test_count(&self) -> usize {
+        let Security { outages, errors, .. } = &self.security;
+        [outages.is_some(), errors.is_some(), self.actual.is_some()].map(usize::from).iter().sum()
+    }
+
+    fn validate(&self) -> Result<()> {
+        let (scenarios, (part, parts)) = (self.scenarios, self.part);
+        let redraws = self.redispatch && self.security.errors.is_some();
+        require!(
+            self.test_count() > 0,
+            "there is nothing to try; give --outages, --errors, --load-error or --actual"
+        );
+        require!(
+            !self.redispatch || redraws || self.actual.is_some(),
+            "a redispatch needs scenarios; give --errors ERRORS.csv or --load-error 0.02"
+        );
+        require!(
+            !redraws || self.actual.is_none(),
+            "--redispatch and --actual each give the scenarios to dispatch; ask for one at a time"
+        );
+        require!(
+            (1..=MOST_SCENARIOS).contains(&scenarios) || !redraws,
+            "{scenarios} scenarios are asked for; give 1 to {MOST_SCENARIOS}"
+        );
+        require!(
+            part < parts && parts <= MOST_SCENARIOS,
+            "there is no part {part} of {parts}; count from 0, in at most {MOST_SCENARIOS} parts"
+        );
+        Ok(())
+    }
+}
+
+/// The result of [`stress`]: a report for each test that was asked for.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Stress {
+    /// Which outages break which limits.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub outages: Option<OutageReport>,
+    /// How often forecast errors break a limit.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub errors: Option<ErrorReport>,
+    /// What the commitment costs when the errors are met by a new dispatch.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub redispatch: Option<RedispatchReport>,
+}
+
+impl Stress {
+    /// The schedule with these findings in place of its own, as for a report.
+    pub fn added_to(&self, schedule: Schedule) -> Schedule {
+        let Self { outages, errors, redispatch } = self.clone();
+        Schedule {
+            outages: outages.or(schedule.outages),
+            errors: errors.or(schedule.errors),
+            redispatch: redispatch.or(schedule.redispatch),
+            ..schedule
+        }
+    }
+}
+
+/// Puts anyone's schedule through outages and forecast errors, under the AC equations.
+pub fn stress(
+    schedule: &Schedule,
+    instance: &Instance,
+    settings: &StressSettings,
+    control: &Control,
+) -> Result<Stress> {
+    settings.validate()?;
+    let instance = &*instance.fitted_to(schedule, control)?;
+    let security = Security { risk: None, confidence: None, ..settings.security.clone() };
+    let hazards = instance.hazards(&security, settings.seed, control)?;
+    // All input is checked before any work.
+    let actual = settings.actual.as_ref().map(|own| Scenario::actual(instance, own)).transpose()?;
+    let errors = security.errors.as_ref().filter(|_| settings.redispatch);
+    let draws = errors.map(|own| Draws::new(instance, own, settings.seed, control)).transpose()?;
+
+    let (points, mut found) = (instance.operating_points(&hazards, schedule), Stress::default());
+    found.outages = hazards.try_outages(&points, control)?;
+    let on = schedule.commitment();
+    if let Some(draws) = draws {
+        let (count, (part, parts)) = (draws.count(settings.scenarios), settings.part);
+        let indices = count * part / parts..count * (part + 1) / parts;
+        let outcomes = redispatch(&on, indices, |index| draws.scenario(index), control, control)?;
+        found.redispatch = Some(RedispatchReport::of(outcomes));
+    } else {
+        found.errors = hazards.try_errors(&points, &[], control)?;
+    }
+    if let Some(actual) = actual {
+        let outcomes = redispatch(&on, 0..1, |_| actual.clone(), control, control)?;
+        found.redispatch = Some(RedispatchReport::of(outcomes));
+    }
+    Ok(found)
+}
+
+impl Schedule {
+    pub(super) fn commitment(&self) -> Commitment {
+        let units = self.hours.first().map_or(0, |hour| hour.on.len());
+        (0..units).map(|row| self.hours.iter().map(|hour| hour.on[row] != 0).collect()).collect()
+    }
+}
 
 impl Instance {
+    /// This instance, cut to a schedule's length and with its switched shunts. Refuses a schedule
+    /// of another shape, and warns of one that does not hold, since it may be of another load.
+    pub(crate) fn fitted_to(
+        &self,
+        schedule: &Schedule,
+        control: &Control,
+    ) -> Result<Cow<'_, Self>> {
+        let (mut fitted, periods) = (Cow::Borrowed(self), schedule.hours.len());
+        if (1..self.horizon.periods).contains(&periods) {
+            fitted = Cow::Owned(self.slice(0..periods));
+            let (all, kept) = (self.horizon.length(), fitted.horizon.length());
+            control.warn(format!("the load has {all}; the schedule is taken for the first {kept}"));
+        }
+        if !self.switched_shunts && schedule.hours.iter().any(|hour| !hour.shunt_mvar.is_empty()) {
+            fitted.to_mut().switched_shunts = true;
+        }
+        let (mut faults, _) = find_faults(schedule, &fitted)?;
+        faults.retain(|fault| [FaultKind::Network, FaultKind::Unit].contains(&fault.kind));
+        if let Some(first) = faults.first() {
+            control.warn(format!(
+                "the schedule has {} faults before any stress, such as {}; check that this is its \
+                 load and case. `cbla verify` lists them",
+                faults.len(),
+                first.text
+            ));
+        }
+        Ok(fitted)
+    }
+
     /// Refuses settings, outages and tables that do not fit this instance.
     pub(crate) fn hazards<'a>(
         &'a self,

@@ -39,6 +39,10 @@ pub fn parse_for_fuzzing(kind: &str, bytes: &[u8]) -> Result<()> {
         }
         "units" => units::apply(&source(), &mut instance, &control),
         "commitment" => source().commitment(&instance, &control).map(drop),
+        "outages" => source().outages(&instance.case, &control).map(drop),
+        "contab" => Source::new("input.m", bytes).outages(&instance.case, &control).map(drop),
+        "errors" => source().forecast_errors(&instance.case, &control).map(drop),
+        "actual" => source().actuals(&instance.case, None, &control)?.periods_mw(2, 1.0).map(drop),
         "ranges" => source().ranges(&control).map(drop),
         "samples" => Samples::from_bytes(name, bytes, &control).map(drop),
         "day" => {

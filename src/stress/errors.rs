@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Security, Series, Site};
 use crate::error::{Result, require};
+use crate::fit::Risk;
 use crate::grid::{Case, Complex, Network};
 use crate::powerflow::{Disturbance, OperatingPoint};
 use crate::random::Stream;
@@ -56,7 +57,7 @@ impl ForecastErrors {
     ) -> Result<BoundErrors<'_>> {
         let mut columns = Vec::new();
         if let Some(table) = &self.table {
-            table.require_sites_in(case)?;
+            table.validate(case)?;
             columns.extend(table.columns.iter().map(|&(_, site)| match site {
                 Site::Unit(row) => {
                     Column::Unit { row, capacity_pu: capacities_mw[row] / case.base_mva }
@@ -135,37 +136,8 @@ impl BoundErrors<'_> {
         found
     }
 
-    /// Refuses a table that leaves too few rows to calibrate the risk on.
     pub fn split(&self, seed: u64, security: &Security) -> Result<ErrorRows> {
-        let risk = security.joint_risk();
-        let Some(table) = &self.errors.table else {
-            let unseen = FITTING_DRAWS + risk.map_or(0, |risk| risk.samples_wanted());
-            require!(
-                unseen <= crate::limits::SAMPLES / 100,
-                "a risk of {} needs {unseen} draws in each hour; raise the risk",
-                risk.map_or(0.0, |risk| risk.rate)
-            );
-            return Ok(ErrorRows {
-                fitting: (0..FITTING_DRAWS).collect(),
-                calibration: (FITTING_DRAWS..unseen).collect(),
-                fresh: (unseen..unseen + security.draws).collect(),
-            });
-        };
-        let count = table.rows_mw.len();
-        let mut fresh = Stream::new(seed).branch(SPLIT_STREAM).permutation(count);
-        let Some(risk) = risk else { return Ok(ErrorRows { fresh, ..ErrorRows::default() }) };
-        let needed = ((risk.samples_needed() as f64 / CALIBRATION_SHARE).ceil() as usize).max(10);
-        require!(
-            count >= needed,
-            "{} has {count} rows, and a risk of {}{} needs at least {needed}, since it is \
-             calibrated on rows that no fit has seen; add rows, or raise the risk",
-            table.name,
-            risk.rate,
-            risk.confidence.map_or(String::new(), |sure| format!(" with confidence {sure}"))
-        );
-        let [fitting, calibration] = [FITTING_SHARE, CALIBRATION_SHARE]
-            .map(|share| fresh.drain(..(share * count as f64 + 1e-9) as usize).collect());
-        Ok(ErrorRows { fitting, calibration, fresh })
+        self.errors.split(seed, security.joint_risk(), security.draws)
     }
 }
 
@@ -187,6 +159,39 @@ pub(crate) fn spread(error: f64, buses: &[usize], loads: &[Complex], changes: &m
 }
 
 impl ForecastErrors {
+    /// Refuses a table that leaves too few rows to calibrate the risk on. With no table, `draws`
+    /// are fresh.
+    pub(crate) fn split(&self, seed: u64, risk: Option<Risk>, draws: usize) -> Result<ErrorRows> {
+        let Some(table) = &self.table else {
+            let unseen = FITTING_DRAWS + risk.map_or(0, |risk| risk.samples_wanted());
+            require!(
+                unseen <= crate::limits::SAMPLES / 100,
+                "a risk of {} needs {unseen} draws in each hour; raise the risk",
+                risk.map_or(0.0, |risk| risk.rate)
+            );
+            return Ok(ErrorRows {
+                fitting: (0..FITTING_DRAWS).collect(),
+                calibration: (FITTING_DRAWS..unseen).collect(),
+                fresh: (unseen..unseen + draws).collect(),
+            });
+        };
+        let count = table.rows_mw.len();
+        let mut fresh = Stream::new(seed).branch(SPLIT_STREAM).permutation(count);
+        let Some(risk) = risk else { return Ok(ErrorRows { fresh, ..ErrorRows::default() }) };
+        let needed = ((risk.samples_needed() as f64 / CALIBRATION_SHARE).ceil() as usize).max(10);
+        require!(
+            count >= needed,
+            "{} has {count} rows, and a risk of {}{} needs at least {needed}, since it is \
+             calibrated on rows that no fit has seen; add rows, or raise the risk",
+            table.name,
+            risk.rate,
+            risk.confidence.map_or(String::new(), |sure| format!(" with confidence {sure}"))
+        );
+        let [fitting, calibration] = [FITTING_SHARE, CALIBRATION_SHARE]
+            .map(|share| fresh.drain(..(share * count as f64 + 1e-9) as usize).collect());
+        Ok(ErrorRows { fitting, calibration, fresh })
+    }
+
     /// Adds one draw of the loads' normal errors, by the Box-Muller transform.
     pub(crate) fn add_load_errors(
         &self,

@@ -5,11 +5,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
 
-use super::{
-    BoundErrors, ErrorReport, ErrorRows, Limits, OutageReport, Security, Site, outage_list,
-};
+use super::{BoundErrors, ErrorReport, ErrorRows, Limits, OutageReport, Security, outage_list};
 use crate::control::Control;
-use crate::error::{Error, Result, some_of};
+use crate::error::{Error, Result};
 use crate::grid::{Case, Network, Outage, Outages};
 use crate::powerflow::OperatingPoint;
 
@@ -57,15 +55,6 @@ impl<'a> Hazards<'a> {
         }
         let errors = security.errors.as_ref().map(|own| own.bind(case, &network, capacities_mw));
         let errors = errors.transpose()?;
-        for table in security.errors.iter().flat_map(|errors| &errors.table) {
-            let is_idle =
-                |site| matches!(site, Site::Unit(row) if network.generator_buses[row].is_none());
-            let idle = some_of(table.columns.iter().filter(|own| is_idle(own.1)).map(|own| &own.0));
-            if !idle.is_empty() {
-                let name = &table.name;
-                control.warn(format!("{name}: {idle}: out of service, so the errors do nothing"));
-            }
-        }
         let rows = errors.as_ref().map(|errors| errors.split(seed, security)).transpose()?;
         Ok(Self {
             normal: Limits::normal(case, &network),

@@ -15,7 +15,7 @@ mod series;
 mod tests;
 
 pub use errors::ForecastErrors;
-pub(crate) use errors::{BoundErrors, ErrorRows};
+pub(crate) use errors::{BoundErrors, ErrorRows, available, spread};
 pub(crate) use hazards::Hazards;
 pub(crate) use limits::{Limits, branch_name};
 pub use outages::power_flow_with_outages;
@@ -28,3 +28,5 @@ pub use reports::{
 pub use security::{Margins, Security};
 pub use series::Actuals;
 pub(crate) use series::{Series, Site};
+#[cfg(test)]
+pub(crate) use tests::TWO_BUSES;

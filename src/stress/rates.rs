@@ -1,10 +1,10 @@
-//! How often forecast errors break a limit, by hour and by limit.
+//! How often forecast errors break a limit, by hour and by limit; and the figures of a redispatch.
 
 use std::collections::BTreeMap;
 
 use super::hazards::{Hazards, in_batches};
 use super::limits::Breach;
-use super::{ErrorReport, LimitKind, LimitRate, UnmetHour};
+use super::{ErrorReport, LimitKind, LimitRate, RedispatchReport, ScenarioOutcome, UnmetHour};
 use crate::control::Control;
 use crate::error::Result;
 use crate::powerflow::{OperatingPoint, Response};
@@ -23,6 +23,34 @@ pub(crate) fn wilson_interval(rate: f64, count: usize, z: f64) -> (f64, f64) {
     let centre = (rate + pull / 2.0) / (1.0 + pull);
     let half = z * ((rate * (1.0 - rate) + pull / 4.0) / count).sqrt() / (1.0 + pull);
     ((centre - half).clamp(0.0, rate), (centre + half).clamp(rate, 1.0))
+}
+
+impl RedispatchReport {
+    /// The figures of equally likely scenarios.
+    pub fn of(scenarios: Vec<ScenarioOutcome>) -> Self {
+        let count = scenarios.len();
+        if count == 0 {
+            return Self::default();
+        }
+        let mean = |value: &dyn Fn(&ScenarioOutcome) -> f64| {
+            scenarios.iter().map(value).sum::<f64>() / count as f64
+        };
+        let expected_cost = mean(&|own| own.cost);
+        let variance = mean(&|own| (own.cost - expected_cost).powi(2));
+        let half = (count > 1).then(|| Z_95 * (variance / (count - 1) as f64).sqrt());
+        let shed_probability = mean(&|own| f64::from(own.shed_mwh > 0.0));
+        // One costly scenario can take the normal law below them all.
+        let least = scenarios.iter().map(|own| own.cost).fold(expected_cost, f64::min);
+        Self {
+            expected_cost,
+            cost_interval: half.map(|half| (least.max(expected_cost - half), expected_cost + half)),
+            expected_shed_mwh: mean(&|own| own.shed_mwh),
+            shed_probability,
+            shed_probability_interval: wilson_interval(shed_probability, count, Z_95),
+            unsolved: scenarios.iter().filter(|own| !own.unsolved_hours.is_empty()).count(),
+            scenarios,
+        }
+    }
 }
 
 /// For each limit, how often it broke, and its largest excess.

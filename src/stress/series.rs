@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require, some_of};
 use crate::grid::Case;
 
 const DAY_S: i64 = 86_400;
@@ -58,13 +58,63 @@ pub(crate) struct Series {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Actuals {
     pub(crate) series: Series,
-    /// When the horizon begins. Default: with the table, which must then be no longer in days.
+    /// When the horizon begins. Default: with the table, if that holds no further day.
     pub(crate) start_s: Option<i64>,
 }
 
+impl Actuals {
+    /// The name of its day, and the columns' values in each period.
+    pub(crate) fn periods_mw(
+        &self,
+        periods: usize,
+        period_h: f64,
+    ) -> Result<(String, Vec<Vec<f64>>)> {
+        let (series, length_h) = (&self.series, periods as f64 * period_h);
+        let Some(&(first_s, _)) = series.spans_s.first() else {
+            // With no times, the rows are the periods, or else hours.
+            let (rows, name) = (series.rows_mw.len(), &series.name);
+            let per_row = if rows >= periods { 1 } else { (1.0 / period_h).round() as usize };
+            require!(
+                rows * per_row >= periods,
+                "{name} has {rows} rows, and the schedule lasts {length_h} h; add rows, or give --hours"
+            );
+            let row_mw = |period: usize| series.rows_mw[period / per_row].clone();
+            return Ok(("actual".into(), (0..periods).map(row_mw).collect()));
+        };
+        let days = series.midnights_s();
+        let covered_h =
+            series.spans_s.iter().map(|span| span.1 - first_s).max().unwrap_or(0) / 3600;
+        let has_another_day = covered_h as f64 >= length_h.max(24.0) + 24.0;
+        require!(
+            self.start_s.is_some() || !series.is_dated || !has_another_day,
+            "{} has the days {}; pick one with --date",
+            series.name,
+            some_of(days.iter().map(|&midnight_s| series.day_name(midnight_s)))
+        );
+        let start_s = self.start_s.unwrap_or(first_s).max(first_s);
+        let (name, day) = (&series.name, series.day_name(start_s));
+        match series.periods_mw(start_s, periods, period_h) {
+            Some(rows_mw) => Ok((day, rows_mw)),
+            None => Err(Error::in_file(
+                name,
+                format!(
+                    "its rows do not cover the {length_h} h from {day} on; add rows, or give --hours"
+                ),
+            )),
+        }
+    }
+}
+
 impl Series {
-    /// Refuses a table that was read for another case.
-    pub fn require_sites_in(&self, case: &Case) -> Result<()> {
+    /// Refuses a table that was read for another case, or was stored and damaged.
+    pub fn validate(&self, case: &Case) -> Result<()> {
+        require!(
+            !self.rows_mw.is_empty()
+                && self.rows_mw.iter().all(|row| row.len() == self.columns.len())
+                && [0, self.rows_mw.len()].contains(&self.spans_s.len()),
+            "{}: its rows do not match its columns; read the table again",
+            self.name
+        );
         for (header, site) in &self.columns {
             require!(
                 site.is_in(case),

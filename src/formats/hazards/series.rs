@@ -129,8 +129,17 @@ impl Actuals {
 impl Source {
     /// [`ForecastErrors::load`], from memory.
     pub fn forecast_errors(&self, case: &Case, control: &Control) -> Result<ForecastErrors> {
-        let table = Some(parse(self, case, f64::NEG_INFINITY, control)?);
-        Ok(ForecastErrors { table, load_share: 0.0 })
+        let table = parse(self, case, f64::NEG_INFINITY, control)?;
+        let is_idle = |site| matches!(site, Site::Unit(row) if !case.generators[row].in_service);
+        let idle = some_of(table.columns.iter().filter(|own| is_idle(own.1)).map(|own| &own.0));
+        if !idle.is_empty() {
+            control.warn(format!(
+                "{}: {idle}: out of service, so a dispatch passes over its errors, and samples \
+                 take its forecast as 0 MW",
+                table.name
+            ));
+        }
+        Ok(ForecastErrors { table: Some(table), load_share: 0.0 })
     }
 
     /// [`Actuals::load`], from memory.

@@ -5,3 +5,4 @@ mod model;
 pub(super) mod ranges;
 pub(super) mod samples;
 mod schedule;
+mod stress;
