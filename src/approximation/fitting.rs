@@ -92,6 +92,9 @@ impl<'a> Fitting<'a> {
     ) -> Result<Self> {
         settings.validate()?;
         let mut sampling = Sampling::new(case, network, &settings.sampling)?;
+        if let Some((errors, risk)) = sampling.sampler.draws.errors.as_mut().zip(settings.risk) {
+            errors.reserve_rows(sampling.seed, risk)?;
+        }
         let mut wanted: Vec<Vec<Direction>> =
             sampling.names.iter().map(|name| settings.directions.of(name).to_vec()).collect();
         if settings.screen {
@@ -352,12 +355,17 @@ impl<'a> Fitting<'a> {
     /// How many samples serve a purpose, at most.
     fn count(&self, purpose: Purpose) -> usize {
         let risk = self.settings.risk;
-        match (self.held_rows(purpose), purpose) {
-            (Some(block), _) => block.rows,
+        // A row of errors that came twice would be no second trial.
+        let reserved = self.sampling.as_ref().and_then(|Sampling { sampler, seed, .. }| {
+            Some(sampler.draws.errors.as_ref()?.reserved_for(purpose.stream(*seed))?.len())
+        });
+        let wanted = match (self.held_rows(purpose), purpose) {
+            (Some(block), _) => return block.rows,
             (None, Purpose::Calibration) => risk.map_or(0, |risk| risk.samples_wanted()),
             (None, _) => (self.settings.held_out_samples)
                 .unwrap_or(risk.map_or(0, |risk| (20.0 / risk.rate) as usize).max(1_000)),
-        }
+        };
+        wanted.min(reserved.unwrap_or(usize::MAX))
     }
 
     fn held_rows(&self, purpose: Purpose) -> Option<&Block> {

@@ -42,8 +42,11 @@ impl Args {
         model
             .approximations
             .retain(|one| globs.is_empty() || globs.iter().any(|glob| glob.matches(&one.quantity)));
-        let mut settings =
-            self.sampling.settings(session, model.region.clone().unwrap_or_default())?;
+        let mut settings = self.sampling.settings(
+            session,
+            Some(&case),
+            model.region.clone().unwrap_or_default(),
+        )?;
         settings.samples = self.sampling.samples.unwrap_or(DEFAULT_SAMPLES);
         let result = check(&model, &case, &settings, &session.control)?;
         session.answer(&result, || summary(&result))

@@ -104,6 +104,9 @@ impl Args {
             write_text(path, &page?)?;
         }
         let mut value = json!(model.outline());
+        if let Some(errors) = value.pointer_mut("/region/errors") {
+            *errors = errors["table"]["name"].take();
+        }
         for one in value["approximations"]
             .as_array_mut()
             .into_iter()

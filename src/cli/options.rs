@@ -13,6 +13,7 @@ use crate::grid::Case;
 use crate::milp::Solver;
 use crate::report::schedule_report;
 use crate::sampling::{Balance, GeneratorBuses, Region, SampleSettings, Samples, Vary};
+use crate::stress::ForecastErrors;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Sampling")]
@@ -44,8 +45,11 @@ pub(super) struct SamplingOptions {
     /// A table of net injection ranges: bus, p_min_mw, p_max_mw[, q_min_mvar, q_max_mvar]
     #[arg(long, value_name = "FILE")]
     ranges: Option<PathBuf>,
+    /// Draw whole rows of this table of forecast errors; the spread is then 0 unless it is given
+    #[arg(long, value_name = "ERRORS.csv")]
+    errors: Option<PathBuf>,
     /// Solve the operating points of this table (p_7, q_7 in p.u.) instead of drawing any
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["samples", "spread", "vary", "balance", "tie_pq", "ranges"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["samples", "spread", "vary", "balance", "tie_pq", "ranges", "errors"])]
     points: Option<PathBuf>,
     /// A name or glob, such as i_3_24, 'vm_*', 'pf_*', 'qf_*' or loss; may be repeated
     /// [default: every PQ-bus voltage and from-end current]
@@ -55,20 +59,32 @@ pub(super) struct SamplingOptions {
 
 impl SamplingOptions {
     /// The options that are given change `region`.
-    pub fn settings(&self, session: &Session, region: Region) -> Result<SampleSettings> {
+    pub fn settings(
+        &self,
+        session: &Session,
+        case: Option<&Case>,
+        region: Region,
+    ) -> Result<SampleSettings> {
+        let errors = (self.errors.as_ref().zip(case))
+            .map(|(path, case)| ForecastErrors::load(session.input(path), case, &session.control))
+            .transpose()?;
         let ranges = self
             .ranges
             .as_ref()
             .map(|path| read_ranges(session.input(path), &session.control))
             .transpose()?;
         let region = Region {
-            spread: self.spread.unwrap_or(region.spread),
+            spread: self.spread.unwrap_or(match errors.is_some() && region.errors.is_none() {
+                true => 0.0,
+                false => region.spread,
+            }),
             vary: self.vary.unwrap_or(region.vary),
             balance: self.balance.unwrap_or(region.balance),
             tie_pq: self.tie_pq || region.tie_pq,
             generator_buses: self.generator_buses.unwrap_or(region.generator_buses),
             q_limits: self.q_limits || region.q_limits,
             ranges: ranges.unwrap_or(region.ranges),
+            errors: errors.or(region.errors),
         };
         Ok(SampleSettings {
             samples: self.samples.unwrap_or(SampleSettings::default().samples),
@@ -93,7 +109,7 @@ pub(super) struct SourceOptions {
     case: Option<PathBuf>,
     /// Fit a table or .npz of samples, whose p_* and q_* columns are the features
     #[arg(long, value_name = "SAMPLES", conflicts_with_all = [
-        "case", "samples", "spread", "vary", "balance", "tie_pq", "generator_buses", "q_limits", "ranges", "points", "held_out",
+        "case", "samples", "spread", "vary", "balance", "tie_pq", "generator_buses", "q_limits", "ranges", "errors", "points", "held_out",
     ])]
     from: Option<PathBuf>,
     /// The side on which to err
@@ -126,8 +142,9 @@ impl SourceOptions {
             (Some(path), None) => Source::Case(session.case(path)?),
             (None, None) => return Err(Error::Input("give a case, or --from SAMPLES".into())),
         };
+        let case = if let Source::Case(case) = &source { Some(case) } else { None };
         let settings = FitSettings {
-            sampling: self.sampling.settings(session, Region::default())?,
+            sampling: self.sampling.settings(session, case, Region::default())?,
             directions: self.direction,
             screen: self.screen,
             slope: self.slope,

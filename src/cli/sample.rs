@@ -37,8 +37,8 @@ struct Outcome<'a> {
 
 impl Args {
     pub fn run(&self, session: &Session) -> Result<Answer> {
-        let (case, settings) =
-            (session.case(&self.case)?, self.sampling.settings(session, Region::default())?);
+        let case = session.case(&self.case)?;
+        let settings = self.sampling.settings(session, Some(&case), Region::default())?;
         session.output(self.output.as_deref(), &["csv", "npz"])?;
         let network = Network::new(&case)?;
         let sampling = Sampling::new(&case, &network, &settings)?;

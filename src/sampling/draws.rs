@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use super::errors::ErrorDraws;
 use super::{Balance, GeneratorBuses, Region, Samples, Vary, parse_channel};
 use crate::error::{Error, Result, require};
 use crate::grid::{Case, Complex, Network, Role};
@@ -31,6 +32,7 @@ pub(crate) struct Draws {
     set_points: Vec<(usize, f64)>,
     /// Given operating points, as each channel's offsets from the centre.
     points: Vec<(Channel, Vec<f64>)>,
+    pub errors: Option<ErrorDraws>,
 }
 
 impl Draws {
@@ -116,6 +118,11 @@ impl Draws {
                 draws.followers.push(Followers { swings: first..draws.swings.len(), shares });
             }
         }
+        if let Some(errors) = &region.errors {
+            let follows = f64::from(region.balance == Balance::Generators);
+            let outputs = outputs.iter().map(|output| follows * output).collect();
+            draws.errors = Some(ErrorDraws::new(case, network, errors, outputs)?);
+        }
         Ok(draws)
     }
 
@@ -164,8 +171,13 @@ impl Draws {
         let extremes = |offsets: &[f64]| {
             offsets.iter().fold((0.0, 0.0), |(low, high): (f64, f64), &x| (low.min(x), high.max(x)))
         };
-        (halves.into_iter().filter(|entry| entry.1 > 0.0))
-            .map(|(channel, half)| (channel, (-half, half)))
+        let mut reach = self.errors.as_ref().map(ErrorDraws::reach).unwrap_or_default();
+        for (channel, half) in halves.into_iter().filter(|entry| entry.1 > 0.0) {
+            let (below, above) = reach.entry(channel).or_default();
+            (*below, *above) = (*below - half, *above + half);
+        }
+        reach
+            .into_iter()
             .chain(self.points.iter().map(|(channel, offsets)| (*channel, extremes(offsets))))
             .filter(|&(channel, _)| is_given(roles, channel))
             .collect()
@@ -205,6 +217,7 @@ impl Draws {
                 Lanes::from_fn(|lane| half * streams[lane].symmetric(index)) / voltage.norm() + 1.0;
             (voltage.re, voltage.im) = (voltage.re * scale, voltage.im * scale);
         }
+        self.errors.iter().for_each(|errors| errors.apply(stream, first, places, batch));
         for (channel, offsets) in &self.points {
             let offsets = Lanes::from_fn(|lane| offsets.get(first + lane).copied().unwrap_or(0.0));
             match *channel {

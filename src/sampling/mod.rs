@@ -1,6 +1,7 @@
 //! Regions, draws from them, the quantities to record, and sets of samples.
 
 mod draws;
+mod errors;
 mod quantity;
 mod region;
 mod sampler;

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, require};
+use crate::stress::ForecastErrors;
 
 /// Which injections the spread applies to.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -54,7 +55,7 @@ pub struct InjectionRange {
     pub q_mvar: Option<(f64, f64)>,
 }
 
-/// A box of injections, sampled uniformly.
+/// A box of injections, sampled uniformly, and any table of forecast errors on top.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -73,6 +74,9 @@ pub struct Region {
     pub q_limits: bool,
     /// Buses with a range of their own.
     pub ranges: Vec<InjectionRange>,
+    /// Each sample also takes a whole row of this table. For the errors alone, set the spread to 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub errors: Option<ForecastErrors>,
 }
 
 impl Default for Region {
@@ -85,6 +89,7 @@ impl Default for Region {
             generator_buses: GeneratorBuses::default(),
             q_limits: false,
             ranges: Vec::new(),
+            errors: None,
         }
     }
 }

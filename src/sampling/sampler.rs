@@ -57,7 +57,7 @@ pub(crate) struct Sampler<'a> {
     setup: Setup,
     pub centre: Linearisation,
     kernel: Kernel,
-    draws: Draws,
+    pub draws: Draws,
     /// If reactive limits are held: the centre within them, from which each sample starts.
     limited: Option<Setup>,
     /// The channels that vary: every P, then every Q, then every set point, by bus row.

@@ -10,5 +10,6 @@ mod outputs;
 mod powermodels;
 mod psse;
 mod psse_dc;
+mod stress;
 mod support;
 mod tables;
