@@ -27,8 +27,10 @@ const WINDOWS_SHARE: f64 = 0.75;
 /// On a large network, the first schedule is the units' answer to the first of these multiples of
 /// the prices. States that are the same at the other two are left out of the MILP.
 const PRICE_MULTIPLES: [f64; 3] = [1.01, 0.9, 1.1];
-/// The last secure dispatch is given this many times as long as finding the first guards took.
-const SETTLING_MULTIPLE: f64 = 1.0;
+/// What the summary and the last secure dispatch are left: a multiple of the time that the first
+/// took, but no more than a share of what remains.
+const KEPT_FOR_SUMMARY: (f64, f64) = (0.8, 0.2);
+const KEPT_FOR_SETTLING: (f64, f64) = (1.5, 0.4);
 const MAX_ROUNDS: usize = 20;
 const SKETCH_ROUNDS: usize = 4;
 /// The full MILP is left out unless there is time for so many rounds of the sketch.
@@ -49,7 +51,7 @@ pub(super) struct Stages<'a> {
     control: &'a Control,
     /// The same, with the time limit.
     timed: Control,
-    /// The same, less the time that the last secure dispatch and its summary will take.
+    /// The same, less the time that the last secure dispatch will take.
     searching: Control,
     /// Each period with every unit free of its minimum output.
     relaxed: Vec<Option<Dispatch>>,
@@ -150,11 +152,15 @@ impl<'a> Stages<'a> {
             None => vec![Guard::fresh(false); problem.periods],
         });
         let Some(plain) = plain else { return };
-        let kept_s = SETTLING_MULTIPLE * started.elapsed().as_secs_f64();
-        let left_s = self.timed.remaining().map(|left| left.as_secs_f64());
-        self.searching = self.timed.within(left_s.map(|left_s| left_s - kept_s.min(0.4 * left_s)));
         let guard = |period: usize| guards[period].clone();
-        self.first = (plain.on.clone(), problem.reguard(&plain, guard, true, &self.searching));
+        self.first = (plain.on.clone(), problem.reguard(&plain, guard, true, &self.timed));
+        let less = |control: &Control, (multiple, most): (f64, f64)| {
+            let kept_s = multiple * started.elapsed().as_secs_f64();
+            let left_s = control.remaining().map(|left| left.as_secs_f64());
+            control.within(left_s.map(|left_s| left_s - kept_s.min(most * left_s)))
+        };
+        self.timed = less(&self.timed, KEPT_FOR_SUMMARY);
+        self.searching = less(&self.timed, KEPT_FOR_SETTLING);
         self.fallback = Some(plain).filter(Scored::is_balanced);
     }
 

@@ -18,7 +18,7 @@ mod stop;
 pub(crate) use cause::explain_stop;
 pub use dc_lines::DcLineFlow;
 pub(crate) use equations::Limit;
-pub(crate) use period::{Dispatch, Offer, OperatingRules, Output, Period};
+pub(crate) use period::{Dispatch, Offer, OperatingRules, Output, Period, ReactiveReserve};
 pub(crate) use program::{Point, Program, Row, Topology};
 pub(crate) use relax::PriceCut;
 pub(crate) use secure::{Ability, Guard, Operation, Outcome, Protection, Terms, UnitKind};

@@ -129,6 +129,7 @@ pub fn optimal_power_flow(
         shed_price: settings.shed_price,
         switched_shunts: settings.switched_shunts,
         most_shed_mw: None,
+        reactive_reserve: None,
     };
     let far_mw = far_limit_mw(case, &loads);
     let ability = |(generator, &bus): (&Generator, &Option<usize>)| Ability {
@@ -145,7 +146,8 @@ pub fn optimal_power_flow(
     let solve = |guards: &mut [Guard], warm: Option<&[Solved]>, unguarded: Option<&[Solved]>| {
         let most_shed_mw = unguarded.map(|own| &own[0].dispatch.shed_mw[..]);
         let (mut program, warm) = (Program::new([&topology]), warm.map(|own| &own[0].dispatch));
-        let rules = OperatingRules { most_shed_mw, ..rules };
+        let reserve = guards.first().and_then(Guard::reactive_reserve);
+        let rules = OperatingRules { most_shed_mw, reactive_reserve: reserve.as_deref(), ..rules };
         let period = Period::add(&mut program, rules, &loads, offers.clone(), warm);
         let dc_lines =
             settings.dispatch_dc_lines.then(|| DcLineColumns::add(&mut program, case, far_mw));

@@ -8,7 +8,9 @@ use crate::commitment::instance::unit::Window;
 use crate::commitment::problem::Problem;
 use crate::control::Control;
 use crate::grid::Curve;
-use crate::opf::{Effort, Guard, Offer, OperatingRules, Output, Period, Program, Row, Stop};
+use crate::opf::{
+    Effort, Guard, Offer, OperatingRules, Output, Period, Program, ReactiveReserve, Row, Stop,
+};
 
 /// What a period of a span is given.
 #[derive(Clone, Copy)]
@@ -108,11 +110,18 @@ impl Problem<'_> {
         if span.iter().any(|given| self.lacks_a_source(given)) {
             return Err(Stop::Infeasible(Default::default()));
         }
+        let reserves: Vec<_> = guards.iter().map(Guard::reactive_reserve).collect();
         let mut modes = Modes::new();
         let (program, parts, point) = loop {
             let mut program = Program::new(span.iter().map(|_| &self.topology));
-            let mut parts: Vec<Part<'_>> =
-                span.iter().map(|&given| self.add_network(&mut program, given)).collect();
+            let add_network = |(index, &given): (usize, _)| {
+                self.add_network(
+                    &mut program,
+                    given,
+                    reserves.get(index).and_then(Option::as_deref),
+                )
+            };
+            let mut parts: Vec<Part<'_>> = (0_usize..).zip(span).map(add_network).collect();
             for later in 1..parts.len() {
                 let (before, after) = parts.split_at_mut(later);
                 self.add_ramps(&mut program, &before[later - 1], &mut after[0]);
@@ -160,7 +169,12 @@ impl Problem<'_> {
         Ok(parts.iter().map(read).collect())
     }
 
-    fn add_network<'a>(&'a self, program: &mut Program<'a>, given: Given<'a>) -> Part<'a> {
+    fn add_network<'a>(
+        &'a self,
+        program: &mut Program<'a>,
+        given: Given<'a>,
+        reactive_reserve: Option<&'a ReactiveReserve>,
+    ) -> Part<'a> {
         let (loads, guess) =
             (&self.instance.loads[given.period], given.warm.map(|warm| &warm.dispatch));
         let mut offers = self.offers(given.fleet);
@@ -168,7 +182,7 @@ impl Problem<'_> {
         let most_shed_mw = given.unguarded.map(|own| &own.dispatch.shed_mw[..]);
         let columns = Period::add(
             program,
-            OperatingRules { most_shed_mw, ..self.rules() },
+            OperatingRules { most_shed_mw, reactive_reserve, ..self.rules() },
             loads,
             offers,
             guess,

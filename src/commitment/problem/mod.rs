@@ -181,6 +181,7 @@ impl<'a> Problem<'a> {
             shed_price: Some(self.shed_price),
             switched_shunts: self.instance.switched_shunts,
             most_shed_mw: None,
+            reactive_reserve: None,
         }
     }
 

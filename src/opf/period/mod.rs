@@ -6,7 +6,7 @@ mod shunts;
 
 pub(crate) use self::dispatch::Dispatch;
 pub(super) use self::offer::finite;
-pub(crate) use self::offer::{Offer, Output};
+pub(crate) use self::offer::{Offer, Output, ReactiveReserve};
 use self::offer::{add_output, merit_order_price};
 use self::shunts::{SwitchedShunts, add_shunts};
 use super::program::{Column, FIXED_WIDTH, Point, Program};
@@ -28,6 +28,7 @@ pub(crate) struct OperatingRules<'a> {
     pub switched_shunts: bool,
     /// By bus row, what another dispatch sheds, if this one may shed no more.
     pub most_shed_mw: Option<&'a [f64]>,
+    pub reactive_reserve: Option<&'a ReactiveReserve>,
 }
 
 /// What stands in for an infinite limit, in MW or MVAr.
@@ -71,7 +72,8 @@ impl<'a> Period<'a> {
         offers: Vec<Offer<'a>>,
         warm: Option<&Dispatch>,
     ) -> Self {
-        let OperatingRules { case, shed_price, switched_shunts, most_shed_mw } = rules;
+        let OperatingRules { case, shed_price, switched_shunts, most_shed_mw, reactive_reserve } =
+            rules;
         let (index, base) = (program.guess.vm.len() / case.buses.len(), case.base_mva);
         let network = &*program.states[index].topology.network;
         let mut period = Self {
@@ -91,7 +93,7 @@ impl<'a> Period<'a> {
         let first_column = program.columns.len();
         period.add_active(program, far_mw, warm);
         let price = merit_order_price(program, first_column, period.net_load_mw(loads) / base);
-        period.add_reactive(program, far_mw, warm);
+        period.add_reactive(program, far_mw, reactive_reserve, warm);
 
         for (bus, load) in loads.iter().enumerate() {
             let (row, demand) =
@@ -188,7 +190,13 @@ impl<'a> Period<'a> {
         }
     }
 
-    fn add_reactive(&mut self, program: &mut Program<'a>, far_mw: f64, warm: Option<&Dispatch>) {
+    fn add_reactive(
+        &mut self,
+        program: &mut Program<'a>,
+        far_mw: f64,
+        reserve: Option<&ReactiveReserve>,
+        warm: Option<&Dispatch>,
+    ) {
         const FREE: &Curve = &Curve::FREE;
         let mut group_of_bus = vec![None; self.network.bus_count()];
         for offer in &self.offers {
@@ -223,14 +231,14 @@ impl<'a> Period<'a> {
                 .fold((0.0, 0.0), |sum, own| (sum.0 + own.0, sum.1 + own.1));
             let guess = warm
                 .map_or(0.0, |warm| group.generators.iter().map(|&unit| warm.q_mvar[unit]).sum());
-            let rows = [(program.balance_row(self.index, group.bus) + 1, 1.0)];
-            group.output = add_output(
-                program,
-                group.cost.unwrap_or(FREE),
-                finite(range, far_mw),
-                guess,
-                &rows,
-            );
+            let (row, range) =
+                (program.balance_row(self.index, group.bus) + 1, finite(range, far_mw));
+            let reserve = reserve.filter(|_| group.cost.is_none());
+            group.output = reserve
+                .and_then(|own| own.add_output(program, (group.bus, row), range, guess))
+                .unwrap_or_else(|| {
+                    add_output(program, group.cost.unwrap_or(FREE), range, guess, &[(row, 1.0)])
+                });
         }
     }
 

@@ -5,6 +5,9 @@ use std::ops::Range;
 use crate::grid::Curve;
 use crate::opf::program::{Column, FIXED_WIDTH, Point, Program};
 
+/// The most of a reactive range that is kept back on each side.
+const MOST_KEPT: f64 = 0.45;
+
 /// A running generator.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Offer<'a> {
@@ -31,6 +34,43 @@ impl Output {
 
     pub(super) fn value(&self, point: &Point) -> f64 {
         self.fixed_pu + point.columns[self.columns.clone()].iter().sum::<f64>()
+    }
+}
+
+/// Parts of the units' reactive ranges that are kept back, or used at a price.
+#[derive(Debug)]
+pub(crate) struct ReactiveReserve {
+    /// By bus row: above the lower limit, and below the upper.
+    pub ranges_pu: Vec<(f64, f64)>,
+    /// $/MVArh.
+    pub price: f64,
+}
+
+impl ReactiveReserve {
+    /// A free column for the inner range, and a priced one on each side of it. Values are in MVAr.
+    pub(super) fn add_output(
+        &self,
+        program: &mut Program<'_>,
+        (bus, row): (usize, usize),
+        (low, high): (f64, f64),
+        guess: f64,
+    ) -> Option<Output> {
+        let (base, first) = (program.base_mva, program.columns.len());
+        let (low, high, guess, (down, up)) =
+            (low / base, high / base, guess / base, self.ranges_pu[bus]);
+        let [down, up] = [down, up].map(|kept| kept.min(MOST_KEPT * (high - low)));
+        if down.min(up) <= FIXED_WIDTH {
+            return None;
+        }
+        let (inner, price) = (guess.clamp(low + down, high - up), self.price * base);
+        for (low, high, price, guess) in [
+            (low + down, high - up, 0.0, inner),
+            (-down, 0.0, -price, guess - inner),
+            (0.0, up, price, guess - inner),
+        ] {
+            program.push(Column { low, high, price, terms: &[], guess }, &[(row, 1.0)]);
+        }
+        Some(Output { fixed_pu: 0.0, columns: first..program.columns.len() })
     }
 }
 

@@ -9,6 +9,7 @@ use super::examine::{Finding, Findings};
 use super::margins::Calibration;
 use super::operation::Operation;
 use super::{Hazard, Protection};
+use crate::opf::ReactiveReserve;
 use crate::powerflow::Response;
 
 /// New cuts in one round, on a small network and on a large one, and of them for one outage.
@@ -112,6 +113,10 @@ impl Guard {
         self.set_aside.len() + self.breaches.len()
     }
 
+    pub fn reactive_reserve(&self) -> Option<Arc<ReactiveReserve>> {
+        self.calibration.reactive.clone()
+    }
+
     pub fn earnings(&self, row: usize) -> (f64, f64) {
         self.earnings.get(row).copied().unwrap_or_default()
     }
@@ -165,7 +170,7 @@ impl Guard {
     }
 
     /// Tries all other outages and all errors, as far as is wanted. Returns whether that gave the
-    /// next `tighten` anything new.
+    /// next `tighten` anything new, or changed the reactive reserve.
     pub(super) fn widen(
         &mut self,
         protection: &Protection<'_>,

@@ -10,9 +10,12 @@ mod examine;
 mod fitted;
 mod guard;
 mod margins;
+mod normal;
 mod operation;
+mod reactive;
 mod rounds;
 mod rows;
+mod sampling;
 mod set_aside;
 mod words;
 

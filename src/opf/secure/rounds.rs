@@ -46,7 +46,9 @@ impl Protection<'_> {
                 job(Operation { dispatch: solved[index].dispatch(), loads, abilities })
             };
         for round in 1.. {
-            let has_cuts = guards.iter().any(|guard| !guard.cuts.is_empty());
+            let has_cuts = guards
+                .iter()
+                .any(|guard| !guard.cuts.is_empty() || guard.reactive_reserve().is_some());
             if unguarded.is_none()
                 && has_cuts
                 && solved.iter().any(|own| own.sacrifice_mw() > NEGLIGIBLE_MW)
@@ -67,8 +69,11 @@ impl Protection<'_> {
                         .reduce(|| false, |a, b| a | b)
                 };
             let tighten = |guard: &mut Guard, operation: Operation<'_>| {
-                guard.tighten(self, operation, is_open)
-                    && (guard.drop_hopeless(self, operation) | true)
+                let has_changed = guard.tighten(self, operation, is_open);
+                if has_changed {
+                    guard.drop_hopeless(self, operation);
+                }
+                has_changed
             };
             let mut goes_on = any(guards, &tighten);
             waited += 1;
@@ -77,8 +82,12 @@ impl Protection<'_> {
             }
             goes_on = goes_on
                 || any(guards, &|guard, own| {
+                    let price = |guard: &Guard| guard.reactive_reserve().map(|own| own.price);
+                    let before = price(guard);
                     guard.widen(self, own, is_open)
-                        && (tighten(guard, own) || (is_open && guard.drop_worst()))
+                        && (price(guard) != before
+                            || tighten(guard, own)
+                            || (is_open && guard.drop_worst()))
                 });
             if !goes_on {
                 break;

@@ -11,12 +11,7 @@ const NEARLY_WORST: f64 = 0.3;
 
 impl Guard {
     /// Sets aside the outages whose cuts no dispatch of these units can meet, even one at a time.
-    /// Returns whether there were any.
-    pub(super) fn drop_hopeless(
-        &mut self,
-        protection: &Protection<'_>,
-        operation: Operation<'_>,
-    ) -> bool {
+    pub(super) fn drop_hopeless(&mut self, protection: &Protection<'_>, operation: Operation<'_>) {
         let is_hopeless = |hazard: Hazard| {
             let mut new =
                 self.cuts.iter().filter(|own| own.cut.hazard == hazard && own.price == 0.0);
@@ -34,7 +29,7 @@ impl Guard {
         };
         let hopeless: Vec<Hazard> =
             self.breaches.keys().copied().filter(|&own| is_hopeless(own)).collect();
-        self.drop_outages(hopeless)
+        self.drop_outages(hopeless);
     }
 
     /// Sets aside the worst of the outages that stay broken. Returns whether there were any.
@@ -62,7 +57,8 @@ impl Guard {
     pub fn screened(protection: &Protection<'_>, operation: Operation<'_>) -> Self {
         let mut guard = Self::fresh(false);
         guard.widen(protection, operation, true);
-        Self { is_thorough: false, ..guard }
+        let lacks_margins = guard.calibration.reactive.is_some();
+        Self { is_thorough: lacks_margins, ..guard }
     }
 
     /// A guard for finding out which of this one's outages cannot be met.
