@@ -153,3 +153,33 @@ fn a_schedule_costs_the_same_in_quarter_hours() {
     let schedule = score(&quarters, &fourfold(&on), &control).unwrap();
     assert!((schedule.total_cost - PAPER30_OPTIMUM).abs() < 0.01);
 }
+
+#[test]
+fn a_large_plan_answers_to_outages_risk_and_stores_at_once() {
+    let mut instance =
+        Instance::new(crate::Case::load("case24").unwrap(), &[1900.0, 2500.0, 2100.0]).unwrap();
+    instance.set_stores(vec![Store::new(13, 100.0, 200.0)]).unwrap();
+    instance.set_switched_shunts(true);
+    let mut settings = CommitSettings::default();
+    settings.security.outages = Some(crate::Outages::All);
+    settings.security.errors = Some(crate::ForecastErrors::of_loads(0.05));
+    let control = Control::default();
+    let exposed = {
+        let plain = run(&instance, |plan| Plan {
+            strategy: Strategy::DiveBySize,
+            ..for_a_large_network(plan)
+        });
+        let hazards = instance.hazards(&settings.security, 0, &control).unwrap();
+        instance.summarised(plain, &hazards, &control).unwrap()
+    };
+    settings.security.risk = Some(0.05);
+    let plan = |plan| Plan { strategy: Strategy::DiveBySize, ..for_a_large_network(plan) };
+    let secure = commit_with_plan(&instance, &settings, &control, plan).unwrap();
+    assert_eq!(verify(&secure, &instance).unwrap().faults, [""; 0]);
+    assert!(secure.shed_mwh == 0.0 && secure.lower_bound.unwrap() < exposed.total_cost);
+    let [before, after] = [&exposed, &secure].map(|own| {
+        (own.outages.as_ref().unwrap().broken, own.errors.as_ref().unwrap().violation_rate)
+    });
+    assert!(before.0 > 10 && before.1 > 0.2, "{before:?}");
+    assert!(after.0 <= 3 && after.1 < 0.06, "{after:?}");
+}

@@ -13,3 +13,4 @@ mod psse_dc;
 mod stress;
 mod support;
 mod tables;
+mod two_buses;

@@ -162,7 +162,8 @@ impl<'a> Knowledge<'a> {
         let outlook = &self.recourse.outlooks[index];
         let shed_price = self.recourse.forecast().shed_price;
         let even = |power: f64, reserve: f64| {
-            let prices = |_| UnitPrices { power: Complex::from(power), reserve, ..Default::default() };
+            let prices =
+                |_| UnitPrices { power: Complex::from(power), reserve, ..Default::default() };
             let shed_mw = if outlook.is_forecast() { 0.0 } else { solved.dispatch.total_shed_mw() };
             self.plane(outlook, solved, prices, power * shed_mw)
         };

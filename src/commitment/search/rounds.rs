@@ -42,7 +42,8 @@ impl Search<'_> {
         let Some(protection) = &self.problem.protection else {
             return self.rounds(network, known.first().copied());
         };
-        let are_fitted = self.settings.method == Method::Cbla;
+        // On a large network, sampling for the fits would take longer than the MILP.
+        let are_fitted = self.settings.method == Method::Cbla && !protection.is_large;
         let mut secured = Secured::new(network, self.problem, protection, are_fitted, self.control);
         known.iter().rev().for_each(|known| secured.learn(known));
         self.rounds(&mut secured, known.first().copied())

@@ -86,7 +86,8 @@ pub(crate) fn polish(
                 (free.best, improved) = (held.best, true);
             }
         }
-        if !improved && most_perturbations == usize::MAX {
+        // Trying every perturbation with secure dispatches would take most of an hour.
+        if !improved && (most_perturbations == usize::MAX || problem.protection.is_some()) {
             break;
         }
         most_perturbations = if improved { MILD_PERTURBATIONS } else { usize::MAX };
