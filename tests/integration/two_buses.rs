@@ -131,16 +131,17 @@ fn a_store_stands_in_for_a_unit_after_an_outage() {
 #[test]
 fn a_line_keeps_the_margin_of_its_quantile() {
     // Load errors are even on -20..20 MW, and the first unit takes (1000 - p) / 1100 of a shortage.
-    // So p + 18 (1000 - p) / 1100 = 80. A normal law has 19 MW in place of 18.
+    // So p + 18 (1000 - p) / 1100 = 80. It takes p / 100 of a surplus, so the flow's change has a
+    // mean of 1.0 MW and a deviation of 8.7 MW, and a normal law's margin is 15.3 MW.
     let folder = two_buses([(1, 0.0, 1000.0, 10.0), (2, 0.0, 200.0, 50.0)], &[80.0]);
     let errors: String = (0..=8000).map(|k| format!("{}\n", f64::from(k) / 200.0 - 20.0)).collect();
     folder.write("errors.csv", format!("load_mw\n{errors}"));
-    for (method, p_mw) in [("cbla", 64.7), ("taylor", 63.8)] {
+    for method in ["cbla", "taylor"] {
         let risk = format!("--errors errors.csv --risk 0.05 --method {method}");
         let optimum = folder.json(&format!("opf two.m {risk}"));
-        assert_near(&optimum["generators"][0]["p_mw"], p_mw, 0.6);
+        assert_near(&optimum["generators"][0]["p_mw"], 64.7, 0.6);
         let schedule = folder.json(&format!("uc two.m --load hour.csv {risk}"));
-        assert_all_near(&by_hour(&schedule, "p_mw", 0), &[p_mw], 0.6);
+        assert_all_near(&by_hour(&schedule, "p_mw", 0), &[64.7], 0.6);
         assert!(schedule["errors"]["violation_rate"].as_f64().unwrap() < 0.065);
     }
 }

@@ -15,8 +15,8 @@ use crate::powerflow::Response;
 /// New cuts in one round, on a small network and on a large one, and of them for one outage.
 const MOST_NEW: [usize; 2] = [14, 60];
 const MOST_PER_OUTAGE: usize = 3;
-/// The most cuts that one check keeps.
-const MOST_PER_CHECK: usize = 4;
+/// One check keeps so many of its newest cuts, and more if they bind. Else the rounds can cycle.
+const MOST_PER_CHECK: [usize; 2] = [6, 16];
 /// A cut that is too strict is renewed if that would save this share of the period's cost.
 const LEAST_SAVING: f64 = 1e-4;
 /// That share grows by this factor with each round.
@@ -284,7 +284,7 @@ impl Guard {
         order.sort_by_key(|&index| firsts[index]);
         let chosen: Vec<&Finding> = order.into_iter().map(|index| chosen[index]).collect();
         for (cut, finding) in cutter.cuts(&chosen).into_iter().zip(&chosen) {
-            self.hold(cut, finding, (operation, base));
+            self.hold(cut, finding, cutter);
         }
         let mut has_new = !chosen.is_empty();
         for &hazard in &found.lost {
@@ -303,7 +303,9 @@ impl Guard {
     }
 
     /// The response is not convex, so earlier cuts give way to what the new one knows.
-    fn hold(&mut self, cut: Cut, finding: &Finding, (operation, base): (Operation<'_>, f64)) {
+    fn hold(&mut self, cut: Cut, finding: &Finding, cutter: &Cutter<'_>) {
+        let (operation, price) = (cutter.operation, cutter.protection.price);
+        let base = cutter.protection.hazards.case.base_mva;
         let (key, mut kept) = ((cut.hazard, cut.check), 0);
         self.cuts.reverse();
         self.cuts.retain_mut(|held| {
@@ -313,7 +315,8 @@ impl Guard {
             let too_high = held.cut.terms.at(operation, base) - held.eased - finding.excess;
             held.eased += too_high.max(0.0);
             kept += 1;
-            kept < MOST_PER_CHECK && !(held.is_inherited && too_high > 0.0)
+            kept < MOST_PER_CHECK[usize::from(held.price > BINDING * price)]
+                && !(held.is_inherited && too_high > 0.0)
         });
         self.cuts.reverse();
         self.cuts.push(HeldCut::new(cut));
