@@ -83,12 +83,13 @@ impl<'a> Problem<'a> {
                 ..span[index]
             };
             let span: Vec<Given<'_>> = (0..span.len()).map(given).collect();
-            // Soft rows cannot take away a solution that the first round had.
-            let effort = if warm.is_some() && matches!(effort, Effort::Full(_)) {
-                Effort::Quick
-            } else {
-                effort
-            };
+            // The surer solvers are slow, and most rounds do not need them.
+            if warm.is_some()
+                && matches!(effort, Effort::Full(_))
+                && let Ok(solved) = self.solve_with_rows(&span, guards, Effort::Quick, control)
+            {
+                return Ok(solved);
+            }
             self.solve_with_rows(&span, guards, effort, control)
         };
         let mut solved = protection.secure(&mut guards, &periods, solve)?;

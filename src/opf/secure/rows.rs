@@ -59,10 +59,10 @@ impl Guard {
                     .sum::<f64>();
             let is_last = self.gives_up && cut.hazard != Hazard::Errors;
             let slack_price = protection.price * if is_last { LAST_PRICE_MULTIPLE } else { 1.0 };
+            // A new cut is expected to be met, so the start lies outside it and not on dear slack.
+            let slack = if *price > 0.99 * slack_price { excess.max(0.0) } else { 0.0 };
             entries.extend(
-                program
-                    .add_column(FAR_PU, slack_price * base, excess.max(0.0))
-                    .map(|own| (own, 1.0)),
+                program.add_column(FAR_PU, slack_price * base, slack).map(|own| (own, 1.0)),
             );
             entries
                 .extend(program.add_column(FAR_PU, 0.0, (-excess).max(0.0)).map(|own| (own, -1.0)));
