@@ -83,14 +83,22 @@ impl<'a> Problem<'a> {
                 ..span[index]
             };
             let span: Vec<Given<'_>> = (0..span.len()).map(given).collect();
-            // The surer solvers are slow, and most rounds do not need them.
-            if warm.is_some()
-                && matches!(effort, Effort::Full(_))
-                && let Ok(solved) = self.solve_with_rows(&span, guards, Effort::Quick, control)
-            {
-                return Ok(solved);
+            if warm.is_none() {
+                return self.solve_with_rows(&span, guards, effort, control);
             }
-            self.solve_with_rows(&span, guards, effort, control)
+            // Soft rows take no solution away, so a failure is the solver's. The surer ones are slow.
+            let is_full = matches!(effort, Effort::Full(_));
+            let may_insist = is_full || (span.len() == 1 && !protection.is_large);
+            self.solve_with_rows(
+                &span,
+                guards,
+                if is_full { Effort::Quick } else { effort },
+                control,
+            )
+            .or_else(|stop| match may_insist {
+                true => self.solve_with_rows(&span, guards, Effort::THOROUGH, control),
+                false => Err(stop),
+            })
         };
         let mut solved = protection.secure(&mut guards, &periods, solve)?;
         for (solved, guard) in solved.iter_mut().zip(guards) {
