@@ -32,6 +32,7 @@ class Schedule:
         self.total_cost: float = data["total_cost"]
         self.shed_mwh: float = data["shed_mwh"]
         self.cost_before_polish: float | None = data["cost_before_polish"]
+        self.cheapest_of_all: bool = data.get("cheapest_of_all", False)
         self.lower_bound: float | None = data["lower_bound"]
         self.gap: float | None = data["gap"]
         self.faults: list[str] = data["faults"]

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::commitment::Schedule;
 pub(super) use crate::report::header;
-use crate::report::{headline, money, or_dash, percent, units_to_show};
+use crate::report::{CHEAPEST_OF_ALL, headline, money, or_dash, percent, units_to_show};
 
 const ROWS_SHOWN: usize = 40;
 const HOURS_SHOWN: usize = 96;
@@ -97,6 +97,7 @@ pub(super) fn schedule(schedule: &Schedule) -> String {
     if schedule.milp_objective.or(schedule.lower_bound).is_some() {
         pairs.push(("before polish", or_dash(schedule.cost_before_polish, money)));
         pairs.push(("MILP's estimate", or_dash(schedule.milp_objective, money)));
+        pairs.extend(schedule.cheapest_of_all.then(|| ("optimum", CHEAPEST_OF_ALL.into())));
         pairs.push((
             "lower bound",
             format!(

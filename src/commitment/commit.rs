@@ -2,6 +2,7 @@
 
 use super::instance::Horizon;
 use super::problem::Problem;
+use super::reference::exhaustive::confirm;
 use super::scenarios::commit_for_scenarios;
 use super::schedule::plan::Plan;
 use super::stages::Stages;
@@ -13,6 +14,18 @@ use crate::opf::Effort;
 /// Commits the units, and dispatches them under the AC equations. The schedule has passed
 /// [`verify`](crate::verify()). If time runs out or `control` is cancelled, it is the best so far.
 pub fn commit(
+    instance: &Instance,
+    settings: &CommitSettings,
+    control: &Control,
+) -> Result<Schedule> {
+    let timed = control.within(settings.time_limit_s.map(|seconds| 0.95 * seconds - 0.1));
+    let mut schedule = commit_by_search(instance, settings, control)?;
+    confirm(std::slice::from_mut(&mut schedule), instance, settings, &timed);
+    Ok(schedule)
+}
+
+/// [`commit`], without the last step of trying every commitment of a small instance.
+pub(super) fn commit_by_search(
     instance: &Instance,
     settings: &CommitSettings,
     control: &Control,
@@ -67,7 +80,7 @@ pub fn compare(
         let time_limit_s = timed
             .remaining()
             .map(|left| left.as_secs_f64().max(1e-3) / (methods.len() - done) as f64);
-        match commit(
+        match commit_by_search(
             instance,
             &CommitSettings { method, time_limit_s, ..settings.clone() },
             control,
@@ -80,6 +93,7 @@ pub fn compare(
             }
         }
     }
+    confirm(&mut schedules, instance, settings, &timed.share(0.9));
     if schedules.is_empty() { Err(failure) } else { Ok(schedules) }
 }
 

@@ -16,6 +16,6 @@ pub(crate) use fit::scatter;
 pub(crate) use on_off::{on_off_chart, units_to_show};
 pub(crate) use page::{Figure, figures, header, page, table};
 pub(crate) use plot::{Axis, BLUE, Plot, VERMILION};
-pub(crate) use schedule::{cheapest, comparison_rows, headline};
+pub(crate) use schedule::{CHEAPEST_OF_ALL, cheapest, comparison_rows, headline};
 pub use schedule::{schedule_report, stress_report};
 pub(crate) use words::{counted, dollars, money, or_dash, percent, significant};

@@ -10,6 +10,7 @@ use super::estimate::{Knowledge, Point};
 use super::recourse::{Evaluated, Recourse};
 use super::redispatch::redispatch;
 use super::strata::layers;
+use crate::commitment::commit::commit_by_search;
 use crate::commitment::{
     CommitSettings, Commitment, Instance, Schedule, Status, commit, score_with,
 };
@@ -240,7 +241,7 @@ pub(crate) fn commit_for_scenarios(
         ..settings.clone()
     };
 
-    let mut schedule = commit(instance, &with_share(shares.0), control)?;
+    let mut schedule = commit_by_search(instance, &with_share(shares.0), control)?;
     let searching = timed.share(shares.1);
     let found = search(instance, &schedule, &draws, (count, is_secure), &searching)?;
     let mut is_cut_short = searching.should_stop();

@@ -65,6 +65,9 @@ pub struct Schedule {
     pub shed_mwh_before_polish: Option<f64>,
     /// The MILP's estimate of its cost.
     pub milp_objective: Option<f64>,
+    /// Whether every commitment was dispatched, each to a local AC optimum, and none costs less.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub cheapest_of_all: bool,
     /// No schedule that meets the AC equations and all rules costs less.
     pub lower_bound: Option<f64>,
     /// (total cost - lower bound) / total cost.

@@ -2,7 +2,7 @@
 
 use maud::html;
 
-use super::{View, comparison_rows};
+use super::{CHEAPEST_OF_ALL, View, comparison_rows};
 use crate::commitment::Schedule;
 use crate::report::page::{Figure, Section, figures, table};
 use crate::report::plot::{BLUE, SERIES, VERMILION};
@@ -25,11 +25,14 @@ pub(super) fn section(view: &View<'_>, all: &[Schedule], faults: Option<&[String
     let parts: Vec<String> =
         parts.map(|(name, cost)| format!("{} for {name}", money(cost))).collect();
     let total = money(schedule.total_cost);
-    let answer = match parts.len() {
+    let mut answer = match parts.len() {
         0 => format!("In all, {total}."),
         1 => format!("In all, {}.", parts[0]),
         _ => format!("In all, {total}: {}.", parts.join(", ")),
     };
+    if schedule.cheapest_of_all {
+        answer += &format!(" It is {CHEAPEST_OF_ALL}.");
+    }
 
     let mut charts = Vec::new();
     let colours = all.iter().zip(SERIES.into_iter().cycle());

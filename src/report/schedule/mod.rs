@@ -21,6 +21,9 @@ use crate::commitment::{Instance, Schedule, Status, verify};
 use crate::error::{Error, Result};
 use crate::grid::Case;
 
+pub(crate) const CHEAPEST_OF_ALL: &str =
+    "the cheapest of all commitments, each dispatched to a local AC optimum";
+
 /// Among schedules that cost the same to a cent, the one that was cheapest before polish.
 pub(crate) fn cheapest(schedules: &[Schedule]) -> Option<&Schedule> {
     let cents = |cost: Option<f64>| cost.map_or(i64::MAX, |cost| (100.0 * cost).round() as i64);
@@ -44,6 +47,7 @@ pub(crate) fn headline(best: &Schedule, among: usize) -> String {
         _ if !best.faults.is_empty() => ", but is short of reserve",
         Status::TimeLimit => ", and is the best found within the time limit",
         Status::Interrupted => ", and is the best found before the interruption",
+        Status::Complete if best.cheapest_of_all => ", and no commitment costs less",
         Status::Complete => "",
     };
     format!(
@@ -84,7 +88,11 @@ pub fn schedule_report(instance: &Instance, schedules: &[Schedule]) -> Result<St
         cheapest(schedules).ok_or_else(|| Error::Input("a report needs a schedule".into()))?;
     let mut page = Page::verified(instance, best, schedules)?;
     if schedules.len() > 1 {
-        page.opening = html! { (page.opening) (table(&comparison_rows(schedules))) };
+        page.opening = html! {
+            (page.opening)
+            @if best.cheapest_of_all { p { "It is " (CHEAPEST_OF_ALL) "." } }
+            (table(&comparison_rows(schedules)))
+        };
     }
     Ok(page.write())
 }
