@@ -35,11 +35,13 @@ pub(super) struct Args {
 impl Args {
     pub fn run(&self, session: &Session) -> Result<Answer> {
         let schedule = Schedule::load(session.input(&self.schedule))?;
-        let (case, instance) = match self.instance == InstanceOptions::default() {
-            true => session
-                .case(&self.case)
-                .map(|case| (case.clone(), own_instance(session, case, &schedule)))?,
-            false => self.read(session, &schedule).map(|own| (own.case().clone(), Some(own)))?,
+        let (case, instance) = if self.instance == InstanceOptions::default() {
+            let case = session.case(&self.case)?;
+            (case.clone(), own_instance(session, case, &schedule))
+        } else {
+            let instance = self.instance.read_for(session, &self.case, &schedule)?;
+            let instance = instance.fitted_to(&schedule, &session.control.silent())?.into_owned();
+            (instance.case().clone(), Some(instance))
         };
         let output = self.output.clone().unwrap_or_else(|| self.schedule.with_extension("html"));
         session.output(Some(&output), &["html", "htm"])?;
@@ -64,18 +66,6 @@ impl Args {
         session.answer(&json!({ "output": output.to_string_lossy(), "faults": faults }), || {
             headline(&schedule, 1) + &print::wrote([Some(output.as_path())])
         })
-    }
-
-    /// The schedule itself says how long it is, and whether shunts switch.
-    fn read(&self, session: &Session, schedule: &Schedule) -> Result<Instance> {
-        let mut instance = self.instance.read_for(session, &self.case, schedule)?;
-        if self.instance.hours.is_none()
-            && (1..instance.horizon.periods).contains(&schedule.hours.len())
-        {
-            instance = instance.slice(0..schedule.hours.len());
-        }
-        instance.switched_shunts |= schedule.hours.iter().any(|hour| !hour.shunt_mvar.is_empty());
-        Ok(instance)
     }
 }
 
