@@ -9,9 +9,10 @@ use super::instance::InstanceOptions;
 use super::options::SearchOptions;
 use super::{Answer, Session, findings, print};
 use crate::commitment::{CommitSettings, Instance, Method, Schedule, compare};
+use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::formats::write_text;
-use crate::report::{cheapest, comparison_rows, headline, schedule_report};
+use crate::report::{CHEAPEST_OF_ALL, cheapest, comparison_rows, headline, schedule_report};
 
 /// Run every method on one instance, and compare their AC costs
 #[derive(clap::Args)]
@@ -31,40 +32,48 @@ pub(super) struct Args {
 impl Args {
     pub fn run(&self, session: &Session) -> Result<Answer> {
         let instance = self.instance.read(session, &self.case)?;
-        run(session, &instance, &self.search.settings(session, &instance)?, self.output.as_deref())
+        let settings = self.search.settings(session, &instance)?;
+        let report = self.output.as_ref().map(|folder| folder.join("report.html"));
+        let outputs = self.output.as_deref().zip(report.as_deref());
+        let schedules = write(session, &instance, &settings, outputs, &session.control)?;
+        let best = cheapest(&schedules).ok_or(Error::Interrupted)?;
+        let stored: Vec<_> = schedules.iter().map(Schedule::stored).collect();
+        let mut answer = session.answer(&json!({ "methods": stored }), || {
+            let (table, chart) =
+                (print::table(comparison_rows(&schedules)), print::on_off_chart(best));
+            let found = findings::comparison(&schedules);
+            let optimum = best.cheapest_of_all.then(|| format!("\nIt is {CHEAPEST_OF_ALL}."));
+            format!(
+                "{}{}\n\n{table}{found}\n{chart}{}",
+                headline(best, schedules.len()),
+                optimum.unwrap_or_default(),
+                print::wrote([report.as_deref()])
+            )
+        })?;
+        answer.passed = best.faults.is_empty();
+        Ok(answer)
     }
 }
 
-pub(super) fn run(
+/// Runs every method. `outputs` is a folder for their schedules, and the report's path.
+pub(super) fn write(
     session: &Session,
     instance: &Instance,
     settings: &CommitSettings,
-    folder: Option<&Path>,
-) -> Result<Answer> {
-    let report = folder.map(|folder| folder.join("report.html"));
-    if let Some(folder) = folder {
+    outputs: Option<(&Path, &Path)>,
+    control: &Control,
+) -> Result<Vec<Schedule>> {
+    if let Some((folder, report)) = outputs {
         let schedules =
             Method::value_variants().iter().map(|method| folder.join(format!("{method}.json")));
-        session.folder(folder, schedules.chain(report.clone()))?;
+        session.folder(folder, schedules.chain([report.to_owned()]))?;
     }
-    let schedules = compare(instance, settings, &session.control)?;
-    if let Some((folder, report)) = folder.zip(report.as_ref()) {
+    let schedules = compare(instance, settings, control)?;
+    if let Some((folder, report)) = outputs {
         schedules.iter().try_for_each(|schedule| {
             schedule.save(folder.join(format!("{}.json", schedule.method)))
         })?;
         write_text(report, &schedule_report(instance, &schedules)?)?;
     }
-    let best = cheapest(&schedules).ok_or(Error::Interrupted)?;
-    let stored: Vec<_> = schedules.iter().map(Schedule::stored).collect();
-    let mut answer = session.answer(&json!({ "methods": stored }), || {
-        let (table, chart) = (print::table(comparison_rows(&schedules)), print::on_off_chart(best));
-        let found = findings::comparison(&schedules);
-        format!(
-            "{}\n\n{table}{found}\n{chart}{}",
-            headline(best, schedules.len()),
-            print::wrote([report.as_deref()])
-        )
-    })?;
-    answer.passed = best.faults.is_empty();
-    Ok(answer)
+    Ok(schedules)
 }

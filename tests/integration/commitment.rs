@@ -15,9 +15,11 @@ fn table(hours: &[&str]) -> String {
 }
 
 #[test]
-fn the_demo_reaches_the_optimum_by_every_method() {
+fn the_demo_tells_its_story_and_reaches_the_papers_optimum_by_every_method() {
     let folder = Folder::new();
-    let methods = &folder.json("demo -o out")["methods"];
+    let demo = folder.json("demo -o out");
+    let methods = &demo["methods"];
+    assert!(methods.as_array().unwrap().iter().all(|own| own["cheapest_of_all"] == true));
     assert_all_near(&each(methods, "total_cost"), &[OPTIMUM; 4], 0.01);
     assert_all_near(
         &each(methods, "cost_before_polish"),
@@ -27,6 +29,14 @@ fn the_demo_reaches_the_optimum_by_every_method() {
     assert!(each(methods, "lower_bound").iter().all(|bound| (12_000.0..OPTIMUM).contains(bound)));
     assert_eq!(methods[3]["explanations"][0]["buses"], json!([8]));
     folder.says("verify out/cbla.json paper30", 0, &["0 faults"]);
+
+    let [costs, shed_mwh, rates, broken] =
+        ["total_cost", "shed_mwh", "violation_rate", "outages_broken"]
+            .map(|key| each(&demo["story"], key));
+    assert!(costs[1] < costs[0] && costs[1] < costs[2] && costs[2] < costs[3], "{costs:?}");
+    assert!(shed_mwh[0] > 1.0 && shed_mwh[1..].iter().all(|&mwh| mwh < 1e-3), "{shed_mwh:?}");
+    assert!(rates[1] > 0.1 && rates[2] < 0.02 && broken[1] > 0.0 && broken[3] == 0.0);
+    folder.says("verify out/story-outages.json paper30 --load out/load.csv", 0, &["0 faults"]);
 }
 
 #[test]
