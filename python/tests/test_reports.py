@@ -196,3 +196,46 @@ def test_a_day_on_two_thousand_buses_fits_in_five_megabytes(visit, command, shar
     page = visit((tmp_path / "day.html").read_text(), 390)
     page.get_by_role("slider").fill("95")
     assert page.locator("output").inner_text() == "period 96 (23:45)"
+
+
+def test_stores_curtailment_and_stress_in_quarter_hours(visit, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    tables = {
+        "load": "hour,load_mw\n1,60\n2,200\n",
+        "storage": "name,bus,power_mw,energy_mwh\nbattery,8,10,40\n",
+        "profiles": "hour,gen_2\n1,80\n2,10\n",
+    }
+    instance = ["paper30", "--period-minutes", 15]
+    for name, text in tables.items():
+        (tmp_path / f"{name}.csv").write_text(text)
+        instance += [f"--{name}", f"{name}.csv"]
+    (tmp_path / "on.csv").write_text("g1,g2,g3,g4,g5,g6\n" + "1,1,0,1,0,0\n" * 8)
+    hours = command("score", *instance, "--commitment", "on.csv", "-o", "day.json")["hours"]
+    stress = ["stress", "day.json", *instance, "--report", "day.html", "--load-error", 0.05]
+    found = command(*stress, "--outages", "branches", "--draws", 50)
+
+    page = visit((tmp_path / "day.html").read_text(), 390)
+    assert charts(page) >= {"curtailment", "storage", "stored", "outages", "error-rates"}
+    assert f"in {found['outages']['broken']} of {found['outages']['tried']}" in page.inner_text(
+        "h1"
+    )
+    curtailed_mwh = (
+        sum(mw - hour["p_mw"][1] for mw, hour in zip([80] * 4 + [10] * 4, hours, strict=True)) / 4
+    )
+    assert float(cells(page.locator("#surplus table").first, 4)[0]) == pytest.approx(
+        curtailed_mwh, abs=0.01
+    )
+    text = tip(page, page.locator("[data-chart=storage] .hover").nth(5))
+    assert "period 6 (01:15)" in text
+    assert float(text.split("battery: ")[1]) == pytest.approx(hours[5]["storage_mw"][0], abs=0.01)
+    broken = {(own["outage"], own["hour"]) for own in found["outages"]["list"]}
+    drawn = page.locator("[data-chart=outages] [data-tip]").evaluate_all(
+        "all => all.map(cell => cell.dataset.tip)"
+    )
+    for outage, period, rest in (
+        re.match(r"(.*), period (\d+).*\n(.*)", text).groups() for text in drawn
+    ):
+        assert ((outage, int(period)) in broken) == (rest != "nothing breaks")
+
+    command(*stress, "--redispatch", "--scenarios", 3)
+    assert "scenario-costs" in charts(visit((tmp_path / "day.html").read_text()))

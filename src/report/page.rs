@@ -6,7 +6,7 @@ use super::plot::{Drawing, INK, WIDTH};
 
 /// A drawing taller than this scrolls in its place.
 const TALL: f64 = 620.0;
-const LONGEST_UNBROKEN: usize = 60;
+const LONGEST_UNBROKEN: usize = 32;
 
 /// A drawing with its caption.
 pub(crate) struct Figure {

@@ -72,7 +72,7 @@
   const mostMw = data.periods.flatMap((at) => Object.values(at.outputs_mw)).reduce((a, b) => Math.max(a, b), 1e-9);
   const unitsPerPx = () => data.width / view.zoom / (svg.clientWidth || data.width);
   // Marks shrink where they would crowd each other.
-  const markPx = () => Math.min(5, Math.max(1.1, (0.14 * data.width) / unitsPerPx() / Math.sqrt(dots.length)));
+  const markPx = () => Math.min(5, Math.max(0.8, (0.07 * data.width) / unitsPerPx() / Math.sqrt(dots.length)));
 
   function drawView() {
     const [width, height, unit, mark] = [data.width / view.zoom, data.height / view.zoom, unitsPerPx(), markPx()];

@@ -1,5 +1,6 @@
 //! Which outages break which limits, and when.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::ops::Range;
 
@@ -84,8 +85,8 @@ pub(super) fn section(report: &OutageReport, timeline: Timeline) -> Section {
     };
     let body = html! {
         p.remark {
-            "After an outage, a rating is the largest of the case's three times " (amount(report.emergency_rating))
-            ", and voltage ranges widen by " (amount(report.emergency_voltage_pu)) " p.u."
+            "After an outage, a branch may carry " (amount(report.emergency_rating))
+            " times the largest of its ratings, and voltage ranges widen by " (amount(report.emergency_voltage_pu)) " p.u."
         }
         @if !outages.is_empty() { (figures(&[map(report, &outages, timeline), over_time(report, timeline)])) }
         @if set_aside.len() > 1 {
@@ -98,7 +99,7 @@ pub(super) fn section(report: &OutageReport, timeline: Timeline) -> Section {
     Section { id: "outages", title: "What outages break", answer, body }
 }
 
-/// The outage with the worst pair comes first.
+/// The outage with the worst pair comes first. Those with no solution tie, and go by how often.
 fn by_outage(report: &OutageReport, timeline: Timeline) -> Vec<Pairs<'_>> {
     let (mut places, mut outages) = (HashMap::new(), Vec::<Pairs<'_>>::new());
     for pair in report.list.iter().filter(|pair| (1..=timeline.periods).contains(&pair.hour)) {
@@ -108,6 +109,10 @@ fn by_outage(report: &OutageReport, timeline: Timeline) -> Vec<Pairs<'_>> {
         outages.resize_with(outages.len().max(place + 1), Vec::new);
         outages[place].push(pair);
     }
+    outages.sort_by_cached_key(|pairs| {
+        let unsolved = pairs.iter().filter(|pair| kind(pair).0 == KINDS[0].1).count();
+        Reverse((unsolved > 0).then_some((unsolved, pairs.len())))
+    });
     outages
 }
 

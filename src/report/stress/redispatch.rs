@@ -79,7 +79,7 @@ pub(super) fn section(report: &RedispatchReport, timeline: Timeline) -> Section 
     };
     let mean = timeline
         .series("mean", VERMILION, |own| shed_mw(own).sum::<f64>() / scenarios.len().max(1) as f64);
-    let most = timeline.series("worst scenario", INK, |own| shed_mw(own).fold(0.0, f64::max));
+    let most = timeline.series("most in any scenario", INK, |own| shed_mw(own).fold(0.0, f64::max));
     if sheds && !most.is_zero() {
         let dashed = if scenarios.len() > 1 { vec![most] } else { Vec::new() };
         let chart = TimeChart {
