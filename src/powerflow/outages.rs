@@ -1,5 +1,6 @@
 //! The power flow of a case after each of many outages, under the rules of the case's own.
 
+use std::cmp::Reverse;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use multiversion::multiversion;
@@ -67,10 +68,14 @@ impl Solved<'_> {
         control: &Control,
     ) -> Result<OutageFlows> {
         let study = Study::new(self);
+        // A batch takes as long as its hardest lane, so outages of like size go together.
+        let mut order: Vec<(usize, &Outage)> = outages.iter().enumerate().collect();
+        order.sort_by_cached_key(|own| Reverse(study.lost_power_pu(own.1).to_bits()));
+        let (indices, outages): (Vec<usize>, Vec<&Outage>) = order.into_iter().unzip();
         let parts = PARTS_PER_THREAD * rayon::current_num_threads();
         let size = outages.len().div_ceil(parts).max(1).next_multiple_of(LANES);
         let done = AtomicUsize::new(0);
-        let solve_part = |part: &[Outage]| {
+        let solve_part = |part: &[&Outage]| {
             let mut lanes =
                 study.newton.in_lanes(&study.given, &self.setup, self.settings.q_limits);
             let (mut batch, mut flows) = (Batch::new(self.network.bus_count()), Vec::new());
@@ -84,7 +89,8 @@ impl Solved<'_> {
         };
         let parts: Result<Vec<_>> =
             outages.par_chunks(size).with_max_len(1).map(solve_part).collect();
-        let list: Vec<OutageFlow> = parts?.into_iter().flatten().collect();
+        let mut list = vec![OutageFlow::default(); indices.len()];
+        parts?.into_iter().flatten().zip(indices).for_each(|(flow, index)| list[index] = flow);
         Ok(OutageFlows {
             tried: list.len(),
             solved: list.iter().filter(|flow| flow.converged).count(),
@@ -124,9 +130,18 @@ impl<'a> Study<'a> {
         }
     }
 
+    fn lost_power_pu(&self, outage: &Outage) -> f64 {
+        let Solved { case, network, .. } = self.base;
+        let flows =
+            network.ends_of(&outage.branches).map(|end| end.power(&self.start).l1_norm() / 2.0);
+        let outputs =
+            outage.generators.iter().map(|&row| case.generators[row].p_mw.abs() / case.base_mva);
+        flows.chain(outputs).sum()
+    }
+
     fn solve(
         &self,
-        outages: &[Outage],
+        outages: &[&Outage],
         lanes: &mut LaneNewton<'_>,
         batch: &mut Batch,
     ) -> Vec<OutageFlow> {
@@ -155,7 +170,7 @@ impl<'a> Study<'a> {
         }
         let figures = measure(self, outages, batch);
         let from_1 = |rows: &[usize]| rows.iter().map(|row| row + 1).collect();
-        let flow = |(lane, outage): (usize, &Outage)| {
+        let flow = |(lane, outage): (usize, &&Outage)| {
             let found = |largest: &Largest| largest.of(lane).filter(|_| solved[lane]);
             let [lowest, highest, loading] =
                 [&figures.lowest, &figures.highest, &figures.loading].map(found);
@@ -258,7 +273,7 @@ struct Figures {
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2", "aarch64+neon"))]
-fn measure(study: &Study<'_>, outages: &[Outage], batch: &Batch) -> Figures {
+fn measure(study: &Study<'_>, outages: &[&Outage], batch: &Batch) -> Figures {
     let Solved { case, network, .. } = study.base;
     let places = &network.pattern().places;
     let mut figures = Figures {
