@@ -1,6 +1,7 @@
 //! Draws and solves samples in blocks, on all cores, and hands the blocks on in order.
 
 use std::ops::Range;
+use std::sync::Mutex;
 
 use faer::MatRef;
 use multiversion::multiversion;
@@ -14,6 +15,9 @@ use crate::powerflow::{
     Batch, Channel, Kernel, LANES, Lanes, Linearisation, Newton, Phasors, Setup,
 };
 use crate::random::Stream;
+
+/// So few values stay in the nearest cache until they are tallied.
+const QUANTITIES_AT_A_TIME: usize = 64;
 
 /// Each use of samples has a stream of its own, so none sees another's.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,6 +62,8 @@ pub(crate) struct Sampler<'a> {
     pub centre: Linearisation,
     kernel: Kernel,
     pub draws: Draws,
+    /// Batches that finished blocks have left, to save allocating them again.
+    spare_batches: Mutex<Vec<Batch>>,
     /// If reactive limits are held: the centre within them, from which each sample starts.
     limited: Option<Setup>,
     /// The channels that vary: every P, then every Q, then every set point, by bus row.
@@ -75,7 +81,17 @@ impl<'a> Sampler<'a> {
             (channel, (middle + below, middle + above))
         };
         let (features, feature_ranges) = draws.reach(&setup.roles).into_iter().map(around).unzip();
-        Ok(Self { newton, setup, centre, kernel, draws, limited: None, features, feature_ranges })
+        Ok(Self {
+            newton,
+            setup,
+            centre,
+            kernel,
+            draws,
+            spare_batches: Mutex::default(),
+            limited: None,
+            features,
+            feature_ranges,
+        })
     }
 
     /// A sampler of a region or, with `points`, of those operating points.
@@ -186,8 +202,10 @@ impl<'a> Sampler<'a> {
         mut tally: Option<&mut Tally>,
         keep_rows: bool,
     ) -> Block {
-        let mut batch = Batch::new(self.network().bus_count());
-        let mut values = vec![Lanes::default(); quantities.len()];
+        let spare = self.spare_batches.lock().ok().and_then(|mut spare| spare.pop());
+        let mut batch = spare.unwrap_or_else(|| Batch::new(self.network().bus_count()));
+        let mut values =
+            vec![Lanes::default(); if keep_rows { quantities.len() } else { QUANTITIES_AT_A_TIME }];
         let mut block = Block::default();
         if keep_rows {
             block.values.reserve_exact(samples.len() * (self.features.len() + quantities.len()));
@@ -212,9 +230,14 @@ impl<'a> Sampler<'a> {
                     block.failed.extend((!*solved).then_some(first + lane));
                 }
             }
-            evaluate(self, quantities, &batch, &mut values);
-            if let Some(tally) = &mut tally {
-                tally.add(&values, solved);
+            for (first, few) in
+                (0..).step_by(QUANTITIES_AT_A_TIME).zip(quantities.chunks(QUANTITIES_AT_A_TIME))
+            {
+                let values = &mut values[if keep_rows { first } else { 0 }..][..few.len()];
+                evaluate(self, few, &batch, values);
+                if let Some(tally) = &mut tally {
+                    tally.add(first, values, solved);
+                }
             }
             for lane in (0..LANES).filter(|&lane| solved[lane]) {
                 block.rows += 1;
@@ -226,6 +249,7 @@ impl<'a> Sampler<'a> {
                 }
             }
         }
+        _ = self.spare_batches.lock().map(|mut spare| spare.push(batch));
         block
     }
 
@@ -271,7 +295,7 @@ fn value_of(setup: &Setup, channel: Channel) -> f64 {
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2", "aarch64+neon"))]
 fn draw(sampler: &Sampler<'_>, stream: Stream, first: usize, start: &[Complex], batch: &mut Batch) {
     let (setup, places) = (&sampler.setup, &sampler.kernel.places);
-    for (bus, &place) in places.iter().enumerate() {
+    for (place, &bus) in sampler.network().pattern().nodes.iter().enumerate() {
         let is_dead = setup.roles[bus] == Role::Dead;
         batch.injections[place] =
             Phasors::splat(if is_dead { Complex::ZERO } else { setup.injections[bus] });

@@ -217,7 +217,8 @@ impl<'a> Sampling<'a> {
         })?;
         warn_of_failures(&counts, control);
         counts.require_rows()?;
-        Ok((counts, total.summaries(&self.names)))
+        let summaries = total.summaries(&self.names, counts.rows);
+        Ok((counts, summaries))
     }
 }
 

@@ -15,47 +15,46 @@ pub(crate) struct Summary {
 }
 
 /// Offsets from the centre's value, which keeps the variance from cancelling. The lanes of a
-/// batch are folded in half first, so that the tally of a large network stays in cache.
+/// batch are folded into a few slots first, so that the tally of a large network stays in cache.
 #[derive(Clone, Copy)]
 struct Moments {
     centre: f64,
-    low: [f64; HALF],
-    high: [f64; HALF],
-    sum: [f64; HALF],
-    squares: [f64; HALF],
+    low: [f64; SLOTS],
+    high: [f64; SLOTS],
+    sum: [f64; SLOTS],
+    squares: [f64; SLOTS],
 }
 
-const HALF: usize = LANES / 2;
+const SLOTS: usize = 4;
 
 #[derive(Clone)]
 pub(crate) struct Tally {
-    count: usize,
     moments: Vec<Moments>,
 }
 
 impl Tally {
     pub fn new(centre_values: impl Iterator<Item = f64>) -> Self {
-        let (low, high) = ([f64::INFINITY; HALF], [f64::NEG_INFINITY; HALF]);
-        let empty = |centre| Moments { centre, low, high, sum: [0.0; HALF], squares: [0.0; HALF] };
-        Self { count: 0, moments: centre_values.map(empty).collect() }
+        let (low, high) = ([f64::INFINITY; SLOTS], [f64::NEG_INFINITY; SLOTS]);
+        let empty =
+            |centre| Moments { centre, low, high, sum: [0.0; SLOTS], squares: [0.0; SLOTS] };
+        Self { moments: centre_values.map(empty).collect() }
     }
 
-    pub fn add(&mut self, values: &[Lanes], counted: [bool; LANES]) {
-        self.count += counted.iter().filter(|&&counted| counted).count();
+    /// The values of the quantities from `first` on.
+    pub fn add(&mut self, first: usize, values: &[Lanes], counted: [bool; LANES]) {
         if counted == [true; LANES] {
-            return add_all(&mut self.moments, values);
+            return add_all(&mut self.moments[first..], values);
         }
-        for (moments, value) in self.moments.iter_mut().zip(values) {
+        for (moments, value) in self.moments[first..].iter_mut().zip(values) {
             for lane in (0..LANES).filter(|&lane| counted[lane]) {
-                moments.add(lane % HALF, value.0[lane]);
+                moments.add(lane % SLOTS, value.0[lane]);
             }
         }
     }
 
     pub fn merge(&mut self, other: &Self) {
-        self.count += other.count;
         for (own, other) in self.moments.iter_mut().zip(&other.moments) {
-            for k in 0..HALF {
+            for k in 0..SLOTS {
                 (own.low[k], own.high[k]) =
                     (own.low[k].min(other.low[k]), own.high[k].max(other.high[k]));
                 own.sum[k] += other.sum[k];
@@ -64,8 +63,8 @@ impl Tally {
         }
     }
 
-    pub fn summaries(&self, names: &[String]) -> Vec<Summary> {
-        let mean = |sums: [f64; HALF]| sums.iter().sum::<f64>() / self.count as f64;
+    pub fn summaries(&self, names: &[String], count: usize) -> Vec<Summary> {
+        let mean = |sums: [f64; SLOTS]| sums.iter().sum::<f64>() / count as f64;
         let summary = |(moments, name): (&Moments, &String)| Summary {
             quantity: name.clone(),
             min: moments.low.into_iter().fold(f64::INFINITY, f64::min),
@@ -90,10 +89,13 @@ impl Moments {
 #[multiversion(targets("x86_64+avx2", "aarch64+neon"))]
 fn add_all(moments: &mut [Moments], values: &[Lanes]) {
     for (moments, value) in moments.iter_mut().zip(values) {
-        for half in value.0.as_chunks::<HALF>().0 {
-            for (slot, &value) in half.iter().enumerate() {
-                moments.add(slot, value);
+        let mut own = *moments;
+        for part in value.0.as_chunks::<SLOTS>().0 {
+            for (slot, &value) in part.iter().enumerate() {
+                own.add(slot, value);
             }
         }
+        *moments = own;
+        std::hint::black_box(());
     }
 }

@@ -1,8 +1,8 @@
-//! Many power flows near one solution, on one factorisation, in SIMD lanes.
+//! The chord method: many power flows near one solution, on one factorisation.
 //!
-//! Each iteration takes the mismatch in f64 on rectangular voltages, solves with the centre's
-//! Jacobian in f32, and accelerates by Anderson's method of depth 1. The f32 solve only picks a
-//! direction: a sample counts when its f64 mismatch meets Newton's own tolerance.
+//! Each iteration is two passes over the buses. The first takes the mismatch and does the forward
+//! solve. The second mixes the result with the last one by Anderson's method of depth 1, does the
+//! backward solve, and moves the voltages. The first iterations are wholly in f32.
 //!
 //! Anderson's method can also settle on a low-voltage solution. There the Jacobian has turned
 //! against the centre's, so that a move lengthens the next step along it. Such a sample is left
@@ -10,30 +10,56 @@
 
 use multiversion::multiversion;
 
-use super::{Batch, Rows, Step, keep_lanes};
-use crate::grid::Complex;
+use super::{Batch, Rows, Step, keep_lanes, relative_change};
+use crate::grid::{Complex, Role};
 use crate::powerflow::lu::{Block, Factors, product};
 use crate::powerflow::{LANES, Lanes, Linearisation, Newton, Phasors};
 
-const MAX_ITERATIONS: usize = 60;
+const MAX_NARROW_ITERATIONS: usize = 20;
+const MAX_WIDE_ITERATIONS: usize = 40;
+/// A sample leaves f32 after the step from a mismatch under this share of each bus's admittance.
+const NARROW_TOLERANCE: f64 = 1e-5;
 
 /// The centre's admittances and factors, with buses in elimination order.
 pub(crate) struct Kernel {
     /// The place of each bus row in a [`Batch`].
     pub places: Vec<usize>,
+    roles: Vec<Role>,
     admittance: Rows<Complex>,
-    /// 1 / tolerance for each equation that is given, and 0 for the others.
-    weights: Vec<[f32; 2]>,
+    /// Each row starts with its sum, and its other entries apply to differences of voltage. So
+    /// rounding is relative to the flows, and not to the admittances.
+    narrow_admittance: Rows<[f32; 2]>,
     /// `None` if the Jacobian needed pivoting; every sample is then left to Newton.
     triangles: Option<Triangles>,
 }
 
+/// The factors, with each equation scaled so that Anderson's method measures in the energy norm.
 struct Triangles {
+    equations: Vec<Equations>,
     lower: Rows<[f32; 4]>,
     /// From the last place to the first, like `upper`.
     pivot_inverses: Vec<[f32; 4]>,
     /// Already multiplied by the pivot's inverse.
     upper: Rows<[f32; 4]>,
+}
+
+/// Of one bus. The pairs are for P and Q, and are 0 where the injection is not given.
+struct Equations {
+    scales: [f32; 2],
+    /// 1 / |V|^2 at the centre.
+    inverse_square: f32,
+    /// 1 / tolerance, in f32 and in f64.
+    narrow_weights: [f32; 2],
+    wide_weights: [f32; 2],
+}
+
+/// What the method keeps for each place of a batch.
+#[derive(Default)]
+pub(super) struct Work {
+    injections: Vec<Step>,
+    voltages: Vec<Step>,
+    last_step: Vec<Step>,
+    last_move: Vec<Step>,
 }
 
 impl Kernel {
@@ -43,112 +69,281 @@ impl Kernel {
             let entries = newton.network.admittance.row(bus).iter();
             entries.map(|&(other, admittance)| (pattern.places[other], admittance))
         };
-        let weights = |&bus: &usize| {
-            centre.roles[bus]
-                .given()
-                .map(|given| (f64::from(given) / newton.tolerances[bus]) as f32)
+        let narrow_row = |bus: &usize| {
+            let mut sum = Some(row(bus).map(|entry| entry.1).sum::<Complex>());
+            row(bus).map(move |(place, admittance)| {
+                let admittance = sum.take().unwrap_or(admittance);
+                (place, [admittance.re as f32, admittance.im as f32])
+            })
         };
         Self {
             places: pattern.places.clone(),
+            roles: pattern.nodes.iter().map(|&bus| centre.roles[bus]).collect(),
             admittance: Rows::new(pattern.nodes.iter().map(row)),
-            weights: pattern.nodes.iter().map(weights).collect(),
-            triangles: Triangles::new(&centre.factors),
+            narrow_admittance: Rows::new(pattern.nodes.iter().map(narrow_row)),
+            triangles: Triangles::new(newton, centre),
         }
     }
 
-    /// Solves a batch in place, and says which samples converged. A converged sample stops
-    /// moving, so its result does not depend on its neighbours.
+    /// Solves a batch in place, and says which samples converged.
     pub fn solve(&self, batch: &mut Batch) -> [bool; LANES] {
-        self.triangles.as_ref().map_or([false; LANES], |triangles| iterate(self, triangles, batch))
+        let Work { injections, voltages, last_step, last_move } = &mut batch.chord;
+        for steps in [injections, voltages, last_step, last_move] {
+            steps.resize(self.places.len(), Step::default());
+        }
+        let Some(triangles) = &self.triangles else { return [false; LANES] };
+        iterate_wide(self, triangles, iterate_narrow(self, triangles, batch), batch)
     }
 }
 
 impl Triangles {
-    fn new(factors: &Factors) -> Option<Self> {
-        let Factors::Fixed(factors) = factors else { return None };
+    fn new(newton: &Newton, centre: &Linearisation) -> Option<Self> {
+        let Factors::Fixed(factors) = &centre.factors else { return None };
         let (pattern, (inverses, upper, lower)) = (&factors.pattern, factors.parts());
-        let narrow = |block: &Block| [0, 1, 2, 3].map(|k| block.as_flattened()[k] as f32);
+        let given = |place: usize| centre.roles[pattern.nodes[place]].given();
+        let scale = |(place, [[a, b], [c, d]]): (usize, &Block)| {
+            (a.abs() + if given(place)[1] { b.abs() + c.abs() + d.abs() } else { a.abs() })
+                .max(1e-12)
+                .sqrt()
+        };
+        let scales: Vec<f64> = inverses.iter().enumerate().map(scale).collect();
+        let equations = |(place, &bus): (usize, &usize)| {
+            let size = newton.network.admittance.row(bus)[0].1.l1_norm().max(1.0);
+            let where_given =
+                |value: f64| given(place).map(|given| (f64::from(given) * value) as f32);
+            Equations {
+                inverse_square: (1.0 / centre.voltages[bus].norm_sqr().max(1e-6)) as f32,
+                scales: where_given(scales[place]),
+                narrow_weights: where_given(1.0 / (NARROW_TOLERANCE * size)),
+                wide_weights: where_given(1.0 / newton.tolerances[bus]),
+            }
+        };
+        let narrow = |block: &Block, scale: f64| {
+            [0, 1, 2, 3].map(|k| (scale * block.as_flattened()[k]) as f32)
+        };
         let is_used = |entry: &(usize, [f32; 4])| entry.1 != [0.0; 4];
         let mut lower_rows = vec![Vec::new(); pattern.size()];
         for place in 0..pattern.size() {
             for entry in pattern.row(place) {
-                lower_rows[pattern.later[entry] as usize].push((place, narrow(&lower[entry])));
+                let row = pattern.later[entry] as usize;
+                lower_rows[row].push((place, narrow(&lower[entry], scales[row] / scales[place])));
             }
         }
         let upper_row = |place: usize| {
-            let scaled = move |entry: usize| narrow(&product(&inverses[place], &upper[entry]));
+            let scaled = move |entry: usize| narrow(&product(&inverses[place], &upper[entry]), 1.0);
             let row = pattern.row(place).rev();
             row.map(move |entry| (pattern.later[entry] as usize, scaled(entry))).filter(is_used)
         };
+        let backward = || (0..pattern.size()).rev();
         Some(Self {
+            equations: pattern.nodes.iter().enumerate().map(equations).collect(),
             lower: Rows::new(lower_rows.into_iter().map(|row| row.into_iter().filter(is_used))),
-            pivot_inverses: inverses.iter().rev().map(narrow).collect(),
-            upper: Rows::new((0..pattern.size()).rev().map(upper_row)),
+            pivot_inverses: backward()
+                .map(|place| narrow(&inverses[place], 1.0 / scales[place]))
+                .collect(),
+            upper: Rows::new(backward().map(upper_row)),
         })
     }
 }
 
+/// Brings the voltages as near as f32 allows. Returns the samples that are still worth solving.
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2", "aarch64+neon"))]
-fn iterate(kernel: &Kernel, triangles: &Triangles, batch: &mut Batch) -> [bool; LANES] {
+fn iterate_narrow(kernel: &Kernel, triangles: &Triangles, batch: &mut Batch) -> [bool; LANES] {
+    let wide = batch.injections.iter().zip(&batch.voltages);
+    for ((injection, voltage), narrow) in
+        wide.zip(batch.chord.injections.iter_mut().zip(&mut batch.chord.voltages))
+    {
+        *narrow.0 = [injection.re.narrow(), injection.im.narrow()];
+        *narrow.1 = [voltage.re.narrow(), voltage.im.narrow()];
+        keep_lanes();
+    }
+    let (mut is_sound, mut moving) = ([true; LANES], [true; LANES]);
+    for iteration in 0..MAX_NARROW_ITERATIONS {
+        let sums = forward::<true>(kernel, triangles, batch, iteration > 0);
+        for lane in 0..LANES {
+            is_sound[lane] &= !moving[lane] || sums.is_sound(lane);
+            moving[lane] &= is_sound[lane];
+        }
+        backward::<true>(triangles, batch, (iteration > 0).then(|| sums.mixing()), moving);
+        (0..LANES).for_each(|lane| moving[lane] &= sums.excess(lane) > 1.0);
+        if moving == [false; LANES] {
+            break;
+        }
+    }
+    for ((voltage, [re, im]), role) in
+        batch.voltages.iter_mut().zip(&batch.chord.voltages).zip(&kernel.roles)
+    {
+        let found = Phasors { re: re.widen(), im: im.widen() };
+        match role {
+            Role::Pq => *voltage = found,
+            Role::Pv => {
+                let scale = (voltage.norm_sqr() / found.norm_sqr()).map(f64::sqrt);
+                *voltage = Phasors { re: found.re * scale, im: found.im * scale };
+            }
+            Role::Reference | Role::Dead => {}
+        }
+    }
+    is_sound
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2", "aarch64+neon"))]
+fn iterate_wide(
+    kernel: &Kernel,
+    triangles: &Triangles,
+    mut moving: [bool; LANES],
+    batch: &mut Batch,
+) -> [bool; LANES] {
     let mut converged = [false; LANES];
-    let mut moving = [true; LANES];
-    for iteration in 0..MAX_ITERATIONS {
-        let excess = mismatch_and_forward_solve(kernel, triangles, batch);
+    for iteration in 0..MAX_WIDE_ITERATIONS {
+        let sums = forward::<false>(kernel, triangles, batch, iteration > 0);
         for lane in 0..LANES {
             // The margin covers the rounding of the mismatch to f32.
-            converged[lane] = excess.0[lane] < 0.999;
-            moving[lane] &= !converged[lane] && excess.0[lane] < 1e15;
+            converged[lane] |= moving[lane] && sums.excess(lane) < 0.999;
+            moving[lane] &= !converged[lane] && sums.is_sound(lane);
         }
         if moving == [false; LANES] {
             break;
         }
-        if iteration == 0 {
-            batch.last_step.fill(Step::default());
-            batch.last_move.fill(Step::default());
-        }
-        let (mixing, growth) = backward_solve(triangles, batch);
-        moving.iter_mut().zip(growth.0).for_each(|(moving, growth)| *moving &= growth <= 0.0);
-        let mixing = if iteration == 0 { Lanes::default() } else { mixing };
-        advance(batch, mixing, Lanes::from_fn(|lane| if moving[lane] { u32::MAX } else { 0 }));
+        backward::<false>(triangles, batch, (iteration > 0).then(|| sums.mixing()), moving);
     }
     converged
 }
 
-/// Returns each sample's largest mismatch in tolerances, or NaN.
+/// Over the buses, where s is the step, d its change, and m the last move.
+#[derive(Default)]
+struct Sums {
+    /// The bits of the largest mismatch in tolerances, or of NaN.
+    largest: Lanes<u32>,
+    /// <d, s>, <d, d> and <d, m>.
+    along: Lanes<f32>,
+    size: Lanes<f32>,
+    growth: Lanes<f32>,
+}
+
+impl Sums {
+    #[inline(always)]
+    fn excess(&self, lane: usize) -> f32 {
+        f32::from_bits(self.largest.0[lane])
+    }
+
+    #[inline(always)]
+    fn is_sound(&self, lane: usize) -> bool {
+        self.excess(lane) < 1e15 && self.growth.0[lane] <= 0.0
+    }
+
+    /// Anderson's factor.
+    #[inline(always)]
+    fn mixing(&self) -> Lanes<f32> {
+        self.along / (self.size + 1e-36)
+    }
+}
+
+/// Leaves the forward solve of the mismatch in the batch's step.
 #[inline(always)]
-fn mismatch_and_forward_solve(
+fn forward<const IS_NARROW: bool>(
     kernel: &Kernel,
     triangles: &Triangles,
     batch: &mut Batch,
-) -> Lanes<f32> {
-    let voltages = &batch.voltages[..];
-    let buses = kernel.admittance.iter().zip(&batch.injections).zip(voltages);
-    for (((row, injection), own), step) in buses.zip(&mut batch.step) {
-        let mut current = Phasors::default();
-        for (other, admittance) in row {
-            current = current + voltages[*other as usize].times(*admittance);
+    has_history: bool,
+) -> Sums {
+    let (mut sums, work, steps) = (Sums::default(), &batch.chord, &mut batch.step[..]);
+    let (mut narrow_rows, mut wide_rows) =
+        (kernel.narrow_admittance.iter(), kernel.admittance.iter());
+    for (place, (row, equations)) in triangles.lower.iter().zip(&triangles.equations).enumerate() {
+        let (lack, weights) = if IS_NARROW {
+            let row = narrow_rows.next().unwrap_or_default();
+            (narrow_lack(row, &work.injections[place], &work.voltages), equations.narrow_weights)
+        } else {
+            let row = wide_rows.next().unwrap_or_default();
+            (wide_lack(row, &batch.injections[place], &batch.voltages), equations.wide_weights)
+        };
+        let size =
+            (lack[0] * weights[0]).size_bits().zip((lack[1] * weights[1]).size_bits(), u32::max);
+        sums.largest = sums.largest.zip(size, u32::max);
+        // A row of the Jacobian grows with |V|^2, which this undoes to first order.
+        let [re, im] = work.voltages[place];
+        let factor = (Lanes::splat(2.0) - (re * re + im * im) * equations.inverse_square)
+            .map(|x| if x > 0.5 { x } else { 0.5 });
+        let lack = [lack[0] * factor, lack[1] * factor];
+        let step =
+            eliminate([lack[0] * equations.scales[0], lack[1] * equations.scales[1]], row, steps);
+        steps[place] = step;
+        if has_history {
+            let (last, moved) = (&work.last_step[place], &work.last_move[place]);
+            let change = [step[0] - last[0], step[1] - last[1]];
+            sums.along += change[0] * step[0] + change[1] * step[1];
+            sums.size += change[0] * change[0] + change[1] * change[1];
+            sums.growth += change[0] * moved[0] + change[1] * moved[1];
         }
-        let power = own.times_conjugate(&current);
-        *step = [
-            (injection.re - power.re).map(|x| x as f32),
-            (injection.im - power.im).map(|x| x as f32),
-        ];
+        std::hint::black_box(&mut sums);
+    }
+    sums
+}
+
+#[inline(always)]
+fn narrow_lack(row: &[(u32, [f32; 2])], injection: &Step, voltages: &[Step]) -> Step {
+    let (place, [g, b]) = row[0];
+    let ([re, im], mut current) = (voltages[place as usize], Step::default());
+    for &(other, [g, b]) in &row[1..] {
+        let other = &voltages[other as usize];
+        let across = [other[0] - re, other[1] - im];
+        current[0] += across[0] * g - across[1] * b;
+        current[1] += across[0] * b + across[1] * g;
+    }
+    // Without this the compiler mixes the two sums' lanes, and pays for it in shuffles.
+    let current = std::hint::black_box(current);
+    let square = re * re + im * im;
+    [
+        injection[0] - square * g - (re * current[0] + im * current[1]),
+        injection[1] + square * b - (im * current[0] - re * current[1]),
+    ]
+}
+
+#[inline(always)]
+fn wide_lack(row: &[(u32, Complex)], injection: &Phasors, voltages: &[Phasors]) -> Step {
+    let own = &voltages[row[0].0 as usize];
+    let mut current = Phasors::default();
+    for (other, admittance) in row {
+        current = current + voltages[*other as usize].times(*admittance);
+    }
+    let power = own.times_conjugate(&current);
+    [(injection.re - power.re).narrow(), (injection.im - power.im).narrow()]
+}
+
+#[inline(always)]
+fn backward<const IS_NARROW: bool>(
+    triangles: &Triangles,
+    batch: &mut Batch,
+    mixing: Option<Lanes<f32>>,
+    moving: [bool; LANES],
+) {
+    let (work, moving) = (&mut batch.chord, Lanes::mask(|lane| moving[lane]));
+    let (mixes, mixing) = (Lanes::mask(|_| mixing.is_some()), mixing.unwrap_or_default());
+    // Each place's last step is read before the solution takes its room.
+    let solution = &mut work.last_step[..];
+    let rows = triangles.upper.iter().zip(&triangles.pivot_inverses);
+    let steps = batch.step.iter().zip(&mut work.last_move).enumerate().rev();
+    for ((row, inverse), (place, (step, moved))) in rows.zip(steps) {
+        let last = &solution[place];
+        moved[0] =
+            (step[0] - (mixing * (moved[0] + step[0] - last[0])).masked(mixes)).masked(moving);
+        moved[1] =
+            (step[1] - (mixing * (moved[1] + step[1] - last[1])).masked(mixes)).masked(moving);
+        keep_lanes();
+        let own = eliminate(times(inverse, moved), row, solution);
+        solution[place] = own;
+        let [re, im] = relative_change(own);
+        if IS_NARROW {
+            let [a, b] = work.voltages[place];
+            work.voltages[place] = [a + (a * re - b * im), b + (a * im + b * re)];
+        } else {
+            let voltage = &mut batch.voltages[place];
+            *voltage =
+                *voltage + voltage.times_conjugate(&Phasors { re: re.widen(), im: (-im).widen() });
+        }
         keep_lanes();
     }
-    // Compared as integers, the bits of |x| order like the numbers, with NaN above them all.
-    let mut largest = Lanes::<u32>::default();
-    let steps = &mut batch.step[..];
-    for ((place, row), weights) in triangles.lower.iter().enumerate().zip(&kernel.weights) {
-        let [active, reactive] = steps[place];
-        let size = |lack: Lanes<f32>| lack.map(|x| x.abs().to_bits());
-        largest = largest
-            .zip(size(active * weights[0]).zip(size(reactive * weights[1]), u32::max), u32::max);
-        let given = |weight: f32| if weight > 0.0 { 1.0 } else { 0.0 };
-        steps[place] =
-            eliminate([active * given(weights[0]), reactive * given(weights[1])], row, steps);
-        std::hint::black_box(&mut largest);
-    }
-    largest.map(f32::from_bits)
+    std::mem::swap(&mut batch.step, &mut work.last_step);
 }
 
 #[inline(always)]
@@ -163,49 +358,4 @@ fn eliminate(mut sum: Step, row: &[(u32, [f32; 4])], steps: &[Step]) -> Step {
         sum = [sum[0] - known[0], sum[1] - known[1]];
     }
     sum
-}
-
-/// Returns Anderson's mixing factor <d, s> / <d, d>, where s is the step and d its change,
-/// and the growth <d, m> along the last move m.
-#[inline(always)]
-fn backward_solve(triangles: &Triangles, batch: &mut Batch) -> (Lanes<f32>, Lanes<f32>) {
-    let mut growth = Lanes::<f32>::default();
-    let (mut along, mut size) = (Lanes::<f32>::default(), Lanes::splat(1e-36_f32));
-    let steps = &mut batch.step[..];
-    let rows = triangles.upper.iter().zip(&triangles.pivot_inverses);
-    let earlier = batch.last_step.iter().zip(&batch.last_move).enumerate().rev();
-    for ((row, inverse), (place, (last, moved))) in rows.zip(earlier) {
-        let step = eliminate(times(inverse, &steps[place]), row, steps);
-        steps[place] = step;
-        let change = [step[0] - last[0], step[1] - last[1]];
-        along += change[0] * step[0] + change[1] * step[1];
-        size += change[0] * change[0] + change[1] * change[1];
-        growth += change[0] * moved[0] + change[1] * moved[1];
-    }
-    (along / size, growth)
-}
-
-#[inline(always)]
-fn advance(batch: &mut Batch, mixing: Lanes<f32>, moving: Lanes<u32>) {
-    for ((step, last_step), last_move) in
-        batch.step.iter().zip(&batch.last_step).zip(&mut batch.last_move)
-    {
-        let mixed = |k: usize| {
-            let mixed = step[k] - mixing * (last_move[k] + step[k] - last_step[k]);
-            mixed.map(f32::to_bits).zip(moving, |x, keep| x & keep).map(f32::from_bits)
-        };
-        *last_move = [mixed(0), mixed(1)];
-        keep_lanes();
-    }
-    for (voltage, [turn, stretch]) in batch.voltages.iter_mut().zip(&batch.last_move) {
-        // (1 + jt) / (1 - jt) turns by about 2t and keeps the magnitude, with no sine or cosine.
-        let half = turn.map(f64::from) * 0.5;
-        let square = half * half;
-        let scale = (stretch.map(f64::from) + 1.0) / (square + 1.0);
-        let turn_back =
-            Phasors { re: (Lanes::splat(1.0) - square) * scale, im: half * -2.0 * scale };
-        *voltage = voltage.times_conjugate(&turn_back);
-        keep_lanes();
-    }
-    std::mem::swap(&mut batch.step, &mut batch.last_step);
 }

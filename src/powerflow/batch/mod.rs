@@ -23,20 +23,16 @@ pub(crate) struct Batch {
     /// A guess with the right set points before a solve, and the solution after it.
     pub voltages: Vec<Phasors>,
     step: Vec<Step>,
-    last_step: Vec<Step>,
-    last_move: Vec<Step>,
+    chord: chord::Work,
 }
 
 impl Batch {
     pub fn new(bus_count: usize) -> Self {
-        let (phasors, steps) =
-            (vec![Phasors::default(); bus_count], vec![Step::default(); bus_count]);
         Self {
-            injections: phasors.clone(),
-            voltages: phasors,
-            step: steps.clone(),
-            last_step: steps.clone(),
-            last_move: steps,
+            injections: vec![Phasors::default(); bus_count],
+            voltages: vec![Phasors::default(); bus_count],
+            step: vec![Step::default(); bus_count],
+            chord: chord::Work::default(),
         }
     }
 }
