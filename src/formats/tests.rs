@@ -250,3 +250,25 @@ fn fuels_and_coordinates_are_read_and_leave_the_digest_alone() {
     assert_eq!((labels.fuel(0), labels.fuel(1)), (None, Some("hydro")));
     assert_eq!(labels.positions, [(7, 4.0, 50.0)]);
 }
+
+/// A quoted name sends a table the slow way.
+#[test]
+fn plain_samples_read_the_same_by_either_way() {
+    let read = |text: &str| {
+        let samples = Samples::from_bytes(Path::new("s.csv"), text.as_bytes(), &Control::default());
+        samples
+            .map(|own| (own.features().to_vec(), own.quantities().to_vec(), own.values().to_vec()))
+    };
+    let quoted = |text: &str| read(&text.replacen("p_1", "\"p_1\"", 1));
+    for sound in [
+        "vm_2,p_1,Q3\n1.000,-2e-3,+.5\n0.1234567890123456789,7.,1E2",
+        "\u{feff},p_1,loss\r\n0,1,2\r\n1,3,4\r\n",
+        "p_1,vm_2\n1,2\n\n3, 4\nTotal,6\n",
+    ] {
+        assert!(read(sound).is_ok() && read(sound) == quoted(sound), "{sound}");
+    }
+    for row in ["1,nan", "1,inf", "1,2,3", "1", "1,2e", "1,2 MW", "1,1e999", "1,1e200"] {
+        let broken = format!("p_1,vm_2\n1,2\n{row}\n");
+        assert!(read(&broken).is_err() && read(&broken) == quoted(&broken), "{row}");
+    }
+}

@@ -2,6 +2,7 @@
 
 mod constraints;
 mod model;
+mod numbers;
 pub(super) mod ranges;
 pub(super) mod samples;
 mod schedule;

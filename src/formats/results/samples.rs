@@ -6,14 +6,16 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::numbers;
 use crate::control::Control;
 use crate::error::{Error, Result, require, some_of};
 use crate::formats::io::npz::Archive;
 use crate::formats::io::output::{Output, csv_rows, extension, write_failed};
 use crate::formats::io::stored::{Stored, parse_stored};
-use crate::formats::io::table::{Table, is_time_column, numbered};
+use crate::formats::io::table::{Table, is_time_column, key_of, numbered};
 use crate::formats::io::{npz, text};
 use crate::grid::CaseId;
+use crate::limits;
 use crate::sampling::{Block, Samples, Sampling, Summary};
 
 const FORMAT: &str = "cbla-samples";
@@ -44,11 +46,21 @@ fn is_feature(name: &str) -> bool {
 impl Samples {
     /// Reads a table whose `p_*` and `q_*` columns are the features, or a `.npz` file.
     pub fn load(path: impl AsRef<Path>, control: &Control) -> Result<Self> {
-        Self::from_bytes(path.as_ref(), &text::read_bytes(path.as_ref())?, control)
+        let path = path.as_ref();
+        // A file can be read again, so it need not be held whole to try the quick way.
+        let size = path.metadata().ok().filter(|data| data.is_file()).map(|data| data.len());
+        let quick = size.filter(|&size| size <= limits::FILE_BYTES).and_then(|size| {
+            let source = io::BufReader::with_capacity(1 << 16, File::open(path).ok()?);
+            Self::of_numbers(source, size as usize)
+        });
+        quick.map_or_else(|| Self::from_bytes(path, &text::read_bytes(path)?, control), Ok)
     }
 
     /// Reads samples from memory. `path` names them in messages.
     pub fn from_bytes(path: &Path, bytes: &[u8], control: &Control) -> Result<Self> {
+        if let Some(samples) = Self::of_numbers(bytes, bytes.len()) {
+            return Ok(samples);
+        }
         match Archive::parse(path, bytes)? {
             Some(archive) if archive.names.iter().any(|name| name == "metadata") => {
                 Self::of_archive(path, archive)
@@ -76,6 +88,21 @@ impl Samples {
                 &Table::parse(path, bytes, &|key| standard_name(key).is_some(), control)?,
             ),
         }
+    }
+
+    /// `None` unless the table is sound, and has only standard names, or pandas's unnamed index.
+    fn of_numbers(mut source: impl BufRead, bytes: usize) -> Option<Self> {
+        let header = numbers::header(&mut source)?;
+        let named = header.iter().enumerate().skip(usize::from(header[0].is_empty()));
+        let columns = named.map(|(column, name)| Some((column, standard_name(&key_of(name))?)));
+        let (features, quantities): (Vec<_>, Vec<_>) =
+            columns.collect::<Option<Vec<_>>>()?.into_iter().partition(|own| is_feature(&own.1));
+        features.first()?;
+        let chosen: Vec<usize> = features.iter().chain(&quantities).map(|own| own.0).collect();
+        let values = numbers::rows(source, bytes, header.len(), &chosen)?;
+        let [features, quantities] = [features, quantities]
+            .map(|columns| columns.into_iter().map(|column| column.1).collect());
+        Self::new(features, quantities, values).ok()
     }
 
     fn of_table(path: &Path, table: &Table<'_>) -> Result<Self> {
