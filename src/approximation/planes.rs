@@ -8,7 +8,7 @@ use rayon::prelude::{IndexedParallelIterator, IntoParallelRefIterator, ParallelI
 use super::Direction;
 use crate::control::Control;
 use crate::error::Result;
-use crate::fit::{BATCH, Design, Loss, Plane, product};
+use crate::fit::{Design, Loss, Plane, batch_size, product};
 
 /// One approximation to make.
 #[derive(Clone, Copy)]
@@ -36,9 +36,7 @@ pub(crate) fn fit_planes(
 ) -> Result<Vec<Plane>> {
     // Batches depend on the targets alone, so the threads cannot change a result.
     let batches: Vec<&[Target<'_>]> = (targets.chunk_by(|a, b| std::ptr::eq(a.loss, b.loss)))
-        .flat_map(|same| {
-            same.chunks(same.len().div_ceil(same.len().div_ceil(2 * BATCH) * 2).max(8))
-        })
+        .flat_map(|same| same.chunks(batch_size(same.len())))
         .collect();
     let done = AtomicUsize::new(0);
     let fit_batch = |batch: &&[Target<'_>]| {

@@ -1,5 +1,7 @@
 //! The factorisation that all targets share.
 
+use std::sync::OnceLock;
+
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Col, ColRef, Mat, MatRef, Par};
 
@@ -21,7 +23,10 @@ pub(super) struct Solved {
 pub(crate) struct Design {
     /// Q transposed, so that each sample is one contiguous column.
     pub(super) samples: Mat<f64>,
-    pub(super) narrow: Mat<f32>,
+    /// Q in fewer bits, made on first use.
+    narrow: OnceLock<Mat<f32>>,
+    #[cfg(target_arch = "x86_64")]
+    integers: OnceLock<Option<super::integer::Basis>>,
     /// R, with the features' scale folded in.
     pub(super) triangle: Mat<f64>,
     /// The feature of each column of `triangle`.
@@ -45,36 +50,48 @@ impl Design {
     /// `features` has one row per sample, and at least one.
     pub fn new(features: MatRef<'_, f64>) -> Self {
         let count = features.nrows();
-        let mut centred = features.to_owned();
-        let (mut means, mut varying, mut norms) = (Vec::new(), Vec::new(), Vec::new());
-        for (feature, mut column) in centred.col_iter_mut().enumerate() {
-            let (mean, size) = (column.sum() / count as f64, column.norm_l2());
-            column.as_mut().iter_mut().for_each(|value| *value -= mean);
-            means.push(mean);
-            if column.norm_l2() > 1e-11 * size {
-                varying.push(feature);
-                norms.push(column.norm_l2());
-            }
-        }
         // The intercept is ten times longer than the rest, so it is the first pivot.
         let root = (count as f64).sqrt();
-        let standard = Mat::from_fn(count, varying.len() + 1, |row, column| match column {
-            0 => 10.0 / root,
-            _ => centred[(row, varying[column - 1])] / norms[column - 1],
-        });
-        drop(centred);
-        let qr = standard.col_piv_qr();
+        let mut standard = Mat::full(count, features.ncols() + 1, 10.0 / root);
+        standard.subcols_mut(1, features.ncols()).copy_from(features);
+        let (mut means, mut norms) = (Vec::new(), Vec::new());
+        for mut column in standard.col_iter_mut().skip(1) {
+            let (mean, size) = (column.sum() / count as f64, column.norm_l2());
+            column.as_mut().iter_mut().for_each(|value| *value -= mean);
+            let norm = column.norm_l2();
+            column *= if norm > 1e-11 * size { 1.0 / norm } else { 0.0 };
+            means.push(mean);
+            norms.push(norm);
+        }
+        // Pivoting is slow, so it is done on the small triangle of a first factorisation.
+        let tall = standard.qr();
+        drop(standard);
+        let qr = tall.thin_R().col_piv_qr();
         let (r, order) = (qr.thin_R(), qr.P().arrays().0);
         let rank = (0..r.nrows()).take_while(|&k| r[(k, k)].abs() > RANK_TOLERANCE).count();
-        let samples = qr.compute_thin_Q().subcols(0, rank).transpose().to_owned();
+        let rotation = qr.compute_thin_Q();
+        let samples =
+            product(rotation.subcols(0, rank).transpose(), tall.compute_thin_Q().transpose());
         let scale = |k: usize| if k == 0 { root / 10.0 } else { norms[order[k] - 1] };
         Self {
-            narrow: Mat::from_fn(count, rank, |row, column| samples[(column, row)] as f32),
             samples,
+            narrow: OnceLock::new(),
+            #[cfg(target_arch = "x86_64")]
+            integers: OnceLock::new(),
             triangle: Mat::from_fn(rank, rank, |row, column| r[(row, column)] * scale(column)),
-            independent: order[1..rank].iter().map(|&column| varying[column - 1]).collect(),
+            independent: order[1..rank].iter().map(|&column| column - 1).collect(),
             means,
         }
+    }
+
+    pub(super) fn narrow(&self) -> &Mat<f32> {
+        let entry = |row: usize, column: usize| self.samples[(column, row)] as f32;
+        self.narrow.get_or_init(|| Mat::from_fn(self.count(), self.rank(), entry))
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    pub(super) fn integers(&self) -> Option<&super::integer::Basis> {
+        self.integers.get_or_init(|| super::integer::Basis::new(self.samples.as_ref())).as_ref()
     }
 
     pub(super) fn rank(&self) -> usize {

@@ -7,6 +7,8 @@ mod calibration;
 mod convex;
 mod design;
 mod expression;
+#[cfg(target_arch = "x86_64")]
+mod integer;
 mod loss;
 mod quadratic;
 mod simplex;
@@ -19,7 +21,7 @@ pub use calibration::Risk;
 pub(crate) use calibration::Tail;
 pub(crate) use design::{Design, product};
 pub use loss::{Loss, Penalty};
-pub(crate) use solve::{BATCH, Plane};
+pub(crate) use solve::{Plane, batch_size};
 
 /// An error counts as a violation above this size, so that rounding does not.
 pub(crate) const VIOLATION_TOLERANCE: f64 = 1e-9;

@@ -1,13 +1,17 @@
 //! The quadratic loss (expectile regression), by semismooth Newton with an exact line search.
 
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use faer::linalg::solvers::Solve;
+use faer::linalg::solvers::{Llt, Solve};
+use faer::traits::RealField;
 use faer::{Accum, Col, Mat, MatRef, Par, Side};
 
 use super::Design;
 use super::design::{Solved, apply};
 
 const MAX_STEPS: usize = 300;
+/// Factors in f32 gain nothing on a smaller system, and are too coarse for a larger alpha.
+const LEAST_REFINED_SIZE: usize = 64;
+const LARGEST_REFINED_ALPHA: f64 = 300.0;
 
 /// Solves (ridge I + factor F F') x = b. `None` if that matrix is not positive definite.
 pub(super) fn solve_gram(
@@ -16,6 +20,10 @@ pub(super) fn solve_gram(
     columns: MatRef<'_, f64>,
     right_side: &Col<f64>,
 ) -> Option<Col<f64>> {
+    Some(factor_gram(ridge, factor, columns)?.solve(right_side))
+}
+
+fn factor_gram<T: RealField + Copy>(ridge: T, factor: T, columns: MatRef<'_, T>) -> Option<Llt<T>> {
     use BlockStructure::{Rectangular, TriangularLower};
     let mut gram = Mat::zeros(columns.nrows(), columns.nrows());
     matmul(
@@ -29,8 +37,32 @@ pub(super) fn solve_gram(
         factor,
         Par::Seq,
     );
-    gram.diagonal_mut().column_vector_mut().iter_mut().for_each(|entry| *entry += ridge);
-    Some(gram.llt(Side::Lower).ok()?.solve(right_side))
+    gram.diagonal_mut().column_vector_mut().iter_mut().for_each(|entry| *entry = *entry + ridge);
+    gram.llt(Side::Lower).ok()
+}
+
+/// [`solve_gram`] with a ridge of 1, by factors in f32 and iterative refinement. `None` if three
+/// solves do not reach the precision of f64.
+fn solve_refined(
+    factor: f64,
+    columns: MatRef<'_, f64>,
+    narrow: MatRef<'_, f32>,
+    right_side: &Col<f64>,
+) -> Option<Col<f64>> {
+    let factors = factor_gram(1.0, factor as f32, narrow)?;
+    let correction = |residual: &Col<f64>| {
+        let mut narrow = Col::from_fn(residual.nrows(), |k| residual[k] as f32);
+        factors.solve_in_place(&mut narrow);
+        Col::from_fn(residual.nrows(), |k| f64::from(narrow[k]))
+    };
+    let (mut solution, mut residual) = (correction(right_side), right_side.clone());
+    for _ in 0..2 {
+        let product = apply(columns, apply(columns.transpose(), solution.as_ref()).as_ref());
+        residual = right_side - &solution - product * factor;
+        solution += correction(&residual);
+    }
+    // Two solves left this, so the third leaves its power of 1.5.
+    (residual.norm_l2() <= 1e-9 * right_side.norm_l2()).then_some(solution)
 }
 
 /// The optimum if exactly the `violating` samples weigh alpha. As Q'y = 0, it solves
@@ -43,12 +75,24 @@ fn weighted_fit(
 ) -> Option<Col<f64>> {
     let chosen = design.gather(violating, |_| 1.0);
     let pull = Col::from_fn(violating.len(), |k| (alpha - 1.0) * target[violating[k]]);
-    if violating.len() < design.rank() {
-        let inner = solve_gram(1.0, alpha - 1.0, chosen.transpose(), &pull)?;
-        Some(apply(chosen.as_ref(), inner.as_ref()))
-    } else {
-        solve_gram(1.0, alpha - 1.0, chosen.as_ref(), &apply(chosen.as_ref(), pull.as_ref()))
-    }
+    let is_dual = violating.len() < design.rank();
+    let (columns, right_side) = match is_dual {
+        true => (chosen.transpose(), pull),
+        false => (chosen.as_ref(), apply(chosen.as_ref(), pull.as_ref())),
+    };
+    let refined = || {
+        let mut narrow = Mat::zeros(chosen.nrows(), chosen.ncols());
+        for column in 0..chosen.ncols() {
+            let pairs = narrow.col_as_slice_mut(column).iter_mut().zip(chosen.col_as_slice(column));
+            pairs.for_each(|(narrow, &wide)| *narrow = wide as f32);
+        }
+        let narrow = if is_dual { narrow.transpose() } else { narrow.as_ref() };
+        solve_refined(alpha - 1.0, columns, narrow, &right_side)
+    };
+    let is_worth_it = columns.nrows() >= LEAST_REFINED_SIZE && alpha <= LARGEST_REFINED_ALPHA;
+    let solution = (is_worth_it.then(refined).flatten())
+        .or_else(|| solve_gram(1.0, alpha - 1.0, columns, &right_side))?;
+    Some(if is_dual { apply(chosen.as_ref(), solution.as_ref()) } else { solution })
 }
 
 pub(super) fn solve(

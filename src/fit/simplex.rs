@@ -189,12 +189,14 @@ impl Vertex {
         let (alpha, edge) = (rows.alpha, self.inverse.col(leaving).to_owned());
         let direction = &edge * if violates { 1.0 } else { -1.0 };
         let change = apply(rows.samples.transpose(), direction.as_ref());
-        let mut crossings: Vec<(f64, usize)> = (0..change.nrows())
-            .filter(|&sample| {
-                self.multipliers[sample] * change[sample] < 0.0 && change[sample].abs() > 1e-9
-            })
-            .map(|sample| ((-self.errors[sample] / change[sample]).max(0.0), sample))
-            .collect();
+        // Without a branch, as each sample is as likely to cross as not.
+        let (mut crossings, mut count) = (vec![(0.0, 0); change.nrows()], 0);
+        let samples = self.errors.iter().zip(self.multipliers.iter()).zip(change.iter());
+        for (sample, ((error, multiplier), change)) in samples.enumerate() {
+            crossings[count] = ((-error / change).max(0.0), sample);
+            count += usize::from((multiplier * change < 0.0) & (change.abs() > 1e-9));
+        }
+        crossings.truncate(count);
         let mut slope = -gain;
         let (step, entering) = loop {
             // Few crossings are passed, so picking them one by one beats sorting.

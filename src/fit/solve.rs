@@ -9,8 +9,14 @@ use super::{Loss, convex, quadratic, simplex, splitting};
 use crate::control::Control;
 use crate::error::Result;
 
-/// Targets that go through the f32 matrix products together.
-pub(crate) const BATCH: usize = 48;
+/// How many of so many targets to fit together: an even number of batches of up to 48, in whole
+/// vectors of 16 where there are enough.
+pub(crate) fn batch_size(targets: usize) -> usize {
+    match targets.div_ceil(2 * targets.div_ceil(96)) {
+        ..=8 => 8,
+        size => size.next_multiple_of(16),
+    }
+}
 
 /// An optimal fit: `prediction = intercept + coefficients . features`.
 #[derive(Clone, Debug)]
@@ -25,7 +31,7 @@ pub(crate) struct Plane {
 }
 
 impl Design {
-    /// Fits each column of `targets`; about [`BATCH`] of them at a time is fastest.
+    /// Fits each column of `targets`; [`batch_size`] of them at a time is fastest.
     pub fn fit(
         &self,
         targets: MatRef<'_, f64>,

@@ -175,3 +175,27 @@ fn calibration_ranks_match_wilks() {
     assert_eq!(ranks, [None, Some(1), Some(1), Some(2), Some(2), Some(3)]);
     assert_eq!([98, 99, 999].map(|count| Risk::new(0.01).rank(count)), [None, Some(1), Some(10)]);
 }
+
+/// Many targets take the splitting in integers, where the processor has it, and a wide design takes
+/// the factors in f32. Each quadratic optimum has no slope, and each linear one is that found alone.
+#[test]
+fn a_batch_of_wide_fits_is_optimal() {
+    let (features, _) = data(1, 331, 70, Quirks { tied_feature: true, ..Quirks::default() });
+    let targets =
+        Mat::from_fn(331, 17, |row, k| (features[(row, k)] + features[(row, k + 5)]).powi(2));
+    let design = Design::new(features.as_ref());
+    let batch =
+        |loss: &Loss| design.fit(targets.as_ref(), loss, &crate::Control::default()).unwrap();
+    for (k, plane) in batch(&Loss::Quadratic { alpha: 10.0 }).iter().enumerate() {
+        let target = targets.subcols(k, 1).to_owned();
+        let errors = (0..331).map(|row| error(plane, &features, &target, row));
+        let pulls: Vec<f64> = errors.map(|e| if e > 0.0 { 10.0 * e } else { e }).collect();
+        for column in features.col_iter() {
+            assert!(column.iter().zip(&pulls).map(|(x, pull)| x * pull).sum::<f64>().abs() < 1e-9);
+        }
+    }
+    let (loss, last) = (Loss::Linear { alpha: 10.0 }, targets.subcols(16, 1).to_owned());
+    let [together, alone] = [batch(&loss).remove(16), fit(&features, &last, &loss)]
+        .map(|plane| objective(&plane, &features, &last, &loss));
+    assert!((together / alone - 1.0).abs() < 1e-9);
+}
