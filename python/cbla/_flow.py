@@ -7,6 +7,7 @@ import numpy as np
 
 from ._case import CaseLike, load_case
 from ._support import Floats, choose, column, dataframe, to_json
+from ._tables import Table, as_source
 
 
 class _OperatingPoint:
@@ -32,11 +33,23 @@ class PowerFlow(_OperatingPoint):
 
     `buses`, `vm_pu` and `va_deg` are by bus row, `p_mw` and `q_mvar` by generator row, and
     `loading_percent` by branch row (NaN with no rating). `load_mw` and `loss_mw` are totals.
+    With outages, `outages` has `tried`, `solved`, `skipped`, `lowest_vm_pu` and `list`.
     """
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
         self.load_mw: float = self._data["load_mw"]
+
+    @property
+    def outages(self) -> dict[str, Any] | None:
+        return self._data.get("outages")
+
+    def to_dataframe(self, table: str = "buses") -> Any:
+        """The "buses", "generators", "branches" or "outages" as a pandas DataFrame."""
+        if table != "outages" or self.outages is None:
+            return super().to_dataframe(table)
+        rows = self.outages["list"]
+        return dataframe(rows, columns=list(rows[0]) if rows else ["outage"]).set_index("outage")
 
     def __repr__(self) -> str:
         return f"<cbla.PowerFlow: {self.load_mw:.2f} MW of load, {self.loss_mw:.3f} MW lost>"
@@ -60,9 +73,24 @@ class OptimalPowerFlow(_OperatingPoint):
         return f"<cbla.OptimalPowerFlow: {self.cost:,.2f} $/h, {self.shed_mw:.2f} MW shed>"
 
 
-def power_flow(case: CaseLike, *, q_limits: bool = False) -> PowerFlow:
-    """Solve the AC power flow. Raises `NoSolutionError` if it does not converge."""
-    return PowerFlow(load_case(case)._native.power_flow(to_json({"q_limits": q_limits})))
+def power_flow(
+    case: CaseLike,
+    *,
+    q_limits: bool = False,
+    outages: Table | None = None,
+    threads: int | None = None,
+) -> PowerFlow:
+    """Solve the AC power flow. Raises `NoSolutionError` if it does not converge.
+
+    outages: solve it again after each of "branches", "units" or "all", or of those in a table (a
+        path, a DataFrame or a dict of columns) or a MATPOWER `contab` file.
+    """
+    native, settings = load_case(case)._native, to_json({"q_limits": q_limits})
+    if outages is None:
+        return PowerFlow(native.power_flow(settings))
+    kind = outages if isinstance(outages, str) and outages in ("branches", "units", "all") else ""
+    listed = None if kind else as_source(outages, "outages")
+    return PowerFlow(native.power_flow_with_outages(settings, kind, listed, threads))
 
 
 def opf(

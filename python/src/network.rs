@@ -6,6 +6,7 @@ use pyo3::{PyResult, Python, pyclass, pymethods};
 
 use crate::pickling;
 use crate::running::{from_json, raise, run, to_json};
+use crate::source::Source;
 
 #[pyclass(frozen)]
 pub struct Case(pub cbla::Case);
@@ -74,6 +75,25 @@ impl Case {
     fn power_flow(&self, py: Python<'_>, settings: &str) -> PyResult<String> {
         let settings = from_json(settings)?;
         py.detach(|| to_json(&cbla::power_flow(&self.0, &settings)?)).map_err(raise)
+    }
+
+    /// The outages are those of `listed`, or else the `kind`: branches, units or all.
+    fn power_flow_with_outages(
+        &self,
+        py: Python<'_>,
+        settings: &str,
+        kind: &str,
+        listed: Option<&Source>,
+        threads: Option<usize>,
+    ) -> PyResult<String> {
+        let settings = from_json(settings)?;
+        run(py, threads, |control| {
+            let outages = match listed {
+                Some(source) => source.0.outages(&self.0, control)?,
+                None => cbla::Outages::load(kind, &self.0, control)?,
+            };
+            to_json(&cbla::power_flow_with_outages(&self.0, &settings, &outages, control)?)
+        })
     }
 
     fn opf(&self, py: Python<'_>, settings: &str) -> PyResult<String> {

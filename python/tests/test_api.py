@@ -39,6 +39,17 @@ def test_a_pandapower_net_gives_pandapowers_voltages(name):
     np.testing.assert_allclose(found["va_deg"], net.res_bus["va_degree"], rtol=0, atol=1e-4)
 
 
+def test_outages_give_pandapowers_lowest_voltages():
+    net = pandapower.networks.case30()
+    found = cbla.power_flow(net, outages="branches")
+    assert (found.outages["solved"], found.outages["skipped"]) == (38, 3)
+    listed = cbla.power_flow(net, outages={"branch": [6, 10]}).to_dataframe("outages")
+    for line, lowest_vm_pu in zip([5, 9], listed["lowest_vm_pu"], strict=True):
+        net.line["in_service"] = net.line.index != line
+        pandapower.runpp(net, numba=False)
+        assert lowest_vm_pu == pytest.approx(net.res_bus["vm_pu"].min(), abs=1e-6)
+
+
 def test_a_pypower_dict_solves_as_by_hand():
     two_buses = {
         "baseMVA": 100,
