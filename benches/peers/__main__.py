@@ -3,10 +3,13 @@ import platform
 import sys
 import warnings
 
-from . import fits, large, opf, sampling, scale
+from . import fits, large, opf, outages, sampling, scale
 
 SECTIONS = {
     "sample": sampling.run,
+    "q-limits": sampling.run_q_limits,
+    "outages": outages.run,
+    "screening": outages.run_days,
     "fit": fits.run,
     "whole": fits.run_whole,
     "opf": opf.run,

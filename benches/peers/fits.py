@@ -72,17 +72,9 @@ def objective(errors: Floats, loss: str, alpha: float) -> float:
 
 def load_samples(name: str, count: int) -> tuple[Floats, Floats, list[int]]:
     """The design with its intercept, the quantities, and a spread of those that are not linear."""
-    cbla(
-        "sample",
-        case_path(name),
-        "--samples",
-        count,
-        "--balance",
-        "generators",
-        "-o",
-        SCRATCH / "s.npz",
-        repeats=1,
-    )
+    command = ["sample", case_path(name), "--samples", count, "--balance", "generators"]
+    for file in ("s.npz", "s.csv"):
+        cbla(*command, "-o", SCRATCH / file, repeats=1)
     samples = np.load(SCRATCH / "s.npz")
     design, quantities = (
         np.c_[np.ones(len(samples["features"])), samples["features"]],
@@ -112,7 +104,7 @@ def run() -> None:
         ]:
             options = ["--loss", loss] + ([] if loss == "hard" else ["--alpha", str(alpha)])
             own = cbla(
-                "fit", "--from", SCRATCH / "s.npz", "--direction", "over", *options, repeats=2
+                "fit", "--from", SCRATCH / "s.csv", "--direction", "over", *options, repeats=2
             )
             fitted, results = own.answer["approximations"], []
             for peer, solve in (gradients if loss == "quadratic" else programs).items():

@@ -13,6 +13,7 @@ from .common import SCRATCH, Floats, bus_rows, case_path, cbla, matrices, report
 CASES = [
     ("case118", 200_000, 2_000),
     ("case1354pegase", 20_000, 200),
+    ("case2869pegase", 10_000, 100),
     ("case9241pegase", 3_000, 40),
 ]
 # An algorithm, and for Newton the refactoring policy and its period.
@@ -85,4 +86,15 @@ def run() -> None:
             "us",
             difference,
             1e-7,
+        )
+
+
+def run_q_limits() -> None:
+    for name, count, _ in CASES[:3]:
+        command = ["sample", case_path(name), "--vary", "loads", "--samples", count]
+        free_s, held_s = (cbla(*command, *flags).cpu_s / count for flags in ([], ["--q-limits"]))
+        print(
+            f"{'sample --q-limits ' + name:38}{1e6 * held_s:9.4g} us,"
+            f"{held_s / free_s:5.1f} times as long as without",
+            flush=True,
         )
