@@ -4,6 +4,8 @@
 use crate::error::{Result, require};
 
 pub(crate) const FILE_BYTES: u64 = 2 << 30;
+/// Text takes ten times its size once it is parsed.
+pub(crate) const GUNZIPPED_BYTES: u64 = 256 << 20;
 pub(crate) const NESTING: usize = 64;
 pub(crate) const BUSES: usize = 1_000_000;
 pub(crate) const HOURS: usize = 8_784;

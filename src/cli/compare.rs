@@ -18,8 +18,9 @@ use crate::report::{CHEAPEST_OF_ALL, cheapest, comparison_rows, headline, schedu
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  cbla compare paper30 --as-published -o results")]
 pub(super) struct Args {
-    /// The network
-    case: PathBuf,
+    /// The network, unless the day file has its own
+    #[arg(required_unless_present = "day")]
+    case: Option<PathBuf>,
     /// A folder for report.html and each method's schedule
     #[arg(short, long, value_name = "DIR")]
     output: Option<PathBuf>,

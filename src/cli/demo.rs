@@ -61,7 +61,7 @@ impl Args {
         write_text(&load, LOAD)?;
         let files = InstanceFiles { load: Some(load.clone()), ..InstanceFiles::default() };
         let instance = Instance::load(Case::load(CASE)?, &files, &session.control)?;
-        let paper = InstanceOptions::default().read(session, Path::new(CASE))?;
+        let paper = InstanceOptions::default().read(session, &PathBuf::from(CASE))?;
 
         // The runs overlap, so their best costs would mix on the progress line.
         session.control.progress("committing, and trying outages and errors", 0, 0);

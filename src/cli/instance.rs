@@ -1,11 +1,11 @@
 //! The options that state a commitment instance.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::session::Session;
 use crate::commitment::{Instance, Schedule};
-use crate::error::Result;
-use crate::formats::InstanceFiles;
+use crate::error::{Error, Result};
+use crate::formats::{InstanceFiles, Source};
 
 #[derive(clap::Args, Clone, Default, PartialEq)]
 #[command(next_help_heading = "Load and units")]
@@ -22,8 +22,8 @@ pub(super) struct InstanceOptions {
     /// Stores: bus, power_mw, energy_mwh, and any of initial_mwh, final_mwh, charge_efficiency, ...
     #[arg(long, value_name = "STORAGE.csv")]
     storage: Option<PathBuf>,
-    /// A pglib-uc day, joined to the case by the units' names
-    #[arg(long, value_name = "PGLIB_UC.json")]
+    /// A day of pglib-uc or an instance of UnitCommitment.jl, plain or gzipped
+    #[arg(long, value_name = "DAY.json")]
     pub day: Option<PathBuf>,
     /// The day to pick from a longer load table
     #[arg(long, value_name = "YYYY-MM-DD")]
@@ -49,7 +49,7 @@ pub(super) struct InstanceOptions {
     /// Schedule in periods of this length, a divisor of 60 [default: 60, or the day file's own]
     #[arg(long, value_name = "MINUTES")]
     period_minutes: Option<usize>,
-    /// The price of shed load in $/MWh [default: 500 for paper30, else 10000]
+    /// The price of shed load in $/MWh [default: 500 for paper30, a day file's own, else 10000]
     #[arg(long, value_name = "PRICE")]
     pub shed_price: Option<f64>,
     /// Let each bus's shunt susceptance take any value from 0 to the case's
@@ -64,10 +64,10 @@ fn filter(text: &str) -> Result<(String, String), &'static str> {
 
 impl InstanceOptions {
     /// The instance of a schedule, whose own period and shed price hold unless they are given.
-    pub fn read_for(
+    pub fn read_for<'a>(
         &self,
         session: &Session,
-        case: &Path,
+        case: impl Into<Option<&'a PathBuf>>,
         schedule: &Schedule,
     ) -> Result<Instance> {
         let own_minutes = schedule.period_h.map(|period_h| (60.0 * period_h).round() as usize);
@@ -79,10 +79,22 @@ impl InstanceOptions {
         options.read(session, case)
     }
 
-    pub fn read(&self, session: &Session, case: &Path) -> Result<Instance> {
+    /// A file of UnitCommitment.jl 0.5 is both a case and a day, and may be given as either.
+    pub fn read<'a>(
+        &self,
+        session: &Session,
+        case: impl Into<Option<&'a PathBuf>>,
+    ) -> Result<Instance> {
         let [load, units, profiles, storage, day] =
             [&self.load, &self.units, &self.profiles, &self.storage, &self.day]
                 .map(|path| path.as_ref().map(|path| session.input(path).to_owned()));
+        let Some(case) = case.into().or(self.day.as_ref()) else {
+            return Err(Error::Input(
+                "give a CASE, or --day with a file of UnitCommitment.jl 0.5".into(),
+            ));
+        };
+        let is_day = || load.is_none() && Source::read(case).is_ok_and(|source| source.is_ucjl());
+        let day = day.or_else(|| is_day().then(|| case.clone()));
         let files = InstanceFiles {
             load,
             units,

@@ -49,7 +49,7 @@ impl Args {
                 nlp_solver: self.nlp_solver,
                 switched_shunts: self.switched_shunts,
                 dispatch_dc_lines: self.dispatch_dc_lines,
-                security: self.security.read(session, &case)?,
+                security: self.security.read(session, &case, &[])?,
                 method: self.method,
                 seed: self.seed,
             },

@@ -209,7 +209,7 @@ pub(super) struct SearchOptions {
 impl SearchOptions {
     /// Call it after the other inputs are read, since the time limit counts from the start.
     pub fn settings(&self, session: &Session, instance: &Instance) -> Result<CommitSettings> {
-        let security = self.security.read(session, instance.case())?;
+        let security = self.security.read(session, instance.case(), instance.contingencies())?;
         Ok(CommitSettings {
             security,
             scenarios: self.scenarios,

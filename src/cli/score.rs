@@ -17,8 +17,9 @@ use crate::stress::Margins;
     after_help = "Example:\n  cbla uc paper30 -o commitment.csv\n  cbla score paper30 --commitment commitment.csv"
 )]
 pub(super) struct Args {
-    /// The network
-    case: PathBuf,
+    /// The network, unless the day file has its own
+    #[arg(required_unless_present = "day")]
+    case: Option<PathBuf>,
     /// One row per hour, and one 0/1 column per unit, by its name or as gen_1
     #[arg(long, value_name = "FILE.csv")]
     commitment: PathBuf,
@@ -45,7 +46,7 @@ impl Args {
         let mut on = read_commitment(session.input(&self.commitment), &instance, &session.control)?;
         on.truncate(self.instance.hours.map_or(usize::MAX, |_| instance.hours()));
         let settings = CommitSettings {
-            security: self.security.read(session, instance.case())?,
+            security: self.security.read(session, instance.case(), instance.contingencies())?,
             method: if self.method == Margins::Taylor { Method::Taylor } else { Method::Cbla },
             seed: self.seed,
             time_limit_s: self.time_limit.map(|seconds| time_left(session, seconds)),

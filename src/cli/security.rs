@@ -4,13 +4,14 @@ use std::path::PathBuf;
 
 use super::session::Session;
 use crate::error::{Result, require};
-use crate::grid::{Case, Outages};
+use crate::grid::{Case, Outage, Outages};
 use crate::stress::{ForecastErrors, Security};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Outages and forecast errors")]
 pub(super) struct HazardOptions {
-    /// Each of these goes out in turn: branches, units, all, or a table or MATPOWER contab
+    /// Each of these goes out in turn: branches, units, all, the day file's contingencies, or a
+    /// table or MATPOWER contab
     #[arg(long, value_name = "WHICH|FILE")]
     outages: Option<PathBuf>,
     /// After an outage, a rating is the largest of the case's three times this [default: 1]
@@ -31,10 +32,17 @@ pub(super) struct HazardOptions {
 }
 
 impl HazardOptions {
-    pub fn read(&self, session: &Session, case: &Case) -> Result<Security> {
+    /// `listed` are the contingencies of a day file.
+    pub fn read(&self, session: &Session, case: &Case, listed: &[Outage]) -> Result<Security> {
         let (control, default) = (&session.control, Security::default());
         let outages = (self.outages.as_ref())
-            .map(|path| Outages::load(session.input(path), case, control))
+            .map(|path| {
+                if path.as_os_str() != "contingencies" {
+                    return Outages::load(session.input(path), case, control);
+                }
+                require!(!listed.is_empty(), "no --day file lists contingencies; give --outages branches, units, all or a file");
+                Ok(Outages::Listed(listed.to_vec()))
+            })
             .transpose()?;
         let table = (self.errors.as_ref())
             .map(|path| ForecastErrors::load(session.input(path), case, control))
@@ -69,8 +77,8 @@ pub(super) struct SecurityOptions {
 }
 
 impl SecurityOptions {
-    pub fn read(&self, session: &Session, case: &Case) -> Result<Security> {
+    pub fn read(&self, session: &Session, case: &Case, listed: &[Outage]) -> Result<Security> {
         let (risk, confidence) = (self.risk, self.confidence);
-        Ok(Security { risk, confidence, ..self.hazards.read(session, case)? })
+        Ok(Security { risk, confidence, ..self.hazards.read(session, case, listed)? })
     }
 }

@@ -21,8 +21,9 @@ const ROWS_SHOWN: usize = 25;
 pub(super) struct Args {
     /// A schedule's .json file. Its own shed price holds unless --shed-price is given
     schedule: PathBuf,
-    /// The network
-    case: PathBuf,
+    /// The network, unless the day file has its own
+    #[arg(required_unless_present = "day")]
+    case: Option<PathBuf>,
     /// The seed of the draws of errors
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
@@ -60,7 +61,7 @@ impl Args {
         let (case, control, default) =
             (instance.case(), &session.control, StressSettings::default());
         let settings = StressSettings {
-            security: self.hazards.read(session, case)?,
+            security: self.hazards.read(session, case, instance.contingencies())?,
             seed: self.seed,
             redispatch: self.redispatch,
             scenarios: self.scenarios.or(self.hazards.draws).unwrap_or(default.scenarios),

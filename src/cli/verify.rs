@@ -16,8 +16,9 @@ use crate::report::dollars;
 pub(super) struct Args {
     /// A schedule's .json file. Its own period and shed price hold unless they are given
     schedule: PathBuf,
-    /// The network
-    case: PathBuf,
+    /// The network, unless the day file has its own
+    #[arg(required_unless_present = "day")]
+    case: Option<PathBuf>,
     #[command(flatten)]
     instance: InstanceOptions,
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
-use super::instance::{load, units};
+use super::instance::{load, profiles, storage, units};
 use super::{InstanceFiles, Source, paper30_instance};
 use crate::control::Control;
 use crate::error::Result;
@@ -38,6 +38,16 @@ pub fn parse_for_fuzzing(kind: &str, bytes: &[u8]) -> Result<()> {
             load::parse(&source(), instance.case, &files, &control).map(drop)
         }
         "units" => units::apply(&source(), &mut instance, &control),
+        "storage" => storage::parse(&source(), &instance.case, &control)
+            .and_then(|stores| instance.set_stores(stores)),
+        "profiles" => {
+            instance.set_period_minutes(30)?;
+            profiles::apply(&source(), &mut instance, Default::default(), &control)
+        }
+        "ucjl" => {
+            let case = Case::from_bytes(name, bytes).or_else(|_| Case::load("case14"))?;
+            Instance::parse_day(name, bytes, case, &control)?.set_period_minutes(20)
+        }
         "commitment" => source().commitment(&instance, &control).map(drop),
         "outages" => source().outages(&instance.case, &control).map(drop),
         "contab" => Source::new("input.m", bytes).outages(&instance.case, &control).map(drop),

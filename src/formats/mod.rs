@@ -9,6 +9,7 @@ mod network;
 mod results;
 #[cfg(test)]
 mod tests;
+mod ucjl;
 
 pub(crate) use builtin::paper30_instance;
 pub use fuzzing::parse_for_fuzzing;

@@ -6,10 +6,10 @@ use std::path::Path;
 use super::contab;
 use crate::control::Control;
 use crate::error::{Error, Result, some_of};
-use crate::formats::Source;
 use crate::formats::instance::units::find_generators;
 use crate::formats::io::output::extension;
 use crate::formats::io::table::{Row, Table, is_among, key_of, numbered};
+use crate::formats::{Source, ucjl};
 use crate::grid::{Case, Outage, Outages};
 use crate::stress::branch_name;
 
@@ -262,7 +262,8 @@ fn parse_table(source: &Source, case: &Case, control: &Control) -> Result<Vec<Ou
 }
 
 impl Outages {
-    /// `branches`, `units` or `all`; or the path of a table or a MATPOWER contingency table.
+    /// `branches`, `units` or `all`; or the path of a table, a MATPOWER contingency table or a
+    /// UnitCommitment.jl instance.
     pub fn load(path_or_name: impl AsRef<Path>, case: &Case, control: &Control) -> Result<Self> {
         let path = path_or_name.as_ref();
         match path.to_str() {
@@ -283,6 +284,7 @@ impl Source {
     pub fn outages(&self, case: &Case, control: &Control) -> Result<Outages> {
         match extension(&self.name, &["m", "mat"]) {
             Ok(_) => contab::parse(self, case),
+            Err(_) if self.is_ucjl() => ucjl::read_contingencies(self, case, control),
             Err(_) => parse_table(self, case, control),
         }
         .map(Outages::Listed)

@@ -29,7 +29,7 @@ pub struct InstanceFiles {
     pub profiles: Option<PathBuf>,
     /// A table of stores.
     pub storage: Option<PathBuf>,
-    /// A pglib-uc day.
+    /// A day of pglib-uc or an instance of UnitCommitment.jl, plain or gzipped.
     pub day: Option<PathBuf>,
     /// The day to pick from a longer load table, as `2020-07-06`.
     pub date: Option<String>,
@@ -49,7 +49,7 @@ pub struct InstanceFiles {
     pub hours: Option<usize>,
     /// The length of a period, a divisor of 60. Default: 60, or a day file's own.
     pub period_minutes: Option<usize>,
-    /// In $/MWh. Default: 500 for `paper30`, else 10,000.
+    /// In $/MWh. Default: 500 for `paper30`, a UnitCommitment.jl file's own, else 10,000.
     pub shed_price: Option<f64>,
     /// Let each bus's shunt susceptance take any value from 0 to the case's. Default: no.
     pub switched_shunts: bool,

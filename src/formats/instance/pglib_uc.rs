@@ -14,6 +14,7 @@ use crate::control::Control;
 use crate::error::{Error, Result, some_of};
 use crate::formats::io::stored::parse_json;
 use crate::formats::io::text;
+use crate::formats::ucjl;
 use crate::grid::{Case, Cost, Curve, Generator};
 
 #[derive(Deserialize)]
@@ -152,13 +153,18 @@ impl Renewable {
 }
 
 impl Instance {
+    /// A day of pglib-uc, or of UnitCommitment.jl.
     pub(crate) fn parse_day(
         path: &Path,
         bytes: &[u8],
         mut case: Case,
         control: &Control,
     ) -> Result<Self> {
-        let day: Day = parse_json(path, &text::decode(path, bytes)?)?;
+        let text = text::decode(path, bytes)?;
+        if ucjl::is_ucjl(&text) {
+            return ucjl::read_instance(path, &text, case, control);
+        }
+        let day: Day = parse_json(path, &text)?;
         let refuse = |cause: String| Error::in_file(path.display(), cause);
         let hours = whole_hours(day.time_periods)
             .map_err(|cause| refuse(format!("time_periods {cause}; correct it")))?;

@@ -4,11 +4,13 @@ use std::io::Read;
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use flate2::bufread::MultiGzDecoder;
 
 use crate::error::{Error, Result};
 use crate::limits;
 
 pub(crate) const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
+const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 
 pub(crate) fn too_large(path: &Path) -> Error {
     let cause =
@@ -30,8 +32,27 @@ pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     if bytes.len() as u64 > limits::FILE_BYTES { Err(too_large(path)) } else { Ok(bytes) }
 }
 
-/// UTF-8 or UTF-16, with or without a byte-order mark, else Windows-1252. Lines end in `\n`.
+/// The size that a gzip file states may be false, so its contents are counted before they are kept.
+fn gunzip(path: &Path, bytes: &[u8]) -> Result<Vec<u8>> {
+    let damaged =
+        |error| Error::in_file(path.display(), format!("is damaged: {error}; download it again"));
+    let contents = || MultiGzDecoder::new(bytes).take(limits::GUNZIPPED_BYTES + 1);
+    let size = std::io::copy(&mut contents(), &mut std::io::sink()).map_err(damaged)?;
+    if size > limits::GUNZIPPED_BYTES {
+        let cause = format!(
+            "it unpacks past the limit of {} MiB; unpack it yourself, or split it",
+            limits::GUNZIPPED_BYTES >> 20
+        );
+        return Err(Error::in_file(path.display(), cause));
+    }
+    let mut unpacked = Vec::with_capacity(size as usize);
+    contents().read_to_end(&mut unpacked).map_err(damaged).map(|_| unpacked)
+}
+
+/// Plain or gzipped. UTF-8 or UTF-16, with or without a byte-order mark, else Windows-1252. Lines end in `\n`.
 pub(crate) fn decode(path: &Path, bytes: &[u8]) -> Result<String> {
+    let unpacked = bytes.starts_with(GZIP_MAGIC).then(|| gunzip(path, bytes)).transpose()?;
+    let bytes = unpacked.as_deref().unwrap_or(bytes);
     // Without a mark, UTF-16 shows as a zero in every other byte.
     let head = &bytes[..bytes.len().min(512)];
     let zeros =

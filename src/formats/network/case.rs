@@ -9,12 +9,12 @@ use crate::error::{Error, Result};
 use crate::formats::io::matlab::Fields;
 use crate::formats::io::stored::parse_json;
 use crate::formats::io::{mat, matlab, text};
-use crate::formats::{builtin, extension, write_text};
+use crate::formats::{builtin, extension, ucjl, write_text};
 use crate::grid::Case;
 
 impl Case {
     /// Reads a MATPOWER `.m` or `.mat`, a PSS/E `.raw` or `.rawx`, or a pandapower or PowerModels
-    /// `.json` file, or gives the built-in `case14`, `case24`, `case30`, `case118` or `paper30`.
+    /// `.json` file, or the network of a UnitCommitment.jl 0.5 instance, or gives the built-in `case14`, `case24`, `case30`, `case118` or `paper30`.
     /// See [`Case::warnings`] for what was approximated.
     pub fn load(path_or_name: impl AsRef<Path>) -> Result<Self> {
         let path = path_or_name.as_ref();
@@ -44,6 +44,7 @@ impl Case {
         match ending.or(text.trim_start().starts_with('{').then_some("json")) {
             Some("raw") => psse::read_raw(path, &stem, &text),
             Some("json") if pandapower::is_net(&text) => pandapower::read(path, stem, &text),
+            Some("json") if ucjl::is_ucjl(&text) => ucjl::read_case(path, &text),
             Some("json") => read_json(path, stem, &parse_json(path, &text)?),
             _ => {
                 let defined = matlab::run(&text)
