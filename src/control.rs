@@ -1,7 +1,8 @@
 //! Progress, warnings, cancellation and time limits for long calls.
 
-use std::sync::Arc;
+use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use crate::error::{Error, Result};
@@ -86,6 +87,20 @@ impl Control {
     /// This control, for an inner step whose events would be noise.
     pub(crate) fn silent(&self) -> Self {
         Self { observer: None, ..self.clone() }
+    }
+
+    /// This control, for a part of the work whose costs and progress would mislead. It passes on
+    /// each warning once.
+    pub(crate) fn warnings_only(&self) -> Self {
+        let (outer, said) = (self.clone(), Mutex::new(HashSet::new()));
+        let observer = move |event: Event<'_>| {
+            if let Event::Warning(warning) = event
+                && said.lock().is_ok_and(|mut said| said.insert(warning.to_owned()))
+            {
+                outer.tell(event);
+            }
+        };
+        Self { observer: Some(Arc::new(observer)), ..self.clone() }
     }
 
     pub(crate) fn tell(&self, event: Event<'_>) {

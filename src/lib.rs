@@ -51,7 +51,9 @@ pub use commitment::{
 pub use control::{Control, Event};
 pub use error::{Error, Result};
 pub use fit::{Loss, Penalty, Risk};
-pub use formats::{InstanceFiles, Source, parse_for_fuzzing, read_commitment, read_ranges};
+pub use formats::{
+    InstanceFiles, Source, commit_resumable, parse_for_fuzzing, read_commitment, read_ranges,
+};
 pub use grid::{
     Branch, Bus, BusKind, Case, CaseId, Cost, Curve, DcLine, Generator, Outage, Outages,
 };

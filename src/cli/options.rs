@@ -189,6 +189,12 @@ pub(super) struct SearchOptions {
     /// Return the best schedule so far after this long, as Ctrl-C does
     #[arg(long, value_name = "SECONDS")]
     time_limit: Option<f64>,
+    /// Roll through a long horizon, keeping so many hours of each window
+    #[arg(long, value_name = "HOURS")]
+    window: Option<usize>,
+    /// The further hours that each window sees [default: half of --window]
+    #[arg(long, value_name = "HOURS", requires = "window")]
+    look_ahead: Option<usize>,
     /// The MILP solver [default: highs if it is built in]
     #[arg(long)]
     solver: Option<Solver>,
@@ -219,6 +225,8 @@ impl SearchOptions {
             samples: self.samples,
             seed: self.seed,
             gap: self.gap,
+            window_h: self.window,
+            look_ahead_h: self.look_ahead,
             time_limit_s: self.time_limit.map(|seconds| time_left(session, seconds)),
             solver: self.solver.unwrap_or_default(),
             current_penalty: self.current_penalty,
@@ -243,8 +251,8 @@ pub(super) fn time_left(session: &Session, seconds: f64) -> f64 {
 pub(super) struct ScheduleOutputs {
     /// Write the schedule as .json, or its commitment as .csv
     #[arg(short, long, value_name = "FILE")]
-    output: Option<PathBuf>,
-    /// Write commitment.csv, dispatch.csv and prices.csv into this folder
+    pub output: Option<PathBuf>,
+    /// Write commitment.csv, dispatch.csv, prices.csv and any stores.csv into this folder
     #[arg(long, value_name = "DIR")]
     csv: Option<PathBuf>,
     /// Write a self-contained HTML report

@@ -1,5 +1,6 @@
 //! `cbla uc`.
 
+use std::ffi::OsStr;
 use std::path::PathBuf;
 
 use super::instance::InstanceOptions;
@@ -7,16 +8,21 @@ use super::options::{ScheduleOutputs, SearchOptions};
 use super::{Answer, Session};
 use crate::commitment::{CommitSettings, Method, commit};
 use crate::error::Result;
+use crate::formats::{commit_resumable, remove_windows};
 
 /// Commit units, and dispatch them under the AC equations
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  cbla uc paper30 -o schedule.json --report schedule.html")]
 pub(super) struct Args {
-    /// The network
-    case: PathBuf,
+    /// The network, unless the day file has its own
+    #[arg(required_unless_present = "day")]
+    case: Option<PathBuf>,
     /// The MILP's model of the network
     #[arg(long, default_value = "cbla")]
     method: Method,
+    /// Keep the finished windows here, and resume from them [default: beside -o, until the end]
+    #[arg(long, value_name = "DIR", requires = "window")]
+    checkpoint: Option<PathBuf>,
     #[command(flatten)]
     instance: InstanceOptions,
     #[command(flatten)]
@@ -31,6 +37,17 @@ impl Args {
         let settings = self.search.settings(session, &instance)?;
         let settings = CommitSettings { method: self.method, ..settings };
         self.outputs.check(session)?;
-        self.outputs.deliver(session, &instance, &commit(&instance, &settings, &session.control)?)
+        let beside_output = (self.outputs.output.as_ref())
+            .filter(|_| settings.window_h.is_some() && self.checkpoint.is_none())
+            .map(|path| {
+                PathBuf::from([path.as_os_str(), ".windows".as_ref()].join(OsStr::new("")))
+            });
+        let schedule = match self.checkpoint.as_ref().or(beside_output.as_ref()) {
+            Some(folder) => commit_resumable(&instance, &settings, folder, &session.control)?,
+            None => commit(&instance, &settings, &session.control)?,
+        };
+        let answer = self.outputs.deliver(session, &instance, &schedule)?;
+        beside_output.iter().for_each(|folder| remove_windows(folder));
+        Ok(answer)
     }
 }

@@ -3,6 +3,7 @@
 use super::instance::Horizon;
 use super::problem::Problem;
 use super::reference::exhaustive::confirm;
+use super::rolling::roll;
 use super::scenarios::commit_for_scenarios;
 use super::schedule::plan::Plan;
 use super::stages::Stages;
@@ -12,7 +13,8 @@ use crate::error::{Error, Result, require};
 use crate::opf::Effort;
 
 /// Commits the units, and dispatches them under the AC equations. The schedule has passed
-/// [`verify`](crate::verify()). If time runs out or `control` is cancelled, it is the best so far.
+/// [`verify`](crate::verify()). If time runs out or `control` is cancelled, it is the best so far;
+/// but a rolling horizon that is cancelled has none.
 pub fn commit(
     instance: &Instance,
     settings: &CommitSettings,
@@ -32,11 +34,11 @@ pub(super) fn commit_by_search(
 ) -> Result<Schedule> {
     match settings.scenarios {
         Some(count) => commit_for_scenarios(instance, count, settings, control),
-        None => commit_with_plan(instance, settings, control, |plan| plan),
+        None => roll(instance, settings, None, control),
     }
 }
 
-/// Tests change the plan, to take a small instance down any path.
+/// One window. Rolling shortens the plan, and tests change it to take a small instance down any path.
 pub(super) fn commit_with_plan(
     instance: &Instance,
     settings: &CommitSettings,

@@ -36,7 +36,18 @@ impl Plan {
             ramps: if is_large(instance) { Ramps::Windows } else { Ramps::Joined },
             polish: None,
             bound: None,
+            is_brief: false,
         }
+    }
+
+    /// This plan, for one window of many. A window's bound says nothing of the whole.
+    pub(super) fn brief(self) -> Self {
+        Self { is_brief: self.strategy != Strategy::ByPeriod, bound: None, ..self }
+    }
+
+    /// Whether single units are moved only for the first gains, from one start.
+    pub(super) fn polishes_briefly(self) -> bool {
+        self.is_brief && self.polish == Some(Polish::IteratedLocalSearch)
     }
 
     /// This plan, if the MILP gave nothing.

@@ -64,6 +64,10 @@ pub struct CommitSettings {
     pub current_penalty: Option<f64>,
     /// Gamma of (13), in $ per p.u. of voltage. Default: the shed price times the base.
     pub voltage_penalty: Option<f64>,
+    /// Roll through the horizon, keeping so many hours of each window. Default: all at once.
+    pub window_h: Option<usize>,
+    /// The further hours that each window sees. Default: half of `window_h`.
+    pub look_ahead_h: Option<usize>,
     /// The outages and forecast errors to withstand. Default: none.
     pub security: Security,
     /// Commit for the least expected cost when `security.errors` are met by a new dispatch. Each
@@ -85,6 +89,8 @@ impl Default for CommitSettings {
             solver: Solver::default(),
             current_penalty: None,
             voltage_penalty: None,
+            window_h: None,
+            look_ahead_h: None,
             security: Security::default(),
             scenarios: None,
         }
@@ -130,6 +136,15 @@ impl CommitSettings {
                 "scenarios need forecast errors; give --errors ERRORS.csv or --load-error 0.02"
             );
         }
+        require!(self.window_h != Some(0), "the window is 0 hours; give 1 or more, such as 24");
+        require!(
+            self.look_ahead_h.is_none() || self.window_h.is_some(),
+            "a look-ahead belongs to a rolling horizon; give --window too"
+        );
+        require!(
+            self.scenarios.is_none() || self.window_h.is_none(),
+            "scenarios span the whole horizon, and do not roll; leave out --scenarios or --window"
+        );
         self.security.validate()?;
         self.solver.validate()
     }

@@ -33,6 +33,7 @@ const KEPT_FOR_SUMMARY: (f64, f64) = (0.8, 0.2);
 const KEPT_FOR_SETTLING: (f64, f64) = (1.5, 0.4);
 const MAX_ROUNDS: usize = 20;
 const SKETCH_ROUNDS: usize = 4;
+const BRIEF_ROUNDS: usize = 2;
 /// The full MILP is left out unless there is time for so many rounds of the sketch.
 const ROUNDS_FOR_FULL_MILP: f64 = 50.0;
 /// The share of a secure polish that goes to cutting planes, before single units are moved.
@@ -176,7 +177,9 @@ impl<'a> Stages<'a> {
         self.proposals = self.propose(&search, plan).unwrap_or_default();
         self.proposals.retain(|proposal| !matches!(proposal.scored, Err(Unscored::Stopped)));
         let round_s = started.elapsed().as_secs_f64() / self.proposals.len().max(1) as f64;
-        if self
+        if self.plan.is_brief {
+            (self.plan, self.is_cut_short) = (plan, control.should_stop());
+        } else if self
             .searching
             .remaining()
             .is_some_and(|left| left.as_secs_f64() < ROUNDS_FOR_FULL_MILP * round_s)
@@ -188,11 +191,12 @@ impl<'a> Stages<'a> {
     /// Whether the sketch stands for the MILP.
     fn has_only_sketch(&self) -> bool {
         self.plan != self.problem.plan
+            || (self.plan.is_brief && self.plan.has_sketch && !self.proposals.is_empty())
     }
 
     /// A short polish takes seconds, where the MILPs of a real day take a minute.
     pub fn polish_early(&mut self) {
-        if self.has_only_sketch() {
+        if self.has_only_sketch() || self.plan.polishes_briefly() {
             return;
         }
         // Security asks for many more units at once, and each dispatch is dear.
@@ -342,7 +346,7 @@ impl<'a> Stages<'a> {
             settings: self.settings,
             start: &self.first.0,
             core: &[],
-            most_rounds: MAX_ROUNDS,
+            most_rounds: if self.plan.is_brief { BRIEF_ROUNDS } else { MAX_ROUNDS },
             is_coarse: self.problem.protection.is_some() && self.plan.strategy == Strategy::Dive,
             milp_control,
             control: &self.searching,
@@ -410,8 +414,11 @@ impl<'a> Stages<'a> {
             }
         }
         if self.problem.plan.polish.is_some() {
-            self.polished =
-                self.search_locally(starts, Depth::Full, &control).or(self.polished.take());
+            let depth = if self.plan.polishes_briefly() { Depth::Short } else { Depth::Full };
+            if let Some(best) = self.best().filter(|_| depth == Depth::Short && starts.len() > 1) {
+                starts = vec![(best.on.clone(), Ok(best.clone()))];
+            }
+            self.polished = self.search_locally(starts, depth, &control).or(self.polished.take());
             self.is_cut_short |= control.should_stop();
         }
     }

@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::LazyLock;
 
 use super::instance::{load, profiles, storage, units};
+use super::results::windows::parse_window;
 use super::{InstanceFiles, Source, paper30_instance};
 use crate::control::Control;
 use crate::error::Result;
@@ -48,6 +49,7 @@ pub fn parse_for_fuzzing(kind: &str, bytes: &[u8]) -> Result<()> {
             let case = Case::from_bytes(name, bytes).or_else(|_| Case::load("case14"))?;
             Instance::parse_day(name, bytes, case, &control)?.set_period_minutes(20)
         }
+        "window" => parse_window(name, bytes).map(drop),
         "commitment" => source().commitment(&instance, &control).map(drop),
         "outages" => source().outages(&instance.case, &control).map(drop),
         "contab" => Source::new("input.m", bytes).outages(&instance.case, &control).map(drop),

@@ -19,3 +19,5 @@ pub(crate) use io::output::{check_output, extension, write_csv, write_text};
 pub use io::source::Source;
 pub use results::ranges::read_ranges;
 pub(crate) use results::samples::{read_points, stream_samples};
+pub use results::windows::commit_resumable;
+pub(crate) use results::windows::remove_windows;

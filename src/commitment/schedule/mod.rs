@@ -99,6 +99,9 @@ pub struct Schedule {
     /// The length of a period, unless that is an hour. See [`Self::period_h()`].
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub period_h: Option<f64>,
+    /// If the horizon was rolled: the period, from 1, at which each window opens.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub window_starts: Vec<usize>,
     /// The periods, in order.
     pub hours: Vec<ScheduleHour>,
 }

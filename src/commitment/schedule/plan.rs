@@ -24,6 +24,9 @@ pub struct Plan {
     pub polish: Option<Polish>,
     /// The kind of lower bound.
     pub bound: Option<BoundKind>,
+    /// Whether the search stops after its first gains, as in each window of a rolling horizon.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_brief: bool,
 }
 
 /// How commitments are proposed.
@@ -123,6 +126,7 @@ impl std::fmt::Display for Plan {
             named(self.slopes, " slopes"),
             named(self.polish, ""),
             named(self.bound, " bound"),
+            self.is_brief.then(|| "brief".into()),
         ];
         out.pad(&parts.into_iter().flatten().collect::<Vec<_>>().join(", "))
     }

@@ -16,7 +16,7 @@ use serde::Serialize;
 pub(super) use self::faults::FaultKind;
 use self::faults::{Fault, Faults};
 use self::network::check_network;
-use self::units::{Totals, check_unit};
+use self::units::check_units;
 use super::instance::{Horizon, Instance};
 use super::schedule::Schedule;
 use crate::error::{Result, require};
@@ -35,6 +35,12 @@ pub struct Verification {
 pub fn verify(schedule: &Schedule, instance: &Instance) -> Result<Verification> {
     let (faults, total_cost) = find_faults(schedule, instance)?;
     Ok(Verification { faults: faults.into_iter().map(|fault| fault.text).collect(), total_cost })
+}
+
+/// The reserve in each period of a schedule that has the instance's shape.
+pub(super) fn held_reserve_mw(schedule: &Schedule, instance: &Instance) -> Vec<f64> {
+    let mut faults = Faults { found: Vec::new(), kind: FaultKind::Unit, horizon: instance.horizon };
+    check_units(instance, &schedule.hours, &mut faults).reserve_mw
 }
 
 /// The faults, and the recomputed cost.
@@ -85,14 +91,7 @@ pub(super) fn find_faults(schedule: &Schedule, instance: &Instance) -> Result<(V
         .for_each(|(index, hour)| check_network(instance, &bus_rows, index, hour, &mut faults));
     dark::check_dark_buses(case, &bus_rows, hours, &mut faults);
     faults.kind = FaultKind::Unit;
-    let mut totals = Totals {
-        running: vec![0.0; hours.len()],
-        reserve_mw: vec![0.0; hours.len()],
-        starts: 0.0,
-        stops: 0.0,
-    };
-    (0..instance.units.len())
-        .for_each(|row| check_unit(instance, row, hours, &mut totals, &mut faults));
+    let mut totals = check_units(instance, hours, &mut faults);
     for (row, store) in instance.stores.iter().enumerate() {
         let place = (row, bus_rows[&store.bus]);
         stores::check_store(instance, place, hours, &mut totals.running, &mut faults);

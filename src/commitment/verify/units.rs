@@ -13,7 +13,18 @@ pub(super) struct Totals {
     pub stops: f64,
 }
 
-pub(super) fn check_unit(
+pub(super) fn check_units(
+    instance: &Instance,
+    hours: &[ScheduleHour],
+    faults: &mut Faults,
+) -> Totals {
+    let zeros = vec![0.0; hours.len()];
+    let mut totals = Totals { running: zeros.clone(), reserve_mw: zeros, starts: 0.0, stops: 0.0 };
+    (0..instance.units.len()).for_each(|row| check_unit(instance, row, hours, &mut totals, faults));
+    totals
+}
+
+fn check_unit(
     instance: &Instance,
     row: usize,
     hours: &[ScheduleHour],

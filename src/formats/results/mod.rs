@@ -7,3 +7,4 @@ pub(super) mod ranges;
 pub(super) mod samples;
 mod schedule;
 mod stress;
+pub(super) mod windows;

@@ -1,0 +1,101 @@
+//! The states that pass from one schedule to the instance that follows it.
+
+use crate::commitment::instance::unit::LONG_AGO_PERIODS;
+use crate::commitment::{Duty, Instance, Schedule, Unit, verify};
+use crate::error::{Result, require};
+
+const TOLERANCE_MW: f64 = 1e-4;
+
+impl Instance {
+    /// Starts where a schedule of an earlier instance ends: each unit with its state, its time in
+    /// that state and its output, and each store with its energy. The two schedules then also
+    /// hold as one.
+    pub fn start_after(&mut self, earlier: &Self, schedule: &Schedule) -> Result<()> {
+        verify(schedule, earlier)?;
+        let shape = |own: &Self| (own.units.len(), own.stores.len(), own.horizon.minutes());
+        require!(
+            shape(self) == shape(earlier),
+            "the earlier instance has other units, stores or periods; give one with the same"
+        );
+        let mut later = self.clone();
+        later.carry_on(earlier, schedule, earlier.hours());
+        later.set_stores(later.stores.clone()).map(|()| *self = later)
+    }
+
+    /// The same after the `kept` first periods of a plan.
+    pub(super) fn carry_on(&mut self, earlier: &Self, plan: &Schedule, kept: usize) {
+        let spare = |period: usize| match earlier.reserve_mw[period] {
+            0.0 => f64::INFINITY,
+            wanted_mw => plan.hours[period].reserve_mw - wanted_mw,
+        };
+        let mut spare_mw: Vec<f64> = (0..kept).map(spare).collect();
+        for (row, (unit, before)) in self.units.iter_mut().zip(&earlier.units).enumerate() {
+            if unit.is_profiled() || unit.duty == Duty::Unavailable {
+                continue;
+            }
+            let on: Vec<bool> = plan.hours.iter().map(|hour| hour.on[row] != 0).collect();
+            let p_mw: Vec<f64> = plan.hours.iter().map(|hour| hour.p_mw[row]).collect();
+            let state = on[kept - 1];
+            let lasted = on[..kept].iter().rev().take_while(|&&own| own == state).count();
+            let is_unbroken = lasted == kept && before.initially_on == state;
+            let lasted = lasted + if is_unbroken { before.initial_periods } else { 0 };
+            (unit.initially_on, unit.initial_periods) = (state, lasted.min(LONG_AGO_PERIODS));
+            // A solver's rounding must not put the output past a limit, and so bar a planned stop.
+            unit.initial_mw = before.windows(&on)[kept - 1].map(|window| {
+                p_mw[kept - 1]
+                    .min(window.high_mw)
+                    .max(window.low_mw)
+                    .min(unit.max_mw)
+                    .max(unit.min_mw)
+            });
+            if state && unit.duty == Duty::Scheduled && unit.shutdown_limit_mw < unit.max_mw {
+                let periods = periods_before_stop(unit, &on, &p_mw, &mut spare_mw);
+                unit.fixed.resize(unit.fixed.len().max(periods), None);
+                unit.fixed[..periods].iter_mut().for_each(|state| *state = state.or(Some(true)));
+            }
+        }
+        let period_h = earlier.horizon.period_h;
+        for (row, (store, before)) in self.stores.iter_mut().zip(&earlier.stores).enumerate() {
+            let outputs_mw = plan.hours[..kept].iter().map(|hour| hour.storage_mw[row]);
+            let held_mwh = outputs_mw
+                .fold(before.initial_mwh, |mwh, mw| before.energy_after(mwh, mw, period_h));
+            store.initial_mwh = held_mwh.clamp(0.0, store.energy_mwh);
+        }
+    }
+
+    /// Sets the least energy at the end of a window that closes at period `end` of the whole: on
+    /// the straight line from the initial to the final energy, but enough to reach the final.
+    pub(super) fn aim_stores(&mut self, whole: &Self, end: usize) {
+        let (periods, period_h) = (whole.hours(), whole.period_h());
+        for (store, own) in self.stores.iter_mut().zip(&whole.stores) {
+            let (retention, gain_mwh) =
+                (own.retention(period_h), own.energy_after(0.0, -own.charge_mw, period_h));
+            let needed_mwh = (end..periods)
+                .fold(own.final_mwh, |mwh, _| (mwh.max(own.min_mwh) - gain_mwh) / retention);
+            let most_mwh = (0..self.horizon.periods)
+                .fold(store.initial_mwh, |mwh, _| own.energy_mwh.min(retention * mwh + gain_mwh));
+            let share = end as f64 / periods as f64;
+            let straight_mwh = (1.0 - share) * own.initial_mwh + share * own.final_mwh;
+            store.final_mwh = straight_mwh.max(needed_mwh).min(most_mwh);
+        }
+    }
+}
+
+/// A stop early in the next window puts the last kept periods under the shutdown limit, after the
+/// event. That is allowed if the plan had it so, or else if the outputs are low enough and the
+/// reserve that it takes away is spare. `spare_mw` has an entry for each kept period.
+fn periods_before_stop(unit: &Unit, on: &[bool], p_mw: &[f64], spare_mw: &mut [f64]) -> usize {
+    let (limited, kept) = (unit.limited_periods(), spare_mw.len());
+    let lost_mw = if unit.holds_reserve() { unit.max_mw - unit.shutdown_limit_mw } else { 0.0 };
+    for (stop, period) in (0..limited).rev().zip((0..kept).rev()) {
+        if stop < unit.locked_periods() {
+            break;
+        } else if on[period + 1..].iter().take(limited).all(|&on| on) {
+            if p_mw[period] > unit.shutdown_limit_mw + TOLERANCE_MW || spare_mw[period] < lost_mw {
+                return stop + 1;
+            }
+            spare_mw[period] -= lost_mw.min(f64::MAX);
+        }
+    }
+    0
+}

@@ -1,0 +1,146 @@
+//! A rolling horizon: each window is an ordinary instance that starts where the last one's kept
+//! periods end. The optimiser knows nothing of it.
+
+mod carry;
+mod join;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+
+use sha2::{Digest, Sha256};
+
+use self::join::Joined;
+use super::commit::commit_with_plan;
+use super::instance::Horizon;
+use super::schedule::plan::Plan;
+use super::{CommitSettings, Instance, Schedule, Status, verify};
+use crate::control::Control;
+use crate::error::{Error, Result};
+
+/// Of a time limit, this much is for the windows, and the rest for checking the whole.
+const WINDOWS_SHARE: f64 = 0.97;
+/// A window may take this many times its even share of the time that is left, as long as the
+/// later ones keep this part of theirs. A limit then cuts fewer windows short.
+const MOST_SHARES: f64 = 2.0;
+const LEAST_SHARE: f64 = 0.75;
+
+/// Where finished windows are kept. A key stands for all that a window's result depends on.
+pub(crate) trait SavedWindows {
+    fn load(&self, index: usize, key: &str) -> Option<Schedule>;
+    fn save(&self, index: usize, key: &str, schedule: &Schedule) -> Result<()>;
+}
+
+/// The periods that are solved together, and how many of them are kept.
+struct Window {
+    periods: Range<usize>,
+    kept: usize,
+}
+
+/// The first window that sees the end of the horizon keeps all its periods.
+fn windows(horizon: Horizon, settings: &CommitSettings) -> Vec<Window> {
+    let periods_of = |hours: usize| hours.saturating_mul(horizon.per_hour()).min(horizon.periods);
+    let window_h = settings.window_h.unwrap_or(usize::MAX);
+    let (kept, ahead) =
+        (periods_of(window_h), periods_of(settings.look_ahead_h.unwrap_or(window_h / 2)));
+    let (mut windows, mut start) = (Vec::new(), 0);
+    while start + kept + ahead < horizon.periods {
+        windows.push(Window { periods: start..start + kept + ahead, kept });
+        start += kept;
+    }
+    windows.push(Window { periods: start..horizon.periods, kept: horizon.periods - start });
+    windows
+}
+
+/// [`commit`](super::commit()), through as many windows as the settings make.
+pub(crate) fn roll(
+    instance: &Instance,
+    settings: &CommitSettings,
+    saved: Option<&dyn SavedWindows>,
+    control: &Control,
+) -> Result<Schedule> {
+    settings.validate()?;
+    let windows = windows(instance.horizon, settings);
+    if windows.len() == 1 {
+        return commit_with_plan(instance, settings, control, |plan| plan);
+    }
+    let timed = control.within(settings.time_limit_s.map(|seconds| WINDOWS_SHARE * seconds));
+    let hazards = instance.hazards(&settings.security, settings.seed, control)?;
+    let (mut joined, mut resumed) = (Joined::default(), 0);
+    let (inner, mut earlier) = (control.warnings_only(), None::<(Instance, Schedule, usize)>);
+    let mut first_pace_s = None;
+    for (index, window) in windows.iter().enumerate() {
+        control.progress("rolling", index, windows.len());
+        let mut part = instance.slice(window.periods.clone());
+        if let Some((before, plan, kept)) = &earlier {
+            part.carry_on(before, plan, *kept);
+        }
+        part.aim_stores(instance, window.periods.end);
+        let key = key(&part, settings);
+        let holds =
+            |own: &Schedule| verify(own, &part).is_ok_and(|found| found.faults == own.faults);
+        let loaded = saved.and_then(|saved| saved.load(index, &key));
+        let schedule = match loaded {
+            Some(schedule) if holds(&schedule) => {
+                resumed += 1;
+                schedule
+            }
+            _ => {
+                if loaded.is_some() {
+                    control.warn(format!(
+                        "saved window {} fails its check, and is solved again",
+                        index + 1
+                    ));
+                }
+                let left_s = timed.remaining().map(|left| left.as_secs_f64());
+                let time_limit_s =
+                    left_s.map(|left_s| allowed_s(left_s, &windows[index..], &mut first_pace_s));
+                let settings = CommitSettings { time_limit_s, ..settings.clone() };
+                let schedule = commit_with_plan(&part, &settings, &inner, Plan::brief)
+                    .map_err(|error| in_window(error, instance.horizon, window))?;
+                // What Ctrl-C cut short would differ from what a resumed run finds.
+                if schedule.status == Status::Interrupted {
+                    return Err(Error::Interrupted);
+                }
+                saved.map_or(Ok(()), |saved| saved.save(index, &key, &schedule))?;
+                schedule
+            }
+        };
+        joined.add(&schedule, window.kept);
+        earlier = Some((part, schedule, window.kept));
+    }
+    if resumed > 0 {
+        control.warn(format!(
+            "resumed: {resumed} of {} windows were saved by an earlier run",
+            windows.len()
+        ));
+    }
+    joined.finish(instance, &hazards, control)
+}
+
+/// The time for the first of the windows that are left. A pace is in seconds a period.
+fn allowed_s(left_s: f64, windows: &[Window], first_pace_s: &mut Option<f64>) -> f64 {
+    let periods = |window: &Window| window.periods.len() as f64;
+    let (own, later): (f64, f64) = (periods(&windows[0]), windows[1..].iter().map(periods).sum());
+    let pace_s = left_s / (own + later);
+    let spare_s = left_s - LEAST_SHARE * *first_pace_s.get_or_insert(pace_s) * later;
+    spare_s.clamp(pace_s * own, MOST_SHARES * pace_s * own).max(1e-3)
+}
+
+/// The time limit is no part of it, so a run may resume with another.
+fn key(part: &Instance, settings: &CommitSettings) -> String {
+    let settings = CommitSettings { time_limit_s: None, ..settings.clone() };
+    let digest = Sha256::digest(format!("{} {part:?} {settings:?}", env!("CARGO_PKG_VERSION")));
+    digest[..16].iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+fn in_window(error: Error, horizon: Horizon, window: &Window) -> Error {
+    match error {
+        Error::NoSolution(cause) if window.periods.start > 0 => Error::NoSolution(format!(
+            "in the window that opens at {}, counting from there: {cause}. If an earlier window led \
+             to this, lengthen --look-ahead",
+            horizon.name(window.periods.start)
+        )),
+        other => other,
+    }
+}
