@@ -2,6 +2,7 @@
 //! verifying and counting.
 
 mod bound;
+mod by_hour;
 mod commit;
 mod dispatch;
 mod instance;

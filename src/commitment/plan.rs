@@ -1,5 +1,6 @@
 //! Chooses the algorithms of a run. Every threshold that changes the method is here.
 
+use super::by_hour;
 use super::instance::Instance;
 use super::instance::unit::Duty;
 use super::problem::Problem;
@@ -47,11 +48,15 @@ impl Plan {
 
     /// Whether single units are moved only for the first gains, from one start.
     pub(super) fn polishes_briefly(self) -> bool {
-        self.is_brief && self.polish == Some(Polish::IteratedLocalSearch)
+        (self.is_brief || self.strategy == Strategy::ByHour)
+            && self.polish == Some(Polish::IteratedLocalSearch)
     }
 
     /// This plan, if the MILP gave nothing.
     pub(super) fn without_milp(self) -> Self {
+        if self.strategy == Strategy::ByHour {
+            return self;
+        }
         let strategy =
             if self.ramps == Ramps::Windows { Strategy::Prices } else { Strategy::RelaxedDispatch };
         Self { strategy, slopes: None, samples: None, reactive: None, ..self }
@@ -59,8 +64,8 @@ impl Plan {
 
     pub(super) fn choose(problem: &Problem<'_>, settings: &CommitSettings) -> Self {
         let (large, strategy) = (is_large(problem.instance), strategy(problem, settings));
-        let is_linearised = matches!(settings.method, Method::Cbla | Method::Taylor)
-            && strategy != Strategy::Prices;
+        let is_linearised =
+            matches!(settings.method, Method::Cbla | Method::Taylor) && strategy.has_milp();
         let slopes = is_linearised.then(|| match settings.method {
             Method::Taylor => Slopes::Taylor,
             _ if !large && has_enough_samples(settings.samples, features(problem)) => {
@@ -71,7 +76,8 @@ impl Plan {
         let most_samples =
             if large && !settings.as_published { SAMPLES_TO_SCALE } else { usize::MAX };
         let flows = problem.network.series.len() * problem.periods;
-        let has_flows = flows <= MOST_FLOWS[usize::from(settings.solver == Solver::Microlp)];
+        let has_flows = strategy != Strategy::ByHour
+            && flows <= MOST_FLOWS[usize::from(settings.solver == Solver::Microlp)];
         let plan = Self {
             strategy,
             slopes,
@@ -115,6 +121,12 @@ impl Plan {
     }
 }
 
+impl Strategy {
+    pub(super) fn has_milp(self) -> bool {
+        !matches!(self, Self::Prices | Self::ByHour)
+    }
+}
+
 fn is_large(instance: &Instance) -> bool {
     let units = instance.units.iter().filter(|unit| unit.duty != Duty::Unavailable);
     instance.case.buses.len() > LARGE.0 && units.count() > LARGE.1
@@ -142,6 +154,11 @@ fn strategy(problem: &Problem<'_>, settings: &CommitSettings) -> Strategy {
         && !large
     {
         Strategy::ByPeriod
+    } else if settings.gap.is_none()
+        && problem.has_many_binaries()
+        && by_hour::in_hours(problem.instance, settings).is_some()
+    {
+        Strategy::ByHour
     } else if settings.gap.is_some() || !problem.has_many_binaries() || !(is_estimate || large) {
         Strategy::BranchAndBound
     } else if settings.solver == Solver::Highs {

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use super::bound::{Bound, Lagrangian};
+use super::by_hour;
 use super::dispatch::{Scored, SolvedPeriod, Unscored};
 use super::model::network::{Copper, Dc, Linearised};
 use super::polish::{Depth, iterated, planes, tangents};
@@ -106,6 +107,7 @@ impl<'a> Stages<'a> {
     /// Runs whatever the time, so that there is a schedule to return.
     pub fn dispatch_a_first_schedule(&mut self) {
         let (problem, control) = (self.problem, self.control);
+        let hourly = by_hour::commitment(problem, self.settings, [control, &self.timed]);
         control.progress("dispatching with every unit on", 0, 0);
         self.relaxed = problem.relax_all_periods(Effort::Quick, control);
         let on = match problem.plan.ramps {
@@ -125,6 +127,8 @@ impl<'a> Stages<'a> {
                 on
             }
         };
+        let (on, status) = hourly.unwrap_or((on, Status::Complete));
+        self.is_cut_short = status != Status::Complete;
         let similar: Vec<_> =
             self.relaxed.iter().map(|own| own.clone().map(SolvedPeriod::around)).collect();
         let scored =
@@ -321,10 +325,10 @@ impl<'a> Stages<'a> {
             }
             _ => self.dispatch_best_proposal(),
         };
-        self.is_cut_short = is_cut_short
+        self.is_cut_short |= is_cut_short
             || (problem.plan.strategy == Strategy::Prices && milp_control.should_stop());
         self.bound = bound;
-        if self.proposals.is_empty() && problem.plan.strategy != Strategy::Prices {
+        if self.proposals.is_empty() && problem.plan.strategy.has_milp() {
             self.control
                 .warn("the MILP gave no schedule, so this one comes from a relaxed AC dispatch");
         }
@@ -372,7 +376,7 @@ impl<'a> Stages<'a> {
                     milp_objective,
                 }])
             }
-            _ if problem.plan.strategy == Strategy::Prices || search.milp_control.should_stop() => {
+            _ if !problem.plan.strategy.has_milp() || search.milp_control.should_stop() => {
                 Ok(Vec::new())
             }
             Method::Copper => search.run(&mut Copper, known),

@@ -51,6 +51,8 @@ pub enum Strategy {
     Round,
     /// No MILP: each unit answers the AC prices by dynamic programming.
     Prices,
+    /// Short periods get no MILP of their own: the instance is committed in hours, and then polished.
+    ByHour,
     /// No MILP, for lack of time: an AC dispatch with no minimum outputs is rounded.
     RelaxedDispatch,
 }
