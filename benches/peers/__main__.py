@@ -3,7 +3,7 @@ import platform
 import sys
 import warnings
 
-from . import fits, large, opf, outages, sampling, scale
+from . import fits, horizon, large, opf, outages, sampling, scale
 
 SECTIONS = {
     "sample": sampling.run,
@@ -16,6 +16,7 @@ SECTIONS = {
     "warm": opf.run_warm,
     "scale": scale.run,
     "large": large.run,
+    "horizon": horizon.run,
 }
 
 warnings.filterwarnings("ignore", module="lightsim2grid")
