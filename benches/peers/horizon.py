@@ -91,7 +91,9 @@ def unitcommitment_jl() -> None:
         if name == "case118":
             copper = once("uc", *instance, "--method", "copper", "--no-polish").answer
             excess = copper["milp_objective"] / authors - 1
-            judge(f"copper's MILP is within 0.2% of the authors': {excess:+.3%}", abs(excess) < 2e-3)
+            judge(
+                f"copper's MILP is within 0.2% of the authors': {excess:+.3%}", abs(excess) < 2e-3
+            )
         found = once("uc", *instance, "--time-limit", seconds, "-o", SCRATCH / "day.json")
         show(f"uc {name} (DC: ${authors:,})", found)
         assert not once("verify", SCRATCH / "day.json", *instance).answer["faults"]

@@ -20,7 +20,8 @@ class Schedule:
     """A commitment with its AC dispatch. Costs are in $.
 
     `on`, `p_mw` and `q_mvar` are hours by generator rows. `vm_pu`, `va_deg`, `shed_mw` and
-    `price_per_mwh` are hours by bus rows, as is `shunt_mvar` if shunts are switched. `plan` says
+    `price_per_mwh` are hours by bus rows, as is `shunt_mvar` if shunts are switched. `storage_mw`,
+    `storage_mvar` and `stored_mwh` are hours by stores. An "hour" lasts `period_h`. `plan` says
     which algorithms ran. `to_dict()` has every key of the schedule file.
     """
 
@@ -47,6 +48,11 @@ class Schedule:
         self.shed_mw: Floats = column(hours, "shed_mw")
         self.price_per_mwh: Floats = column(hours, "price_per_mwh")
         self.shunt_mvar: Floats = np.array([hour.get("shunt_mvar", []) for hour in hours], float)
+        self.period_h: float = data.get("period_h") or 1.0
+        self.storage_mw, self.storage_mvar, self.stored_mwh = (
+            np.array([hour.get(key, []) for hour in hours], float)
+            for key in ("storage_mw", "storage_mvar", "stored_mwh")
+        )
 
     @classmethod
     def load(cls, path: PathLike, instance: Instance | None = None) -> "Schedule":
@@ -62,14 +68,15 @@ class Schedule:
         return dict(json.loads(self._text))
 
     def to_dataframe(self, table: str = "generators") -> Any:
-        """The "generators" or the "buses" as a pandas DataFrame, with a row per hour and each."""
+        """The "generators", "buses" or "stores" as a DataFrame, with a row per hour and each."""
         tables = {
             "generators": ("gen", "on", "p_mw", "q_mvar"),
             "buses": ("bus", "vm_pu", "va_deg", "shed_mw", "price_per_mwh", "shunt_mvar"),
+            "stores": ("store", "storage_mw", "storage_mvar", "stored_mwh"),
         }
         label, *keys = choose(tables, table)
         hours, count = getattr(self, keys[0]).shape
-        names = self.to_dict()[table] or range(1, count + 1)
+        names = self.to_dict().get(table) or range(1, count + 1)
         columns = {"hour": np.repeat(np.arange(1, hours + 1), count), label: np.tile(names, hours)}
         columns |= {key: getattr(self, key).ravel() for key in keys if getattr(self, key).size}
         return dataframe(columns).set_index(["hour", label])
@@ -132,29 +139,30 @@ def as_instance(instance: Instance | str) -> Instance:
 
 
 def commit_settings(options: Mapping[str, Any]) -> str:
-    return to_json(
-        {"time_limit_s" if key == "time_limit" else key: options[key] for key in sorted(options)}
-    )
+    with_units = {"time_limit": "time_limit_s", "window": "window_h", "look_ahead": "look_ahead_h"}
+    return to_json({with_units.get(key, key): options[key] for key in sorted(options)})
 
 
 def commit(
     instance: Instance | str,
     method: Literal["cbla", "taylor", "dc", "copper"] = "cbla",
     *,
+    checkpoint: PathLike | None = None,
     threads: int | None = None,
     **options: Any,
 ) -> Schedule:
     """Commit the units of an `Instance` (or of "paper30"), and dispatch them under AC.
 
     options: `polish=True`, `time_limit` in seconds, `alpha=100`, `samples=1000`, `seed=0`, `gap`,
-        `solver="highs"|"microlp"`, `as_published=False`, `current_penalty`, `voltage_penalty`.
+        `solver="highs"|"microlp"`, `as_published=False`, `current_penalty`, `voltage_penalty`;
+        `window` and `look_ahead` in hours, to roll through a long horizon.
+    checkpoint: a folder in which finished windows are kept, and from which a later call resumes.
 
     At the time limit the best schedule so far is returned. Ctrl-C raises `KeyboardInterrupt`.
     """
     instance = as_instance(instance)
-    return Schedule(
-        instance._native.commit(commit_settings({**options, "method": method}), threads), instance
-    )
+    settings = commit_settings({**options, "method": method})
+    return Schedule(instance._native.commit(settings, threads, checkpoint), instance)
 
 
 def compare(instance: Instance | str, *, threads: int | None = None, **options: Any) -> Comparison:

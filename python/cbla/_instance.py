@@ -1,23 +1,32 @@
 """Commitment instances."""
 
 import hashlib
-from collections.abc import Mapping
-from typing import Any
+import json
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _native
 from ._case import Case, CaseLike, load_case
 from ._support import PathLike, to_json
-from ._tables import Table, as_source
+from ._tables import Table, as_source, has_columns, has_times
+
+if TYPE_CHECKING:
+    from ._commitment import Schedule
 
 
 class Instance:
     """A network with its hourly load and its units' rules.
 
-    load: the system's MW in each hour, or a table (a path, a DataFrame or a dict of columns).
+    case: may be left out if `day` has its own network, as UnitCommitment.jl's do from 0.5 on.
+    load: the system's MW in each period, or a table (a path, a DataFrame or a dict of columns).
         A pandas index of times is checked as a time column is.
-    units: a table of unit rules. day: a pglib-uc file, in place of both.
+    units: a table of unit rules. day: a pglib-uc or UnitCommitment.jl file, in place of both.
+    profiles: a table of the MW that wind and solar units have. storage: a table of stores.
+    period_minutes: the length of a period, a divisor of 60. Rules keep their meaning in hours.
+    reserve_column: the header of the reserve. reserve_share: or hold this share of the load.
     date: the day to pick from a longer table. hours: keep only so many.
     column: the header of the load, where a table has several. sheet: its sheet in a workbook.
     where: the rows to keep, as {"zone": "AE"}. A list of values, or "*", adds up their loads.
@@ -29,7 +38,7 @@ class Instance:
 
     def __init__(
         self,
-        case: CaseLike,
+        case: CaseLike | None = None,
         load: Table | ArrayLike | None = None,
         units: Table | None = None,
         *,
@@ -41,8 +50,16 @@ class Instance:
         hours: int | None = None,
         shed_price: float | None = None,
         switched_shunts: bool = False,
+        profiles: Table | None = None,
+        storage: Table | None = None,
+        period_minutes: int | None = None,
+        reserve_column: str | None = None,
+        reserve_share: float | None = None,
     ) -> None:
-        self.case: Case = load_case(case)
+        network = day if case is None else case
+        if network is None:
+            raise _native.InputError("give a case, or a day of UnitCommitment.jl 0.5")
+        self.case: Case = load_case(network)
         options: dict[str, Any] = {
             "date": date and str(date),
             "hours": hours,
@@ -55,7 +72,15 @@ class Instance:
             "switched_shunts": bool(switched_shunts),
         }
         options |= {key: own for key, own in further.items() if own}
-        given = {"load": load, "units": units, "day": day}
+        timing = {
+            "period_minutes": period_minutes,
+            "reserve_column": reserve_column,
+            "reserve_share": reserve_share,
+        }
+        options |= {key: own for key, own in timing.items() if own is not None}
+        if period_minutes in range(1, 60):
+            load = _with_periods(load, period_minutes)
+        given = {"load": load, "units": units, "day": day, "profiles": profiles, "storage": storage}
         sources = {key: as_source(own, key) for key, own in given.items() if own is not None}
         self._read(options, sources, warns=True)
 
@@ -69,8 +94,60 @@ class Instance:
 
     @property
     def hours(self) -> int:
-        """The length of the horizon."""
+        """The number of periods, which are hours unless `period_h` says otherwise."""
         return self._native.hours()
+
+    @property
+    def period_h(self) -> float:
+        """The length of a period."""
+        return self._native.period_h()
+
+    @property
+    def contingencies(self) -> list[dict[str, Any]]:
+        """The outages that its day file lists, for `outages=`."""
+        return list(json.loads(self._native.contingencies()))
+
+    def set_units(self, units: Table) -> None:
+        """Change the rules, costs or initial states that a table of units gives."""
+        self._update("units", units)
+
+    def set_unit(self, unit: int | str, **rules: float | bool) -> None:
+        """Change one unit, by its name or its row from 1. The rules are a table's columns."""
+        cells = {key: [int(own) if isinstance(own, bool) else own] for key, own in rules.items()}
+        self.set_units({"gen": [unit], **cells})
+
+    def set_status(self, unit: int | str, on: Sequence[bool | None]) -> None:
+        """Fix a unit on or off in each period, or leave the period to the search with None."""
+        states = [None if own is None or own != own else bool(own) for own in on]
+        self._replace(self._native.with_status(str(unit), states))
+
+    def set_profiles(self, profiles: Table) -> None:
+        """Give wind and solar units their MW in each period: a column for each, by its name."""
+        self._update("profiles", profiles)
+
+    def set_storage(self, storage: Table) -> None:
+        """Replace the stores: `bus`, `power_mw`, `energy_mwh`, and any further columns."""
+        self._update("storage", storage)
+
+    def set_reserve(self, reserve_mw: ArrayLike) -> None:
+        """Hold this spinning reserve: one value, or one for each period."""
+        values = np.asarray(reserve_mw, float)
+        each = values.ravel() if values.ndim else np.full(self.hours, values)
+        self._replace(self._native.with_reserve(each.tolist()))
+
+    def start_after(self, earlier: "Instance", schedule: "Schedule") -> None:
+        """Start the units and stores where a schedule of an earlier instance ends."""
+        self._replace(self._native.after(earlier._native, schedule._text))
+
+    def _update(self, key: str, table: Table) -> None:
+        self._replace(self._native.updated(to_json({key: key}), {key: as_source(table, key)}))
+
+    def _replace(self, native: _native.Instance) -> None:
+        # Its files no longer describe it.
+        self._native, self._inputs = (
+            native,
+            ({}, {"changed": hashlib.sha256(native.to_bytes()).hexdigest()}),
+        )
 
     def _digest(self) -> str:
         return hashlib.sha256(self._native.bytes_without_labels()).hexdigest()
@@ -92,7 +169,14 @@ class Instance:
         self._read(options, {key: _native.Source(key, files[key]) for key in files}, warns=False)
 
     def __repr__(self) -> str:
-        return f"<cbla.Instance {self.case.name}: {self.hours} hours>"
+        return f"<cbla.Instance {self.case.name}: {self.hours * self.period_h:g} hours>"
+
+
+def _with_periods(load: Any, minutes: int) -> Any:
+    """Plain values, with no times, are one for each period."""
+    if load is None or has_columns(load) or np.ndim(load) != 1 or has_times(load):
+        return load
+    return {f"period_{minutes}_min": np.arange(1, len(load) + 1), "load_mw": load}
 
 
 def _filters(where: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -114,7 +114,7 @@ def commit_many(
 
 
 def _commit_day(instance: Instance, settings: str, threads: int | None) -> str:
-    return instance._native.commit(settings, threads)
+    return instance._native.commit(settings, threads, None)
 
 
 def _ignores_case(folder: Path) -> bool:

@@ -21,6 +21,10 @@ def has_columns(table: Any) -> bool:
     return hasattr(table, "columns") or isinstance(table, Mapping)
 
 
+def has_times(table: Any) -> bool:
+    return bool(_index_columns(table))
+
+
 def as_csv(table: Any, argument: str) -> bytes:
     """A table as its file would be. A plain list or a Series is the system's load."""
     if hasattr(table, "columns"):

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 
+use cbla::UnitRules;
 use cbla::{Control, InstanceFiles, Schedule};
 use pyo3::{PyRef, PyResult, Python, pyclass, pyfunction, pymethods};
 
@@ -13,6 +14,26 @@ use crate::source::Source;
 
 #[pyclass(frozen)]
 pub struct Instance(cbla::Instance);
+
+fn files_in_memory(
+    files: &str,
+    sources: HashMap<PathBuf, PyRef<'_, Source>>,
+) -> PyResult<InstanceFiles> {
+    let mut files: InstanceFiles = from_json(files)?;
+    files.in_memory = sources.into_iter().map(|(path, own)| (path, own.0.clone())).collect();
+    Ok(files)
+}
+
+impl Instance {
+    /// A copy, since another thread may be solving this one.
+    fn changed(
+        &self,
+        change: impl FnOnce(&mut cbla::Instance) -> cbla::Result<()>,
+    ) -> cbla::Result<Self> {
+        let mut instance = self.0.clone();
+        change(&mut instance).map(|()| Self(instance))
+    }
+}
 
 #[pymethods]
 impl Instance {
@@ -25,8 +46,7 @@ impl Instance {
         sources: HashMap<PathBuf, PyRef<'_, Source>>,
         warns: bool,
     ) -> PyResult<Self> {
-        let mut files: InstanceFiles = from_json(files)?;
-        files.in_memory = sources.into_iter().map(|(path, own)| (path, own.0.clone())).collect();
+        let files = files_in_memory(files, sources)?;
         run(py, Some(1), |control| {
             let control = if warns { control } else { &Control::default() };
             cbla::Instance::load(case.0.clone(), &files, control).map(Self)
@@ -50,9 +70,54 @@ impl Instance {
         self.0.hours()
     }
 
-    fn commit(&self, py: Python<'_>, settings: &str, threads: Option<usize>) -> PyResult<String> {
+    fn period_h(&self) -> f64 {
+        self.0.period_h()
+    }
+
+    fn contingencies(&self) -> PyResult<String> {
+        to_json(&self.0.contingencies()).map_err(raise)
+    }
+
+    fn updated(
+        &self,
+        py: Python<'_>,
+        files: &str,
+        sources: HashMap<PathBuf, PyRef<'_, Source>>,
+    ) -> PyResult<Self> {
+        let files = files_in_memory(files, sources)?;
+        run(py, Some(1), |control| self.changed(|own| own.update(&files, control)))
+    }
+
+    fn with_status(&self, unit: &str, on: Vec<Option<bool>>) -> PyResult<Self> {
+        let mut rules = UnitRules::default();
+        rules.status = Some(on);
+        self.changed(|own| own.set_unit(own.case().generator_row(unit)?, &rules)).map_err(raise)
+    }
+
+    fn with_reserve(&self, reserve_mw: Vec<f64>) -> PyResult<Self> {
+        self.changed(|own| own.set_reserve(&reserve_mw)).map_err(raise)
+    }
+
+    fn after(&self, earlier: &Self, schedule: &str) -> PyResult<Self> {
+        let schedule = from_json(schedule)?;
+        self.changed(|own| own.start_after(&earlier.0, &schedule)).map_err(raise)
+    }
+
+    fn commit(
+        &self,
+        py: Python<'_>,
+        settings: &str,
+        threads: Option<usize>,
+        checkpoint: Option<PathBuf>,
+    ) -> PyResult<String> {
         let settings = from_json(settings)?;
-        run(py, threads, |control| Ok(cbla::commit(&self.0, &settings, control)?.to_json()))
+        run(py, threads, |control| {
+            let schedule = match &checkpoint {
+                Some(folder) => cbla::commit_resumable(&self.0, &settings, folder, control),
+                None => cbla::commit(&self.0, &settings, control),
+            };
+            Ok(schedule?.to_json())
+        })
     }
 
     fn compare(

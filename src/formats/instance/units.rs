@@ -33,6 +33,20 @@ pub(crate) fn find_generators(case: &Case, label: &str) -> Vec<usize> {
         .unwrap_or_default()
 }
 
+impl Case {
+    /// The row, from 0, of the generator that a table would mean: by its name, or as `gen_3`.
+    pub fn generator_row(&self, label: &str) -> Result<usize> {
+        match find_generators(self, label)[..] {
+            [row] => Ok(row),
+            _ => Err(Error::Input(format!(
+                "'{label}' is not one generator of {}; give its name, or a row from 1 to {}",
+                self.name,
+                self.generators.len()
+            ))),
+        }
+    }
+}
+
 pub(crate) fn apply(source: &Source, instance: &mut Instance, control: &Control) -> Result<()> {
     let table = &Table::read(source, None, &knows, control)?;
     let columns = UnitColumns::find(table)?;
