@@ -27,7 +27,9 @@ pub(super) fn commitment(
     settings: &CommitSettings,
     [control, timed]: [&Control; 2],
 ) -> Option<(Commitment, Status)> {
-    let hourly = in_hours(problem.instance, settings)?;
+    // Within a short period ramps leave less reserve, so the hourly commitment falls far short.
+    let is_close = !(problem.has_ramps() && problem.has_many_binaries());
+    let hourly = in_hours(problem.instance, settings).filter(|_| is_close)?;
     timed.progress("committing by the hour", 0, 0);
     let time_limit_s = timed.remaining().map(|left| (HOURLY_SHARE * left.as_secs_f64()).max(1e-3));
     let settings = CommitSettings { time_limit_s, ..settings.clone() };

@@ -101,6 +101,16 @@ impl Plan {
             }),
             ..Self::given(problem.instance)
         };
+        // Ramps join all the short periods, which makes each move of a single unit a large solve.
+        let plan = match has_many_short_periods(problem, settings) && problem.has_ramps() {
+            true => Self {
+                is_brief: true,
+                polish: Some(Polish::CuttingPlanes),
+                bound: plan.bound.and(Some(BoundKind::Lagrangian)),
+                ..plan
+            },
+            false => plan,
+        };
         match strategy {
             // Each round's dispatch is dear and brings many rows, so the MILP stays coarse.
             Strategy::Dive if settings.security.binds() => plan.of_sketch(),
@@ -132,7 +142,17 @@ fn is_large(instance: &Instance) -> bool {
     instance.case.buses.len() > LARGE.0 && units.count() > LARGE.1
 }
 
+/// Whether the full search would take many times as long as in hours.
+fn has_many_short_periods(problem: &Problem<'_>, settings: &CommitSettings) -> bool {
+    let is_usual = settings.polish && !settings.as_published && settings.gap.is_none();
+    is_usual && problem.period_h < 1.0 && problem.has_many_binaries()
+}
+
 impl Problem<'_> {
+    pub fn has_ramps(&self) -> bool {
+        self.instance.units.iter().any(|unit| unit.duty != Duty::Unavailable && unit.has_ramps())
+    }
+
     pub fn has_many_binaries(&self) -> bool {
         let choices = |row: usize| {
             (0..self.periods).filter(|&period| self.units[row].forced(period).is_none()).count()
@@ -154,8 +174,8 @@ fn strategy(problem: &Problem<'_>, settings: &CommitSettings) -> Strategy {
         && !large
     {
         Strategy::ByPeriod
-    } else if settings.gap.is_none()
-        && problem.has_many_binaries()
+    } else if has_many_short_periods(problem, settings)
+        && !problem.has_ramps()
         && by_hour::in_hours(problem.instance, settings).is_some()
     {
         Strategy::ByHour

@@ -238,7 +238,8 @@ impl<'a> Stages<'a> {
             return Some(found);
         }
         // A dispatch in hand is worth joining when the search's time is up.
-        let control = if problem.protection.is_some() { &self.searching } else { control };
+        let is_worth_joining = problem.protection.is_some() || problem.plan.is_brief;
+        let control = if is_worth_joining { &self.searching } else { control };
         let similar = |period: usize| Some(&*found.periods[period]);
         let joined = problem.estimate(&found.on, None, similar, Effort::Quick, control).ok();
         // Cuts take a few rounds to settle, so more freedom can end dearer.
@@ -398,8 +399,12 @@ impl<'a> Stages<'a> {
 
     pub fn polish(&mut self) {
         let has_windows = self.problem.plan.ramps == Ramps::Windows;
-        let control =
-            self.searching.share(if has_windows { WINDOWS_SHARE } else { LAST_STAGE_SHARE });
+        let by_planes = self.plan.polish == Some(Polish::CuttingPlanes);
+        let control = self.searching.share(if has_windows || by_planes {
+            WINDOWS_SHARE
+        } else {
+            LAST_STAGE_SHARE
+        });
         let mut starts: Vec<Candidate> =
             self.proposals.iter().map(|own| (own.on.clone(), own.scored.clone())).collect();
         let own_dispatch = self.unpolished.iter().filter(|_| has_windows);
@@ -417,7 +422,12 @@ impl<'a> Stages<'a> {
                 starts = vec![(best.on.clone(), Ok(best.clone()))];
             }
         }
-        if self.problem.plan.polish.is_some() {
+        if by_planes && !has_windows {
+            let starts: Vec<Scored> = starts.into_iter().flat_map(|start| start.1).collect();
+            self.polished =
+                self.search_by_planes(&starts, Depth::Full, &control).or(self.polished.take());
+            self.is_cut_short |= control.should_stop();
+        } else if self.problem.plan.polish.is_some() {
             let depth = if self.plan.polishes_briefly() { Depth::Short } else { Depth::Full };
             if let Some(best) = self.best().filter(|_| depth == Depth::Short && starts.len() > 1) {
                 starts = vec![(best.on.clone(), Ok(best.clone()))];
