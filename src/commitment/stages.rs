@@ -19,6 +19,7 @@ use crate::opf::{Dispatch, Effort, Guard};
 use crate::stress::Hazards;
 
 /// Shares of the time that is left when each stage begins.
+const PLAIN_SHARE: f64 = 0.1;
 const SKETCH_SHARE: f64 = 0.4;
 const EARLY_SHARE: f64 = 0.3;
 const MILP_SHARE: f64 = 0.7;
@@ -148,10 +149,21 @@ impl<'a> Stages<'a> {
 
     /// Finds the outages that no commitment can meet. From then on, every dispatch is secured.
     pub fn secure_the_first_schedule(&mut self) {
-        let (problem, started) = (self.problem, Instant::now());
+        let problem = self.problem;
         let Some(protection) = &problem.protection else { return };
         self.control.progress("securing the first schedule", 0, 0);
-        let plain = self.best().cloned();
+        let mut plain = self.best().cloned();
+        // What it still sheds after a short search is the most that security may leave shed.
+        if plain.as_ref().is_some_and(|own| own.shed_mw() > 0.0) {
+            let control = self.timed.share(PLAIN_SHARE);
+            let start = plain.iter().map(|own| (own.on.clone(), Some(own.clone()))).collect();
+            let better = match problem.plan.ramps {
+                Ramps::Joined => iterated::polish(problem, start, Depth::Short, &control),
+                Ramps::Windows => self.follow_prices(Depth::Full, &control),
+            };
+            plain = Scored::best_of(plain.iter().chain(&better)).cloned();
+        }
+        let started = Instant::now();
         let guards = problem.first_guards.get_or_init(|| match &plain {
             Some(plain) => problem.guards_for_search(protection, plain, &self.timed.share(0.5)),
             None => vec![Guard::fresh(false); problem.periods],
@@ -450,6 +462,9 @@ impl<'a> Stages<'a> {
         {
             self.control.warn("no schedule of the MILP has an AC solution, so this one comes from a relaxed AC dispatch");
         }
+        let sheds_more =
+            |own: &Scored| best.is_some_and(|best| own.shed_mw() > best.shed_mw() + 1e-3);
+        let proposed = proposed.filter(|own| self.problem.protection.is_none() || !sheds_more(own));
         let chosen = if self.problem.plan.polish.is_some() { best } else { proposed.or(best) };
         chosen.or(self.fallback.as_ref()).cloned().map_or_else(|| self.last_resort(), Ok)
     }

@@ -14,6 +14,12 @@ use crate::control::Control;
 use crate::opf::{Ability, Effort, Guard, Operation, Protection, Stop, UnitKind};
 use crate::stress::{Hazards, Margins};
 
+/// Load that a search sheds beyond what it did with no regard to security costs this many times
+/// as much as passing a limit, so that no commitment sheds it to meet an outage or a risk.
+const SHED_MULTIPLE: f64 = 1e3;
+const SHED_ROOM: f64 = 1.01;
+const NEGLIGIBLE_MW: f64 = 1e-3;
+
 impl<'a> Problem<'a> {
     /// From now on, a dispatch that starts from a secured one is secured too.
     pub fn protect(&mut self, hazards: &'a Hazards<'a>, settings: &CommitSettings) {
@@ -53,20 +59,24 @@ impl<'a> Problem<'a> {
         effort: Effort,
         control: &Control,
     ) -> Result<Vec<SolvedPeriod>, Stop> {
-        let guard =
-            |given: &Given<'_>| {
-                let known = given
-                    .warm
-                    .and_then(|warm| warm.guard.as_ref())
-                    .or(self.first_guards.get().map(|own| &own[given.period]))?;
-                Some(known.inherited(
-                    matches!(effort, Effort::Full(_)) && self.plan.ramps == Ramps::Joined,
-                ))
+        let guard = |given: &Given<'_>| {
+            let known = given
+                .warm
+                .and_then(|warm| warm.guard.as_ref())
+                .or(self.first_guards.get().map(|own| &own[given.period]))?;
+            let mut guard = known
+                .inherited(matches!(effort, Effort::Full(_)) && self.plan.ramps == Ramps::Joined);
+            let is_held = |(row, _): (usize, _)| {
+                given.fleet[row].is_some_and(|own: Window| own.low_mw == own.high_mw)
             };
+            guard.is_patient = !given.has_energy_rows && self.stores().any(is_held);
+            Some(guard)
+        };
         let guards: Option<Vec<Guard>> = span.iter().map(guard).collect();
         let Some((protection, mut guards)) = self.protection.as_ref().zip(guards) else {
             return self.solve_with_rows(span, &mut [], effort, control);
         };
+        let is_final = guards.iter().any(Guard::is_final);
         let period = |given: &Given<'_>| {
             (
                 &self.instance.loads[given.period][..],
@@ -88,7 +98,7 @@ impl<'a> Problem<'a> {
             }
             // Soft rows take no solution away, so a failure is the solver's. The surer ones are slow.
             let is_full = matches!(effort, Effort::Full(_));
-            let may_insist = is_full || (span.len() == 1 && !protection.is_large);
+            let may_insist = is_full || ((span.len() == 1 || is_final) && !protection.is_large);
             self.solve_with_rows(
                 &span,
                 guards,
@@ -102,7 +112,11 @@ impl<'a> Problem<'a> {
         };
         let mut solved = protection.secure(&mut guards, &periods, solve)?;
         for (solved, guard) in solved.iter_mut().zip(guards) {
-            solved.objective += self.period_h * guard.penalty;
+            let plain_mw = guard.plain_shed_mw.unwrap_or(f64::INFINITY);
+            let further_mw =
+                (solved.dispatch.total_shed_mw() - SHED_ROOM * plain_mw - NEGLIGIBLE_MW).max(0.0);
+            solved.objective +=
+                self.period_h * (guard.penalty + SHED_MULTIPLE * protection.price * further_mw);
             solved.guard = Some(guard);
         }
         Ok(solved)
@@ -146,21 +160,26 @@ impl<'a> Problem<'a> {
     }
 
     /// The last word on a commitment: every hazard is tried, and outages that it cannot meet are
-    /// set aside. The periods are first held apart, which is quick, and then joined if they are small.
+    /// set aside. The periods are first held apart, which is quick, and then joined, unless they are large
+    /// and nothing more was set aside.
     pub fn settle(&self, scored: &Scored, control: &Control) -> Result<Scored, Unscored> {
         let guard = |period: usize| {
             let mut guard = scored.periods[period].guard.clone().unwrap_or_default();
             guard.make_final();
             guard
         };
-        let held = self.reguard(scored, guard, true, control);
-        if self.plan.ramps == Ramps::Windows {
-            return held;
-        }
+        let held = self
+            .reguard(scored, guard, true, control)
+            .map(|own| self.free_stores(own, Effort::Quick, control));
         let rank = |own: &Scored| {
             let guards = own.periods.iter().flat_map(|period| &period.guard);
             (guards.map(Guard::unmet).sum::<usize>(), own.objective)
         };
+        if self.plan.ramps == Ramps::Windows
+            && held.as_ref().is_ok_and(|own| rank(own).0 <= rank(scored).0)
+        {
+            return held;
+        }
         match (held, self.reguard(scored, guard, false, control)) {
             (Ok(held), Ok(joined)) => Ok(if rank(&held) < rank(&joined) { held } else { joined }),
             (held, joined) => held.or(joined),
@@ -168,7 +187,7 @@ impl<'a> Problem<'a> {
     }
 
     /// Guards for a search from a schedule that is not secured. Outages that cannot be met even with
-    /// every unit on, and free of its minimum output, are set aside.
+    /// every unit on and free of its minimum output, and with no limit on stored energy, are set aside.
     pub fn guards_for_search(
         &self,
         protection: &Protection<'_>,
@@ -183,16 +202,14 @@ impl<'a> Problem<'a> {
             let abilities = &self.abilities(period, |row| fleets[period][row]);
             let (dispatch, loads) = (&solved.dispatch, &self.instance.loads[period]);
             let mut guard = Guard::screened(protection, Operation { dispatch, loads, abilities });
+            guard.plain_shed_mw = Some(dispatch.total_shed_mw());
             let window = |(row, unit): (usize, &Unit)| {
                 let (low_mw, high_mw) = unit.limits_mw(period);
                 let is_free = unit.forced(period).is_none();
-                (unit.forced(period) != Some(false)).then(|| match self.store_at(row) {
-                    Some(_) => Window::held_at(solved.dispatch.p_mw[row]),
-                    None => Window {
-                        low_mw: if is_free { low_mw.min(0.0) } else { low_mw },
-                        high_mw,
-                        ceiling_mw: unit.holds_reserve().then_some(high_mw),
-                    },
+                (unit.forced(period) != Some(false)).then(|| Window {
+                    low_mw: if is_free { low_mw.min(0.0) } else { low_mw },
+                    high_mw,
+                    ceiling_mw: unit.holds_reserve().then_some(high_mw),
                 })
             };
             let second = guard.for_giving_up().and_then(|second| {

@@ -75,6 +75,11 @@ impl Scored {
         self.periods.iter().all(|period| period.is_balanced())
     }
 
+    /// Summed over the periods.
+    pub fn shed_mw(&self) -> f64 {
+        self.periods.iter().map(|period| period.dispatch.total_shed_mw()).sum()
+    }
+
     pub fn imbalance_mva(&self) -> f64 {
         self.periods.iter().map(|period| period.dispatch.total_imbalance_mva()).sum()
     }

@@ -72,6 +72,10 @@ pub(crate) struct Guard {
     pub(super) is_narrow: bool,
     /// Whether outages that cannot be met are set aside. In a search they are paid for instead.
     pub(super) gives_up: bool,
+    /// Whether giving up must wait for a solve in which the stores are free.
+    pub is_patient: bool,
+    /// What the period sheds with no regard to security, if a search must not exceed that.
+    pub plain_shed_mw: Option<f64>,
     /// By hazard, the summed excess of its failing checks, in p.u.
     pub(super) breaches: BTreeMap<Hazard, f64>,
     /// What those cost, in $/h.
@@ -111,6 +115,10 @@ impl Guard {
     /// Hazards that are broken, or set aside.
     pub fn unmet(&self) -> usize {
         self.set_aside.len() + self.breaches.len()
+    }
+
+    pub fn is_final(&self) -> bool {
+        self.gives_up
     }
 
     pub fn reactive_reserve(&self) -> Option<Arc<ReactiveReserve>> {

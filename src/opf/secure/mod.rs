@@ -28,8 +28,8 @@ use crate::stress::{Hazards, Margins};
 
 /// Past this many buses, a network on its own is large.
 pub(super) const LARGE_BUSES: usize = 300;
-/// A MW past a limit costs this many times as much as a typical MW of output.
-const PRICE_MULTIPLE: f64 = 60.0;
+/// A MW past a limit costs this many times as much as a typical MW of output, or as the dearest.
+const PRICE_MULTIPLES: (f64, f64) = (60.0, 10.0);
 
 /// What all periods are secured against, and how.
 pub(crate) struct Protection<'a> {
@@ -55,10 +55,12 @@ impl<'a> Protection<'a> {
         let mut prices: Vec<f64> = full_outputs.map(|(mw, cost)| (cost / mw).abs()).collect();
         prices.retain(|price| price.is_normal());
         prices.sort_by(f64::total_cmp);
+        let [typical, dearest] =
+            [prices.get(prices.len() / 2), prices.last()].map(|own| *own.unwrap_or(&1.0));
         hazards.security.binds().then(|| Self {
             hazards,
             margins,
-            price: PRICE_MULTIPLE * prices.get(prices.len() / 2).unwrap_or(&1.0),
+            price: (PRICE_MULTIPLES.0 * typical).max(PRICE_MULTIPLES.1 * dearest),
             is_large,
             after_outages: Checks::new(&hazards.network, &hazards.emergency),
             after_errors: Checks::new(&hazards.network, &hazards.normal),

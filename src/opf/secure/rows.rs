@@ -2,11 +2,11 @@
 
 use super::guard::HeldCut;
 use super::operation::Ability;
-use super::{Guard, Hazard, Protection};
+use super::{Guard, Protection};
 use crate::opf::period::Period;
 use crate::opf::program::{Column, Point, Program, Row};
 
-/// Before an outage is given up, meeting it may cost this many times the usual price.
+/// Before a hazard is given up, meeting it may cost this many times the usual price.
 const LAST_PRICE_MULTIPLE: f64 = 10.0;
 /// Beyond any excess or slack, in p.u.
 const FAR_PU: f64 = 1e3;
@@ -57,8 +57,8 @@ impl Guard {
                     .iter()
                     .map(|&(bus, slope)| slope * squared(bus))
                     .sum::<f64>();
-            let is_last = self.gives_up && cut.hazard != Hazard::Errors;
-            let slack_price = protection.price * if is_last { LAST_PRICE_MULTIPLE } else { 1.0 };
+            let slack_price =
+                protection.price * if self.gives_up { LAST_PRICE_MULTIPLE } else { 1.0 };
             // A new cut is expected to be met, so the start lies outside it and not on dear slack.
             let slack = if *price > 0.99 * slack_price { excess.max(0.0) } else { 0.0 };
             entries.extend(

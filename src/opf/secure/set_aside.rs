@@ -43,7 +43,7 @@ impl Guard {
 
     fn drop_outages(&mut self, hazards: Vec<Hazard>) -> bool {
         let known = self.set_aside.len();
-        for hazard in hazards.into_iter().filter(|_| self.gives_up) {
+        for hazard in hazards.into_iter().filter(|_| self.gives_up && !self.is_patient) {
             if let Hazard::Outage(index) = hazard {
                 self.set_aside.insert(index);
                 self.rounds = 0;
