@@ -101,6 +101,10 @@ pub fn optimal_power_flow(
     control: &Control,
 ) -> Result<OptimalPowerFlow> {
     settings.shed_price.map_or(Ok(()), check_shed_price)?;
+    require!(
+        !(settings.dispatch_dc_lines && settings.security.binds()),
+        "DC lines cannot be dispatched against outages or a risk; leave out --dispatch-dc-lines, so that they keep their set points"
+    );
     let network = Arc::new(Network::new(case)?);
     let running = (0..case.generators.len()).filter(|&row| network.generator_buses[row].is_some());
     case.require_costs(running.clone())?;
