@@ -1,5 +1,6 @@
 //! The whole job, one call for each stage: a first schedule, the MILP, polish, verify and bound.
 
+use super::dispatch::Unscored;
 use super::instance::Horizon;
 use super::problem::Problem;
 use super::reference::exhaustive::confirm;
@@ -7,7 +8,7 @@ use super::rolling::roll;
 use super::scenarios::commit_for_scenarios;
 use super::schedule::plan::Plan;
 use super::stages::Stages;
-use super::{CommitSettings, Commitment, Instance, Method, Schedule};
+use super::{CommitSettings, Commitment, Instance, Method, Schedule, Status};
 use crate::control::Control;
 use crate::error::{Error, Result, require};
 use crate::opf::Effort;
@@ -113,6 +114,7 @@ pub fn score_with(
 ) -> Result<Schedule> {
     settings.validate()?;
     let hazards = instance.hazards(&settings.security, settings.seed, control)?;
+    let timed = control.within(settings.time_limit_s);
     let mut problem = Problem::new(instance, control)?;
     let (periods, units) = (problem.periods, instance.units.len());
     require!(
@@ -144,17 +146,20 @@ pub fn score_with(
     problem.serve_load_before_hopeless_reserve(&on);
     control.progress("scoring", 0, 0);
     problem.protect(&hazards, settings);
-    let scored = problem
-        .score(&on, Effort::THOROUGH, control)
-        .and_then(|plain| match problem.protection {
-            Some(_) => problem.settle(&plain, control),
-            None => Ok(plain),
-        })
-        .map_err(|cause| problem.explain_unscored(&on, &cause, control))?;
+    let explain = |cause| problem.explain_unscored(&on, &cause, control);
+    let plain = problem.score(&on, Effort::THOROUGH, control).map_err(explain)?;
+    // Like a first schedule, the dispatch with no regard to security is made whatever the time.
+    let settled = problem.protection.as_ref().map(|_| problem.settle(&plain, &timed));
+    let (scored, status) = match settled {
+        Some(Err(Unscored::Stopped)) if !control.is_cancelled() => (plain, Status::TimeLimit),
+        Some(settled) => (settled.map_err(explain)?, Status::Complete),
+        None => (plain, Status::Complete),
+    };
     let schedule = Schedule::verified(&problem, &scored, "given")?;
     let schedule = Schedule {
         cost_before_polish: Some(schedule.total_cost),
         shed_mwh_before_polish: Some(schedule.shed_mwh),
+        status,
         ..schedule
     };
     schedule.summarised(&problem, &scored, &hazards, control)
