@@ -157,3 +157,38 @@ fn an_hour_that_cannot_meet_its_risk_is_named_and_sheds_no_load() {
     assert_near(&schedule["shed_mwh"], 0.0, 1e-6);
     assert_near(&schedule["errors"]["unmet"][0]["rate"], 0.25, 0.06);
 }
+
+#[test]
+fn a_store_that_is_paid_to_waste_power_takes_turns() {
+    // Full, it gives 32.4 MW so as to draw 40 MW in the next hour, and does that twice.
+    let folder = two_buses([(1, 0.0, 200.0, -10.0), (1, 0.0, 100.0, 50.0)], &[0.0]);
+    folder.write("load.csv", "load_mw\n50\n50\n50\n50\n").write("store.csv", store(100.0));
+    let schedule = folder.json("uc two.m --load load.csv --storage store.csv");
+    assert_near(&schedule["total_cost"], -10.0 * (200.0 + 2.0 * 7.6), 0.01);
+}
+
+#[test]
+fn no_unit_is_stopped_for_security_if_load_would_be_shed() {
+    // The far unit's least output overloads the line that is left, and without it 5 MW are shed.
+    let folder = two_buses([(1, 70.0, 200.0, 10.0), (2, 0.0, 95.0, 50.0)], &[60.0, 60.0]);
+    for options in ["--method cbla", "--no-polish"] {
+        let schedule =
+            folder.json(&format!("uc two.m --load hour.csv --outages branches {options}"));
+        assert_near(&schedule["shed_mwh"], 0.0, 1e-6);
+        assert_eq!(schedule["outages"]["broken"], 2);
+    }
+}
+
+#[test]
+fn a_given_commitment_ramps_early_or_uses_its_store_to_meet_an_outage() {
+    let folder = two_buses([(1, 0.0, 200.0, 10.0), (2, 0.0, 200.0, 50.0)], &[60.0, 60.0]);
+    folder.write("load.csv", "load_mw\n30\n30\n90\n").write("store.csv", store(0.0));
+    folder.write("units.csv", "gen,ramp_up_mw,initial_h,initial_mw\n1,200,5,30\n2,12,5,0\n");
+    folder.write("both.csv", "1,1\n".repeat(3)).write("one.csv", "1,0\n".repeat(3));
+    let command = "score two.m --load load.csv --outages branches --commitment";
+    let ramped = folder.json(&format!("{command} both.csv --units units.csv"));
+    assert_all_near(&by_hour(&ramped, "p_mw", 1), &[6.05, 18.05, 30.05], 0.1);
+    let stored = folder.json(&format!("{command} one.csv --storage store.csv"));
+    assert_near(&stored["hours"][2]["storage_mw"][0], 30.05, 0.1);
+    assert_eq!([&ramped, &stored].map(|own| &own["outages"]["broken"]), [0, 0]);
+}

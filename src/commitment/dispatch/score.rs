@@ -92,6 +92,8 @@ impl Problem<'_> {
         control: &Control,
     ) -> Result<Scored, Unscored> {
         if self.plan.ramps == Ramps::Joined {
+            // Failures over a whole horizon are too slow to confirm.
+            let effort = if self.has_stores() { Effort::Quick } else { effort };
             // A secure dispatch has much to learn from a similar one.
             return self.score_near(
                 on,

@@ -111,7 +111,7 @@ impl Problem<'_> {
             return Err(Stop::Infeasible(Default::default()));
         }
         let reserves: Vec<_> = guards.iter().map(Guard::reactive_reserve).collect();
-        let mut modes = Modes::new();
+        let mut modes = Modes::default();
         let (program, parts, point) = loop {
             let mut program = Program::new(span.iter().map(|_| &self.topology));
             let add_network = |(index, &given): (usize, _)| {
@@ -140,7 +140,10 @@ impl Problem<'_> {
                 let abilities = self.abilities(part.given.period, |row| part.given.fleet[row]);
                 rows.push(guard.add_rows(protection, &mut program, &part.columns, &abilities));
             }
-            let point = program.solve(effort, control)?;
+            let point = match program.solve(effort, control) {
+                Err(stop) if stop != Stop::Interrupted && modes.start_over() => continue,
+                outcome => outcome?,
+            };
             for (guard, rows) in guards.iter_mut().zip(rows) {
                 guard.read_prices(&rows, &point, self.case.base_mva);
             }

@@ -17,8 +17,23 @@ const TIE_BREAK: f64 = 0.01;
 /// Doing both may waste this much of a store's energy over the horizon.
 const NEGLIGIBLE_MWH: f64 = 1e-3;
 
-/// By row and period, whether a store only charges or only discharges. Others may do both.
-pub(super) type Modes = BTreeMap<(usize, usize), bool>;
+/// What keeps the stores from charging and discharging at once.
+#[derive(Default)]
+pub(super) struct Modes {
+    /// By row and period, whether a store only charges or only discharges. Others may do both.
+    charges: BTreeMap<(usize, usize), bool>,
+    /// Whether any use of a store is priced like shed load, so that it does only what it must.
+    is_sparing: bool,
+}
+
+impl Modes {
+    /// After modes that left no solution. Returns whether there is another way to try.
+    pub fn start_over(&mut self) -> bool {
+        let has_other = !self.is_sparing && !self.charges.is_empty();
+        *self = Self { is_sparing: true, ..Self::default() };
+        has_other
+    }
+}
 
 /// A store's columns in one period.
 pub(super) struct Cycle {
@@ -122,9 +137,11 @@ impl Problem<'_> {
                 let guess_mw = part.given.warm.map_or(0.0, |warm| warm.dispatch.p_mw[row]);
                 guess_mwh = store.energy_after(guess_mwh, guess_mw, period_h);
                 let mut side = |charges: bool, most_mw: f64, guess_mw: f64| {
-                    let is_allowed = modes.get(&(row, period)).is_none_or(|&mode| mode == charges);
+                    let is_allowed =
+                        modes.charges.get(&(row, period)).is_none_or(|&mode| mode == charges);
                     let most = f64::from(is_allowed) * most_mw / base;
-                    program.add_column(most, TIE_BREAK * base, guess_mw.max(0.0) / base)
+                    let price = if modes.is_sparing { 0.1 * self.shed_price } else { TIE_BREAK };
+                    program.add_column(most, price * base, guess_mw.max(0.0) / base)
                 };
                 let charge = side(true, store.charge_mw, -guess_mw);
                 let discharge = side(false, store.discharge_mw, guess_mw);
@@ -155,26 +172,36 @@ impl Problem<'_> {
         cycles
     }
 
-    /// Where a store charges and discharges at once, leaves it only the larger of the two. Returns
-    /// whether any did.
+    /// Where a store charges and discharges at once, leaves it one of the two: in time order, it
+    /// charges if it has room for that, and else makes room. Returns whether any did both.
     pub(super) fn choose_modes(&self, cycles: &[Cycle], point: &Point, modes: &mut Modes) -> bool {
         let mw = |column: Option<usize>| {
             column.map_or(0.0, |own| point.column(own) * self.case.base_mva)
         };
-        let known = modes.len();
+        let known = modes.charges.len();
         for ((_, store), cycles) in self.stores().zip(cycles.chunk_by(|a, b| a.row == b.row)) {
             let loss = store.discharge_efficiency.recip() - store.charge_efficiency;
             let wasted_mwh =
                 |cycle: &Cycle| loss * self.period_h * mw(cycle.charge).min(mw(cycle.discharge));
-            if cycles.iter().map(wasted_mwh).sum::<f64>() > NEGLIGIBLE_MWH {
-                let both = cycles
-                    .iter()
-                    .filter(|own| wasted_mwh(own) > NEGLIGIBLE_MWH / cycles.len() as f64);
-                modes.extend(
-                    both.map(|own| ((own.row, own.period), mw(own.charge) > mw(own.discharge))),
-                );
+            if cycles.iter().map(wasted_mwh).sum::<f64>() <= NEGLIGIBLE_MWH {
+                continue;
+            }
+            let mut held_mwh = store.initial_mwh;
+            for cycle in cycles {
+                let mut output_mw = mw(cycle.discharge) - mw(cycle.charge);
+                if wasted_mwh(cycle) > NEGLIGIBLE_MWH / cycles.len() as f64 {
+                    let half_mwh =
+                        store.energy_after(held_mwh, -0.5 * mw(cycle.charge), self.period_h);
+                    let is_last = cycle.period + 1 == self.periods;
+                    let charges = output_mw < 0.0 && (half_mwh <= store.energy_mwh || is_last);
+                    modes.charges.insert((cycle.row, cycle.period), charges);
+                    output_mw = if charges { -mw(cycle.charge) } else { mw(cycle.discharge) };
+                }
+                held_mwh = store
+                    .energy_after(held_mwh, output_mw, self.period_h)
+                    .clamp(store.min_mwh, store.energy_mwh);
             }
         }
-        modes.len() > known
+        modes.charges.len() > known
     }
 }

@@ -60,7 +60,7 @@ impl<'a> Problem<'a> {
                 if unit.max_mw.is_finite() { unit.max_mw } else { unit.min_mw.max(0.0) + far_mw };
         }
         case.require_costs((0..units.len()).filter(|&row| units[row].duty != Duty::Unavailable))?;
-        case.cost_warnings().iter().for_each(|warning| control.warn(warning));
+        instance.case.cost_warnings().iter().for_each(|warning| control.warn(warning));
         let shed_price = instance.shed_price;
         let mut problem = Self {
             instance,
