@@ -203,7 +203,7 @@ impl<'a> Problem<'a> {
             let (dispatch, loads) = (&solved.dispatch, &self.instance.loads[period]);
             let mut guard = Guard::screened(protection, Operation { dispatch, loads, abilities });
             guard.plain_shed_mw = Some(dispatch.total_shed_mw());
-            let window = |(row, unit): (usize, &Unit)| {
+            let window = |unit: &Unit| {
                 let (low_mw, high_mw) = unit.limits_mw(period);
                 let is_free = unit.forced(period).is_none();
                 (unit.forced(period) != Some(false)).then(|| Window {
@@ -213,7 +213,7 @@ impl<'a> Problem<'a> {
                 })
             };
             let second = guard.for_giving_up().and_then(|second| {
-                let fleet: Fleet = self.units.iter().enumerate().map(window).collect();
+                let fleet: Fleet = self.units.iter().map(window).collect();
                 let warm = SolvedPeriod { guard: Some(second), ..(**solved).clone() };
                 self.solve_period(period, &fleet, Some(&warm), Effort::Quick, control).ok()?.guard
             });
