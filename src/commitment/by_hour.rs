@@ -5,6 +5,7 @@
 
 use super::commit::commit_with_plan;
 use super::problem::Problem;
+use super::reference::exhaustive::confirm;
 use super::schedule::plan::Plan;
 use super::{CommitSettings, Commitment, Instance, Status};
 use crate::control::Control;
@@ -35,7 +36,13 @@ pub(super) fn commitment(
     let settings = CommitSettings { time_limit_s, ..settings.clone() };
     let is_brief = problem.plan.is_brief;
     let change = |plan| Plan { is_brief, bound: None, ..plan };
-    let schedule = commit_with_plan(&hourly, &settings, &control.silent(), change).ok()?;
+    let mut schedule = commit_with_plan(&hourly, &settings, &control.silent(), change).ok()?;
+    confirm(
+        std::slice::from_mut(&mut schedule),
+        &hourly,
+        &settings,
+        &timed.share(HOURLY_SHARE).silent(),
+    );
     let per_hour = problem.instance.horizon.per_hour();
     let on = problem.nearest_commitment(|row, period, window| {
         let is_on = schedule.hours[period / per_hour].on.get(row) != Some(&0);

@@ -32,7 +32,10 @@ pub(in crate::commitment) fn confirm(
     let known =
         schedules.iter().filter(|own| is_sound(own)).map(|own| own.total_cost).reduce(f64::min)?;
     let is_plain = settings.polish && !settings.as_published && !settings.security.binds();
-    if !is_plain || settings.scenarios.is_some() || !instance.stores.is_empty() {
+    if !is_plain
+        || settings.scenarios.or(settings.window_h).is_some()
+        || !instance.stores.is_empty()
+    {
         return None;
     }
     let mut problem = Problem::new(instance, &timed.silent()).ok()?;

@@ -162,6 +162,22 @@ fn a_windows_stores_aim_high_enough_to_reach_the_final_energy() {
 }
 
 #[test]
+fn stored_energy_passes_from_window_to_window() {
+    let mut instance = one_bus(&[10.0, 30.0], &[80.0, 80.0, 140.0, 50.0], 60);
+    let empty = Store { initial_mwh: 0.0, final_mwh: 0.0, ..Store::new(1, 40.0, 40.0) };
+    instance.set_stores(vec![empty]).unwrap();
+    // Two hours of the cheap unit's spare 20 MW cover the peak, which the first window just sees.
+    let schedule = rolled(&instance, 1, 2);
+    let stored_mwh: Vec<f64> =
+        schedule.hours.iter().map(|hour| hour.stored_mwh[0].round().abs()).collect();
+    assert_eq!(
+        (stored_mwh, &schedule.window_starts[..]),
+        (vec![20.0, 40.0, 0.0, 0.0], &[1, 2][..])
+    );
+    assert!((schedule.total_cost - (4.0 * 200.0 + 350.0 * 10.0)).abs() < 0.01);
+}
+
+#[test]
 fn a_day_that_starts_after_another_is_its_second_window() {
     let mut whole = one_bus(&[10.0, 30.0], &[50.0, 150.0, 50.0, 50.0], 60);
     let rules = UnitRules { min_up_h: Some(2.0), ramp_down_mw: Some(60.0), ..UnitRules::default() };
