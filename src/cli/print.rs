@@ -101,9 +101,14 @@ pub(super) fn schedule(schedule: &Schedule) -> String {
         pairs.push((
             "lower bound",
             format!(
-                "{} (gap {})",
+                "{} (gap {}{})",
                 or_dash(schedule.lower_bound, money),
-                or_dash(schedule.gap, percent)
+                or_dash(schedule.gap, percent),
+                if schedule.has_hazards_beyond_bound() {
+                    ", with all that safety costs"
+                } else {
+                    ""
+                }
             ),
         ));
     }

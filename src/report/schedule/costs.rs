@@ -86,6 +86,7 @@ pub(super) fn section(view: &View<'_>, all: &[Schedule], faults: Option<&[String
             "Every cost is that of an AC dispatch on the true cost curves"
             @if let Some(price) = shed_price { ", with shed load at " (money(price)) "/MWh" }
             ". Polish is a local search on AC costs. No schedule can cost less than a lower bound."
+            @if schedule.has_hazards_beyond_bound() { " The bound leaves out outages and risk, so the gap includes what they cost." }
             @if let Some(plan) = schedule.plan { " Plan: " (plan) "." }
         }
         @match faults {

@@ -32,25 +32,28 @@ pub(super) fn section(view: &View<'_>) -> Section {
             timeline.name(busiest..busiest + 1)
         ),
     };
-    let (voltages, [low, high]) = voltages(view);
-    let answer = format!("{flows} Voltages lie between {low:.3} and {high:.3} p.u.");
-    let charts: Vec<Figure> =
-        [Some(voltages), loadings(view), shunts(view)].into_iter().flatten().collect();
+    let all_vm = view.schedule.hours.iter().flat_map(|hour| &hour.vm_pu);
+    let lit = all_vm.copied().filter(|&vm| vm > 0.0);
+    let range = lit.clone().reduce(f64::min).zip(lit.reduce(f64::max));
+    let answer = match range {
+        Some((low, high)) => format!("{flows} Voltages lie between {low:.3} and {high:.3} p.u."),
+        None => "No bus has a voltage.".into(),
+    };
+    let charts = [range.map(|_| voltages(view)), loadings(view), shunts(view)];
+    let charts: Vec<Figure> = charts.into_iter().flatten().collect();
     let body = html! { (explorer(view, busiest)) (figures(&charts)) };
     Section { id: "network", title: "Flows and voltages", answer, body }
 }
 
-/// With the lowest and the highest of all.
-fn voltages(view: &View<'_>) -> (Figure, [f64; 2]) {
+fn voltages(view: &View<'_>) -> Figure {
     let network = &view.network;
     // An island's dark hours are shown as shed load, and not here.
     let extreme = |hour: &ScheduleHour, sign: f64| {
         let lit = hour.vm_pu.iter().copied().enumerate().filter(|own| own.1 > 0.0);
-        lit.min_by(|a, b| (sign * a.1).total_cmp(&(sign * b.1))).unwrap_or((0, 1.0))
+        lit.min_by(|a, b| (sign * a.1).total_cmp(&(sign * b.1))).unwrap_or_default()
     };
     let edges = [("lowest", 1.0), ("highest", -1.0)]
         .map(|(name, sign)| view.series(name, PALE_BLUE, |hour| extreme(hour, sign).1));
-    let range = [edges[0].extremes()[0].1, edges[1].extremes()[1].1];
     let limits = || network.live_buses().map(|bus| network.vm_limits[bus]);
     let widest = [
         ("lower limit", limits().map(|own| own.0).fold(f64::MAX, f64::min)),
@@ -76,10 +79,7 @@ fn voltages(view: &View<'_>) -> (Figure, [f64; 2]) {
     let are_alike = limits().zip(limits().skip(1)).all(|(one, next)| one == next);
     let remark =
         if are_alike { "Over all buses." } else { "Limits differ by bus; the widest are drawn." };
-    (
-        Figure::new("voltages", "Voltages against their limits", remark, chart.draw(view.timeline)),
-        range,
-    )
+    Figure::new("voltages", "Voltages against their limits", remark, chart.draw(view.timeline))
 }
 
 /// Where no branch has a rating, the flows themselves are shown.

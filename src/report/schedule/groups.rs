@@ -110,7 +110,8 @@ fn names(
         |name: &dyn Fn(usize) -> String| running.iter().map(|&row| name(row)).collect::<Vec<_>>();
     let distinct = |names: &[String]| names.iter().collect::<HashSet<_>>().len();
     let fuels = each(&|row| spelt_out(case.labels.fuel(row).unwrap_or("not stated")));
-    if distinct(&fuels) > 1 {
+    let stated = running.iter().filter_map(|&row| case.labels.fuel(row)).count();
+    if distinct(&fuels) > 1 && 2 * stated >= running.len() {
         return ("fuel or kind", fuels);
     } else if running.len() <= MOST_UNITS_APART {
         return ("unit", each(&|row| schedule.unit_name(row)));

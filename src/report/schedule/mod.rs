@@ -50,10 +50,7 @@ pub(crate) fn headline(best: &Schedule, among: usize) -> String {
         Status::Complete if best.cheapest_of_all => ", and no commitment costs less",
         Status::Complete => "",
     };
-    format!(
-        "{which} costs ${} under the AC equations and {shed}{caveat}.",
-        dollars(best.total_cost)
-    )
+    format!("{which} costs {} under the AC equations and {shed}{caveat}.", money(best.total_cost))
 }
 
 /// A header, and a row for each schedule.
@@ -105,6 +102,12 @@ pub fn stress_report(instance: &Instance, schedule: &Schedule) -> Result<String>
 }
 
 impl Schedule {
+    /// Whether it has outages or a risk, which the lower bound knows nothing of.
+    pub(crate) fn has_hazards_beyond_bound(&self) -> bool {
+        let has_risk = self.errors.as_ref().is_some_and(|own| own.risk.is_some());
+        self.lower_bound.is_some() && (self.outages.is_some() || has_risk)
+    }
+
     /// A self-contained HTML page with all that the schedule and its case alone can show.
     /// [`schedule_report`] also verifies it, and shows curtailment and the reserve required.
     pub fn report(&self, case: &Case) -> Result<String> {

@@ -28,12 +28,10 @@ pub(super) fn section(view: &View<'_>) -> Section {
         true => format!("{} on throughout", counted(most.1 as usize, "unit")),
         false => format!("{} to {} units on at a time", fewest.1, most.1),
     };
-    let answer = format!(
-        "The units generate {}, with {running}. The largest shares by {}: {}.",
-        energy(total_mwh),
-        groups.noun,
-        shares.join(", ")
-    );
+    let mut answer = format!("The units generate {}, with {running}.", energy(total_mwh));
+    if shares.len() > 1 {
+        answer += &format!(" The largest shares by {}: {}.", groups.noun, shares.join(", "));
+    }
 
     let mut by_group =
         vec![header([groups.noun, "units", "energy (MWh)", "share", "cost ($/MWh)"])];
