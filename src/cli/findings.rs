@@ -8,6 +8,11 @@ use crate::error::some_of;
 use crate::report::{dollars, percent};
 use crate::stress::{BrokenPair, ErrorReport, OutageReport, RedispatchReport};
 
+/// What the schedule's `hours` are.
+pub(super) fn period_noun(schedule: &Schedule) -> &'static str {
+    if schedule.period_h() == 1.0 { "hour" } else { "period" }
+}
+
 /// `1-3, 7`.
 fn hour_ranges(hours: impl IntoIterator<Item = usize>) -> String {
     let mut hours: Vec<usize> = hours.into_iter().collect();
@@ -34,9 +39,9 @@ fn listing(header: Vec<String>, mut rows: Vec<Vec<String>>, shown: usize) -> Str
     }
 }
 
-pub(super) fn outages(report: &OutageReport, shown: usize) -> String {
+pub(super) fn outages(report: &OutageReport, hour: &str, shown: usize) -> String {
     let OutageReport { tried, broken, unsolved, skipped, .. } = *report;
-    let mut text = format!("Outages: {broken} of {tried} pairs of hour and outage break a limit");
+    let mut text = format!("Outages: {broken} of {tried} pairs of {hour} and outage break a limit");
     if unsolved > 0 {
         text += &format!(", {unsolved} of them with no solution");
     }
@@ -61,11 +66,11 @@ pub(super) fn outages(report: &OutageReport, shown: usize) -> String {
         let hours = hour_ranges(pairs.iter().map(|pair| pair.hour));
         vec![worst.outage.clone(), hours, worst.hour.to_string(), limit + &others]
     };
-    let header = print::header(["outage", "hours", "worst", "what breaks then"]);
+    let header = print::header(["outage", &format!("{hour}s"), "worst", "what breaks then"]);
     text += &listing(header, by_outage.iter().map(row).collect(), shown);
     let row = |own: &crate::stress::SetAside| {
         let hours = hour_ranges(own.hours.iter().copied());
-        format!("{}, in hours {hours}: {}", own.outage, own.cause)
+        format!("{}, in {hour}s {hours}: {}", own.outage, own.cause)
     };
     let rows = report.set_aside.iter().map(|own| vec![row(own)]).collect();
     text + &listing(
@@ -75,9 +80,9 @@ pub(super) fn outages(report: &OutageReport, shown: usize) -> String {
     )
 }
 
-pub(super) fn errors(report: &ErrorReport, shown: usize) -> String {
+pub(super) fn errors(report: &ErrorReport, hour: &str, shown: usize) -> String {
     let mut text = format!(
-        "Forecast errors: a limit breaks in {} of draws (95% interval {}), from {} in each hour.\n",
+        "Forecast errors: a limit breaks in {} of draws (95% interval {}), from {} in each {hour}.\n",
         percent(report.violation_rate),
         range(report.interval),
         report.draws
@@ -86,9 +91,9 @@ pub(super) fn errors(report: &ErrorReport, shown: usize) -> String {
         let unmet = report.unmet.iter().map(|own| format!("{} ({})", own.hour, percent(own.rate)));
         text += &match unmet.collect::<Vec<_>>().join(", ") {
             hours if hours.is_empty() => {
-                format!("No hour is above the risk of {} by more than chance.\n", percent(risk))
+                format!("No {hour} is above the risk of {} by more than chance.\n", percent(risk))
             }
-            hours => format!("The risk of {} is not met in hour {hours}.\n", percent(risk)),
+            hours => format!("The risk of {} is not met in {hour} {hours}.\n", percent(risk)),
         };
     }
     let rows = report.by_limit.iter().map(|own| {
@@ -100,18 +105,19 @@ pub(super) fn errors(report: &ErrorReport, shown: usize) -> String {
             own.worst.size(),
         ]
     });
-    let header = print::header(["limit", "rate", "95% interval", "worst hour", "at worst"]);
+    let header =
+        print::header(["limit", "rate", "95% interval", &format!("worst {hour}"), "at worst"]);
     text + &listing(header, rows.collect(), shown)
 }
 
-pub(super) fn rates_by_hour(report: &ErrorReport) -> String {
+pub(super) fn rates_by_hour(report: &ErrorReport, hour: &str) -> String {
     let hours = (1_usize..).zip(report.by_hour.iter().zip(&report.intervals_by_hour));
     let rows = hours
         .map(|(hour, (&rate, &interval))| vec![hour.to_string(), percent(rate), range(interval)]);
-    listing(print::header(["hour", "rate", "95% interval"]), rows.collect(), 36)
+    listing(print::header([hour, "rate", "95% interval"]), rows.collect(), 36)
 }
 
-pub(super) fn redispatch(report: &RedispatchReport, shown: usize) -> String {
+pub(super) fn redispatch(report: &RedispatchReport, hour: &str, shown: usize) -> String {
     let money = |amount: f64| format!("${}", dollars(amount));
     let mut ranked: Vec<_> = report.scenarios.iter().collect();
     ranked.sort_by(|a, b| b.cost.total_cmp(&a.cost));
@@ -141,7 +147,7 @@ pub(super) fn redispatch(report: &RedispatchReport, shown: usize) -> String {
     };
     if report.unsolved > 0 {
         text += &format!(
-            "{} of {} have hours with no AC solution; what they miss costs twice the shed price.\n",
+            "{} of {} have {hour}s with no AC solution; what they miss costs twice the shed price.\n",
             report.unsolved,
             ranked.len()
         );
@@ -158,7 +164,8 @@ pub(super) fn redispatch(report: &RedispatchReport, shown: usize) -> String {
             hour_ranges(own.unsolved_hours.iter().copied()),
         ]
     });
-    let header = print::header(["scenario", "cost", "shed (MWh)", "in hours", "no solution in"]);
+    let header =
+        print::header(["scenario", "cost", "shed (MWh)", &format!("in {hour}s"), "no solution in"]);
     text + &listing(header, rows.collect(), shown)
 }
 
@@ -167,12 +174,13 @@ pub(super) fn summary(
     outage_report: Option<&OutageReport>,
     error_report: Option<&ErrorReport>,
     redispatch_report: Option<&RedispatchReport>,
+    hour: &str,
 ) -> String {
     const SHOWN: usize = 8;
     let parts = [
-        outage_report.map(|report| outages(report, SHOWN)),
-        error_report.map(|report| errors(report, SHOWN)),
-        redispatch_report.map(|report| redispatch(report, SHOWN)),
+        outage_report.map(|report| outages(report, hour, SHOWN)),
+        error_report.map(|report| errors(report, hour, SHOWN)),
+        redispatch_report.map(|report| redispatch(report, hour, SHOWN)),
     ];
     parts.into_iter().flatten().map(|part| format!("\n{part}")).collect()
 }

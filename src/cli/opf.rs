@@ -76,7 +76,8 @@ impl Args {
                     format!("{:.2}", unit.q_mvar),
                 ]
             });
-            let found = findings::summary(optimum.outages.as_ref(), optimum.errors.as_ref(), None);
+            let found =
+                findings::summary(optimum.outages.as_ref(), optimum.errors.as_ref(), None, "hour");
             format!(
                 "{facts}{found}\n{}",
                 print::table(

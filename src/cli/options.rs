@@ -283,7 +283,12 @@ impl ScheduleOutputs {
         let written = print::wrote([&self.output, &self.csv, &self.report].map(Option::as_deref));
         let Schedule { outages, errors, redispatch, .. } = schedule;
         let mut answer = session.answer(&schedule.stored(), || {
-            let found = findings::summary(outages.as_ref(), errors.as_ref(), redispatch.as_ref());
+            let found = findings::summary(
+                outages.as_ref(),
+                errors.as_ref(),
+                redispatch.as_ref(),
+                findings::period_noun(schedule),
+            );
             print::schedule(schedule) + &found + &written
         })?;
         answer.passed = schedule.faults.is_empty();

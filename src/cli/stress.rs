@@ -8,7 +8,6 @@ use super::{Answer, Session, findings, print};
 use crate::commitment::{Schedule, Stress, StressSettings, stress};
 use crate::error::{Result, require};
 use crate::formats::{extension, write_text};
-use crate::report::stress_report;
 use crate::stress::Actuals;
 
 const ROWS_SHOWN: usize = 25;
@@ -77,16 +76,17 @@ impl Args {
 
         let found = stress(&schedule, &instance, &settings, control)?;
         self.output.iter().try_for_each(|path| found.save(path))?;
+        let hour = findings::period_noun(&schedule);
         if let Some(path) = &self.report {
-            let instance = instance.fitted_to(&schedule, &control.silent())?;
-            write_text(path, &stress_report(&instance, &found.added_to(schedule))?)?;
+            write_text(path, &found.report(schedule, &instance)?)?;
         }
         session.answer(&found.stored(), || {
             let parts = [
-                found.outages.as_ref().map(|own| findings::outages(own, ROWS_SHOWN)),
-                (found.errors.as_ref())
-                    .map(|own| findings::errors(own, ROWS_SHOWN) + &findings::rates_by_hour(own)),
-                found.redispatch.as_ref().map(|own| findings::redispatch(own, ROWS_SHOWN)),
+                found.outages.as_ref().map(|own| findings::outages(own, hour, ROWS_SHOWN)),
+                (found.errors.as_ref()).map(|own| {
+                    findings::errors(own, hour, ROWS_SHOWN) + &findings::rates_by_hour(own, hour)
+                }),
+                found.redispatch.as_ref().map(|own| findings::redispatch(own, hour, ROWS_SHOWN)),
             ];
             let written = print::wrote([self.output.as_deref(), self.report.as_deref()]);
             parts.into_iter().flatten().collect::<Vec<_>>().join("\n") + &written

@@ -36,7 +36,6 @@ pub struct StressSettings {
     /// [`RedispatchReport::of`] joins their outcomes. Default: (0, 1).
     pub part: (usize, usize),
     /// Redispatch for what really happened.
-    #[serde(skip)]
     pub actual: Option<Actuals>,
 }
 

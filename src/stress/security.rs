@@ -21,7 +21,6 @@ pub struct Security {
     /// After an outage, voltage ranges widen by this on both sides. Default: 0.05.
     pub emergency_voltage_pu: f64,
     /// How wrong the forecast may be. With no risk, the rate of broken limits is only reported.
-    #[serde(skip)]
     pub errors: Option<ForecastErrors>,
     /// The most that the chance of any broken limit may be, in each hour.
     pub risk: Option<f64>,

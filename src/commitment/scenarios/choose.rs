@@ -201,6 +201,9 @@ fn rescored(
     let by_period = |period: usize| on.iter().map(|unit| unit[period]).collect();
     let table: Vec<Vec<bool>> = (0..first.hours.len()).map(by_period).collect();
     let scored = score_with(instance, &table, settings, control)?;
+    if scored.status != Status::Complete {
+        return Err(Error::NoSolution("time ran out before the new commitment was secured".into()));
+    }
     let lower_bound = first.lower_bound.filter(|_| scored.faults.is_empty());
     Ok(Schedule {
         method: first.method.clone(),

@@ -17,7 +17,8 @@ pub(super) use self::view::View;
 use super::page::{page_with_script, sections, table, tiles};
 use super::words::{amount, counted, dollars, energy, money, or_dash, percent, share, whole};
 use super::{network, stress};
-use crate::commitment::{Instance, Schedule, Status, verify};
+use crate::commitment::{Instance, Schedule, Status, Stress, verify};
+use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::grid::Case;
 
@@ -99,6 +100,14 @@ pub fn stress_report(instance: &Instance, schedule: &Schedule) -> Result<String>
     let page = Page::verified(instance, schedule, std::slice::from_ref(schedule))?;
     let answer = stress::headline(schedule).unwrap_or(page.answer);
     Ok(Page { answer, leads_with_stress: true, ..page }.write())
+}
+
+impl Stress {
+    /// [`stress_report`] on the schedule and the instance that were tried.
+    pub fn report(&self, schedule: Schedule, instance: &Instance) -> Result<String> {
+        let instance = instance.fitted_to(&schedule, &Control::default())?;
+        stress_report(&instance, &self.added_to(schedule))
+    }
 }
 
 impl Schedule {
