@@ -16,6 +16,7 @@ from ._native import CblaWarning, InputError, NoSolutionError
 from ._progress import show_progress
 from ._report import Report
 from ._sampling import Samples, sample
+from ._stress import Stress, stress
 from ._study import Study, commit_many
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "Report",
     "Samples",
     "Schedule",
+    "Stress",
     "Study",
     "__version__",
     "check",
@@ -46,5 +48,6 @@ __all__ = [
     "sample",
     "score",
     "show_progress",
+    "stress",
     "verify",
 ]

@@ -10,10 +10,17 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._case import CaseLike, load_case
+from ._hazards import Outages, security
 from ._instance import Instance
 from ._report import Report
-from ._support import Floats, PathLike, choose, column, dataframe, to_json
+from ._support import Floats, PathLike, choose, column, dataframe, given, names_its_options, to_json
 from ._tables import Table, has_columns, read_table
+
+Method = Literal["cbla", "taylor", "dc", "copper"]
+Solver = Literal["highs", "microlp"]
+RENAMED = {"time_limit": "time_limit_s", "window": "window_h", "look_ahead": "look_ahead_h"}
+SEARCH = {"method", "polish", "alpha", "samples", "seed", "gap", "solver", "scenarios", *RENAMED}
+SEARCH |= {"as_published", "current_penalty", "voltage_penalty"}
 
 
 class Schedule:
@@ -22,7 +29,8 @@ class Schedule:
     `on`, `p_mw` and `q_mvar` are hours by generator rows. `vm_pu`, `va_deg`, `shed_mw` and
     `price_per_mwh` are hours by bus rows, as is `shunt_mvar` if shunts are switched. `storage_mw`,
     `storage_mvar` and `stored_mwh` are hours by stores. An "hour" lasts `period_h`. `plan` says
-    which algorithms ran. `to_dict()` has every key of the schedule file.
+    which algorithms ran. `outages`, `errors` and `redispatch` are as in `Stress`. `to_dict()` has
+    every key of the schedule file.
     """
 
     def __init__(self, text: str, instance: Instance | None = None) -> None:
@@ -39,6 +47,9 @@ class Schedule:
         self.faults: list[str] = data["faults"]
         self.explanations: list[dict[str, Any]] = data["explanations"]
         self.plan: dict[str, Any] | None = data.get("plan")
+        self.outages: dict[str, Any] | None = data.get("outages")
+        self.errors: dict[str, Any] | None = data.get("errors")
+        self.redispatch: dict[str, Any] | None = data.get("redispatch")
         hours = data["hours"]
         self.on = column(hours, "on").astype(bool)
         self.p_mw: Floats = column(hours, "p_mw")
@@ -138,45 +149,135 @@ def as_instance(instance: Instance | str) -> Instance:
     return instance if isinstance(instance, Instance) else Instance(instance)
 
 
-def commit_settings(options: Mapping[str, Any]) -> str:
-    with_units = {"time_limit": "time_limit_s", "window": "window_h", "look_ahead": "look_ahead_h"}
-    return to_json({with_units.get(key, key): options[key] for key in sorted(options)})
+def search_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The library's settings for those options that are in `SEARCH`, and are not None."""
+    own = given(**{name: options.get(name) for name in sorted(SEARCH)})
+    return {RENAMED.get(name, name): value for name, value in own.items()}
 
 
+def commit_settings(options: Mapping[str, Any], instance: Instance) -> str:
+    hazards = security(options, instance._native)
+    return to_json(search_options(options) | given(security=hazards or None))
+
+
+@names_its_options
 def commit(
     instance: Instance | str,
-    method: Literal["cbla", "taylor", "dc", "copper"] = "cbla",
+    method: Method = "cbla",
     *,
+    time_limit: float | None = None,
+    polish: bool = True,
+    alpha: float = 100.0,
+    samples: int = 1000,
+    seed: int = 0,
+    gap: float | None = None,
+    solver: Solver | None = None,
+    as_published: bool = False,
+    current_penalty: float | None = None,
+    voltage_penalty: float | None = None,
+    outages: Outages | None = None,
+    emergency_rating: float | None = None,
+    emergency_voltage: float | None = None,
+    errors: Table | None = None,
+    load_error: float | None = None,
+    risk: float | None = None,
+    confidence: float | None = None,
+    draws: int | None = None,
+    scenarios: int | None = None,
+    window: int | None = None,
+    look_ahead: int | None = None,
     checkpoint: PathLike | None = None,
     threads: int | None = None,
-    **options: Any,
 ) -> Schedule:
     """Commit the units of an `Instance` (or of "paper30"), and dispatch them under AC.
 
-    options: `polish=True`, `time_limit` in seconds, `alpha=100`, `samples=1000`, `seed=0`, `gap`,
-        `solver="highs"|"microlp"`, `as_published=False`, `current_penalty`, `voltage_penalty`;
-        `window` and `look_ahead` in hours, to roll through a long horizon.
-    checkpoint: a folder in which finished windows are kept, and from which a later call resumes.
+    time_limit: in seconds; the best schedule so far is then returned.
+    polish: improve the MILP's schedule by local search on AC costs.
+    alpha, samples, seed: the weight on violations in each hour's fits, and their samples.
+    gap: the relative gap at which a MILP solve stops. solver: by default, HiGHS if it is built in.
+    as_published: use the paper's formulations, with its `current_penalty` and `voltage_penalty`.
 
-    At the time limit the best schedule so far is returned. Ctrl-C raises `KeyboardInterrupt`.
+    outages: "branches", "units", "all", or the day file's "contingencies"; a table or a MATPOWER
+        contab; or dicts with a `name`, and the rows from 0 of `branches` and `generators`.
+    emergency_rating: after an outage, the multiple of a branch's largest rating (default 1).
+    emergency_voltage: the p.u. by which voltage ranges then widen (default 0.05).
+    errors: a table of past errors in MW, with a column for any unit, load_mw, area_1 or bus_7.
+    load_error: independent normal errors of this share of each bus's load.
+    risk: in each hour, the most that the chance of any broken limit may be, with `confidence`.
+    draws: errors to try in each hour for the reported rates (default 1000).
+    scenarios: commit for the least expected cost under redispatch, from this many weighted ones.
+
+    window, look_ahead: roll through a long horizon, in hours. Finished windows are kept in the
+        folder `checkpoint`, and a later call resumes from them.
+
+    Ctrl-C raises `KeyboardInterrupt`.
     """
-    instance = as_instance(instance)
-    settings = commit_settings({**options, "method": method})
+    options, instance = dict(locals()), as_instance(instance)
+    if checkpoint is not None and window is None:
+        raise _native.InputError("a checkpoint keeps the windows of a rolling horizon; give window")
+    settings = commit_settings(options, instance)
     return Schedule(instance._native.commit(settings, threads, checkpoint), instance)
 
 
-def compare(instance: Instance | str, *, threads: int | None = None, **options: Any) -> Comparison:
-    """Run every method on one instance, with the options of `commit`."""
-    instance = as_instance(instance)
-    return Comparison(instance._native.compare(commit_settings(options), threads), instance)
+@names_its_options
+def compare(
+    instance: Instance | str,
+    *,
+    method: Method | None = None,
+    time_limit: float | None = None,
+    polish: bool = True,
+    alpha: float = 100.0,
+    samples: int = 1000,
+    seed: int = 0,
+    gap: float | None = None,
+    solver: Solver | None = None,
+    as_published: bool = False,
+    current_penalty: float | None = None,
+    voltage_penalty: float | None = None,
+    outages: Outages | None = None,
+    emergency_rating: float | None = None,
+    emergency_voltage: float | None = None,
+    errors: Table | None = None,
+    load_error: float | None = None,
+    risk: float | None = None,
+    confidence: float | None = None,
+    draws: int | None = None,
+    scenarios: int | None = None,
+    window: int | None = None,
+    look_ahead: int | None = None,
+    threads: int | None = None,
+) -> Comparison:
+    """Run every method on one instance, with the options of `commit`. They share the time limit,
+    and `method` changes nothing."""
+    options, instance = dict(locals()), as_instance(instance)
+    settings = commit_settings(options, instance)
+    return Comparison(instance._native.compare(settings, threads), instance)
 
 
+@names_its_options
 def score(
-    instance: Instance | str, on: Table | ArrayLike, *, threads: int | None = None
+    instance: Instance | str,
+    on: Table | ArrayLike,
+    *,
+    method: Literal["cbla", "taylor"] = "cbla",
+    time_limit: float | None = None,
+    seed: int = 0,
+    outages: Outages | None = None,
+    emergency_rating: float | None = None,
+    emergency_voltage: float | None = None,
+    errors: Table | None = None,
+    load_error: float | None = None,
+    risk: float | None = None,
+    confidence: float | None = None,
+    draws: int | None = None,
+    threads: int | None = None,
 ) -> Schedule:
     """Find the AC cost of a commitment: a table with a column per unit, or a matrix of hours by
-    generator rows, of 0 and 1."""
-    instance = as_instance(instance)
+    generator rows, of 0 and 1.
+
+    Its dispatch answers to outages and a risk as in `commit`, with margins by `method`.
+    """
+    options, instance = dict(locals()), as_instance(instance)
     # pandas numbers a matrix's columns from 0, and those numbers name no unit.
     is_numbered = all(name == k for k, name in enumerate(getattr(on, "columns", [None])))
     if isinstance(on, str | os.PathLike) or (has_columns(on) and not is_numbered):
@@ -184,7 +285,8 @@ def score(
     states = np.asarray(on)
     if states.ndim != 2 or not np.isin(states, (0, 1)).all():
         raise _native.InputError("a commitment is a matrix of hours by generators, of 0 and 1")
-    return Schedule(instance._native.score(states.astype(bool).tolist(), threads), instance)
+    table, settings = states.astype(bool).tolist(), commit_settings(options, instance)
+    return Schedule(instance._native.score(table, settings, threads), instance)
 
 
 def verify(schedule: Schedule, instance: Instance | str) -> list[str]:

@@ -22,6 +22,7 @@ from ._sampling import (
     SamplesLike,
     Vary,
     as_samples,
+    error_region,
     native_points,
     sample_settings,
 )
@@ -36,6 +37,7 @@ from ._support import (
     names_its_options,
     to_json,
 )
+from ._tables import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,6 +226,7 @@ def fit(
     generator_buses: GeneratorBuses | None = None,
     q_limits: bool | None = None,
     ranges: Ranges | None = None,
+    errors: Table | None = None,
 ) -> Model:
     """Fit linear approximations that err on the safe side, to a case or to `Samples`.
 
@@ -245,6 +248,11 @@ def fit(
         q_limits=q_limits,
         ranges=ranges,
     )
+    if errors is not None:
+        if isinstance(source, Samples) or hasattr(source, "columns"):
+            raise _native.InputError("errors need a case, not samples")
+        source = load_case(source)
+        region = error_region(errors, source) | region
     if risk is None and (joint or confidence is not None):
         raise _native.InputError("joint and confidence need a risk, such as risk=0.01")
     settings = {
@@ -294,6 +302,7 @@ def check(
     generator_buses: GeneratorBuses | None = None,
     q_limits: bool | None = None,
     ranges: Ranges | None = None,
+    errors: Table | None = None,
 ) -> Check:
     """Measure a model on fresh samples of its region, which may be changed as in `sample`."""
     if isinstance(case, Samples):
@@ -308,6 +317,10 @@ def check(
         q_limits=q_limits,
         ranges=ranges,
     )
-    settings = sample_settings(samples, seed, None, {**(model.info["region"] or {}), **region})
+    stored = model.info["region"] or {}
+    if errors is not None:
+        kept = {"spread": stored["spread"]} if "errors" in stored else {}
+        region = error_region(errors, load_case(case)) | kept | region
+    settings = sample_settings(samples, seed, None, stored | region)
     native = case_of_model(case, model.info["case"])
     return Check(model._native.check(native, to_json(settings), native_points(points), threads))

@@ -1,13 +1,14 @@
 """Power flow and optimal power flow."""
 
 import json
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ._case import CaseLike, load_case
+from ._hazards import Outages, read_outages, security
 from ._support import Floats, choose, column, dataframe, to_json
-from ._tables import Table, as_source
+from ._tables import Table
 
 
 class _OperatingPoint:
@@ -21,6 +22,7 @@ class _OperatingPoint:
         self.q_mvar: Floats = column(generators, "q_mvar")
         self.loading_percent: Floats = column(self._data["branches"], "loading_percent")
         self.loss_mw: float = self._data["loss_mw"]
+        self.outages: dict[str, Any] | None = self._data.get("outages")
 
     def to_dataframe(self, table: str = "buses") -> Any:
         """The "buses", "generators" or "branches" as a pandas DataFrame."""
@@ -40,10 +42,6 @@ class PowerFlow(_OperatingPoint):
         super().__init__(text)
         self.load_mw: float = self._data["load_mw"]
 
-    @property
-    def outages(self) -> dict[str, Any] | None:
-        return self._data.get("outages")
-
     def to_dataframe(self, table: str = "buses") -> Any:
         """The "buses", "generators", "branches" or "outages" as a pandas DataFrame."""
         if table != "outages" or self.outages is None:
@@ -58,7 +56,8 @@ class PowerFlow(_OperatingPoint):
 class OptimalPowerFlow(_OperatingPoint):
     """An optimal dispatch: the arrays of `PowerFlow`, `cost` in $/h, `shed_mw` in all, and
     `price_per_mwh` by bus row. `shunt_mvar`, at 1 p.u., is by bus row too if shunts are switched,
-    and `dc_lines` lists what each dispatched DC line carries."""
+    and `dc_lines` lists what each dispatched DC line carries. `outages` and `errors` are as in
+    `Stress`."""
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
@@ -67,6 +66,7 @@ class OptimalPowerFlow(_OperatingPoint):
         self.price_per_mwh: Floats = column(self._data["buses"], "price_per_mwh")
         switched = [bus for bus in self._data["buses"] if "shunt_mvar" in bus]
         self.shunt_mvar: Floats = column(switched, "shunt_mvar")
+        self.errors: dict[str, Any] | None = self._data.get("errors")
         self.dc_lines: list[dict[str, float]] = self._data.get("dc_lines", [])
 
     def __repr__(self) -> str:
@@ -77,20 +77,18 @@ def power_flow(
     case: CaseLike,
     *,
     q_limits: bool = False,
-    outages: Table | None = None,
+    outages: Outages | None = None,
     threads: int | None = None,
 ) -> PowerFlow:
     """Solve the AC power flow. Raises `NoSolutionError` if it does not converge.
 
-    outages: solve it again after each of "branches", "units" or "all", or of those in a table (a
-        path, a DataFrame or a dict of columns) or a MATPOWER `contab` file.
+    outages: solve it again after each of these, given as for `commit`.
     """
     native, settings = load_case(case)._native, to_json({"q_limits": q_limits})
     if outages is None:
         return PowerFlow(native.power_flow(settings))
-    kind = outages if isinstance(outages, str) and outages in ("branches", "units", "all") else ""
-    listed = None if kind else as_source(outages, "outages")
-    return PowerFlow(native.power_flow_with_outages(settings, kind, listed, threads))
+    listed = to_json(read_outages(outages, native))
+    return PowerFlow(native.power_flow_with_outages(settings, listed, threads))
 
 
 def opf(
@@ -99,15 +97,28 @@ def opf(
     shed_price: float | None = None,
     switched_shunts: bool = False,
     dispatch_dc_lines: bool = False,
+    method: Literal["cbla", "taylor"] = "cbla",
+    seed: int = 0,
+    outages: Outages | None = None,
+    emergency_rating: float | None = None,
+    emergency_voltage: float | None = None,
+    errors: Table | None = None,
+    load_error: float | None = None,
+    risk: float | None = None,
+    confidence: float | None = None,
+    draws: int | None = None,
+    threads: int | None = None,
 ) -> OptimalPowerFlow:
     """Find the cheapest AC dispatch. Load is shed only with a `shed_price`, in $/MWh.
 
     switched_shunts: let each bus's shunt susceptance take any value from 0 to the case's.
     dispatch_dc_lines: let each DC line carry any power within its limits.
+
+    It answers to outages and a risk as in `commit`, with margins by `method`.
     """
-    settings = {
-        "shed_price": shed_price,
-        "switched_shunts": switched_shunts,
-        "dispatch_dc_lines": dispatch_dc_lines,
-    }
-    return OptimalPowerFlow(load_case(case)._native.opf(to_json(settings)))
+    options, native = dict(locals()), load_case(case)._native
+    names = ("shed_price", "switched_shunts", "dispatch_dc_lines", "method", "seed")
+    hazards = security(options, native)
+    settings = {name: options[name] for name in names} | {"security": hazards}
+    # One period on its own has no work for a second thread.
+    return OptimalPowerFlow(native.opf(to_json(settings), threads if hazards else 1))

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._case import Case, CaseLike, load_case
+from ._hazards import read_errors
 from ._support import (
     Floats,
     PathLike,
@@ -139,6 +140,10 @@ def native_points(points: SamplesLike | None) -> _native.Samples | None:
     return None if points is None else as_samples(points)._native
 
 
+def error_region(errors: Table | None, case: Case) -> dict[str, Any]:
+    return {} if errors is None else {"spread": 0, "errors": read_errors(errors, case._native)}
+
+
 def sample_settings(
     samples: int, seed: int, quantities: Names, region: Mapping[str, Any]
 ) -> dict[str, Any]:
@@ -176,6 +181,7 @@ def sample(
     generator_buses: GeneratorBuses | None = None,
     q_limits: bool | None = None,
     ranges: Ranges | None = None,
+    errors: Table | None = None,
 ) -> Samples:
     """Draw operating points and solve the AC power flow of each.
 
@@ -192,6 +198,7 @@ def sample(
     q_limits: let go of a voltage at its generators' reactive limit (default False).
     ranges: buses with a range of their own: a table, `{bus: (min_mw, max_mw)}` or
         `{bus: {"p_mw": (min, max), "q_mvar": (min, max)}}`.
+    errors: a table of forecast errors, whose rows are drawn whole; the spread's default is then 0.
     """
     region = given(
         spread=spread,
@@ -202,7 +209,8 @@ def sample(
         q_limits=q_limits,
         ranges=ranges,
     )
-    case, settings = load_case(case), sample_settings(samples, seed, quantities, region)
+    case = load_case(case)
+    settings = sample_settings(samples, seed, quantities, error_region(errors, case) | region)
     if executor is None or points is not None or samples < 1:
         return Samples(
             _native.Samples.draw(case._native, to_json(settings), native_points(points), threads)

@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from . import _native
-from ._commitment import Schedule, commit_settings, summary, verify
+from ._commitment import Method, Schedule, Solver, commit_settings, search_options, summary, verify
+from ._hazards import Outages
 from ._instance import Instance
 from ._progress import progress
-from ._support import PathLike, as_finished, submitted, write_atomically
+from ._support import PathLike, as_finished, names_its_options, submitted, to_json, write_atomically
+from ._tables import Table
 
 
 @dataclass
@@ -40,13 +42,35 @@ class Study:
         return f"<cbla.Study: {solved} for ${cost:,.2f}, {len(self.failures)} failed>"
 
 
+@names_its_options
 def commit_many(
     days: Mapping[Any, Instance | Mapping[str, Any]],
     folder: PathLike,
     *,
+    method: Method | None = None,
+    time_limit: float | None = None,
+    polish: bool | None = None,
+    alpha: float | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    gap: float | None = None,
+    solver: Solver | None = None,
+    as_published: bool | None = None,
+    current_penalty: float | None = None,
+    voltage_penalty: float | None = None,
+    outages: Outages | None = None,
+    emergency_rating: float | None = None,
+    emergency_voltage: float | None = None,
+    errors: Table | None = None,
+    load_error: float | None = None,
+    risk: float | None = None,
+    confidence: float | None = None,
+    draws: int | None = None,
+    scenarios: int | None = None,
+    window: int | None = None,
+    look_ahead: int | None = None,
     executor: Any = None,
     threads: int | None = None,
-    **options: Any,
 ) -> Study:
     """Commit many independent days or scenarios, with the options of `commit`.
 
@@ -56,34 +80,38 @@ def commit_many(
     executor: a Dask client or a `concurrent.futures` executor. Each day then takes `threads`
         (default 1) on its worker. With none, days run here in turn, on all cores.
     """
+    options = dict(locals())
     for name in days:
         if not re.fullmatch(r"\w[\w .+-]*", str(name)):
             raise _native.InputError(f"the day {name!r} cannot name a file; use letters and digits")
-    folder, settings, study = Path(folder), commit_settings(options), Study()
-    _native.check_commit_options(settings)
+    folder, study = Path(folder), Study()
+    _native.check_commit_options(to_json(search_options(options)))
     folder.mkdir(parents=True, exist_ok=True)
     if len({str(name) for name in days}) < len(days) or (
         len({str(name).casefold() for name in days}) < len(days) and _ignores_case(folder)
     ):
         raise _native.InputError("two days would share a file; let names differ by more than case")
 
-    pending: dict[Any, tuple[Instance, str]] = {}
+    pending: dict[Any, tuple[Instance, str, str]] = {}
     for name, day in days.items():
         try:
             instance = day if isinstance(day, Instance) else Instance(**day)
+            settings = commit_settings(options, instance)
         except (_native.InputError, TypeError) as error:
             study.failures[name] = error
             continue
-        digest = _digest(settings, instance._digest())
+        # Errors are clipped to the units' capacities, which the instance's digest leaves out.
+        whole = "" if errors is None else hashlib.sha256(instance._native.to_bytes()).hexdigest()
+        digest = _digest(settings, instance._digest() + whole)
         saved = _saved_schedule(folder / f"{name}.json", instance, settings, digest)
         if saved is None:
-            pending[name] = instance, digest
+            pending[name] = instance, settings, digest
         else:
             study.schedules[name] = saved
             study.reused.append(name)
 
     def keep(name: Any, result: Callable[[], str]) -> None:
-        instance, digest = pending[name]
+        instance, _, digest = pending[name]
         try:
             schedule = Schedule(result(), instance)
         except Exception as error:
@@ -97,11 +125,11 @@ def commit_many(
 
     if executor is None:
         with progress() as line:
-            for number, (name, (instance, _)) in enumerate(pending.items(), 1):
+            for number, (name, (instance, settings, _)) in enumerate(pending.items(), 1):
                 line.say(f"{name} ({number}/{len(pending)})")
                 keep(name, partial(_commit_day, instance, settings, threads))
     else:
-        calls = [(instance, settings, threads or 1) for instance, _ in pending.values()]
+        calls = [(instance, settings, threads or 1) for instance, settings, _ in pending.values()]
         with submitted(executor, _commit_day, calls) as futures:
             names = dict(zip(futures, pending, strict=True))
             for future in as_finished(futures, "days"):

@@ -103,6 +103,10 @@ impl Instance {
         self.changed(|own| own.start_after(&earlier.0, &schedule)).map_err(raise)
     }
 
+    fn case(&self) -> Case {
+        Case(self.0.case().clone())
+    }
+
     fn commit(
         &self,
         py: Python<'_>,
@@ -140,9 +144,32 @@ impl Instance {
         &self,
         py: Python<'_>,
         on: Vec<Vec<bool>>,
+        settings: &str,
         threads: Option<usize>,
     ) -> PyResult<String> {
-        run(py, threads, |control| Ok(cbla::score(&self.0, &on, control)?.to_json()))
+        let settings = from_json(settings)?;
+        run(
+            py,
+            threads,
+            |control| Ok(cbla::score_with(&self.0, &on, &settings, control)?.to_json()),
+        )
+    }
+
+    fn stress(
+        &self,
+        py: Python<'_>,
+        schedule: &str,
+        settings: &str,
+        threads: Option<usize>,
+    ) -> PyResult<String> {
+        let (schedule, settings) = (from_json(schedule)?, from_json(settings)?);
+        run(py, threads, |control| {
+            Ok(cbla::stress(&schedule, &self.0, &settings, control)?.to_json())
+        })
+    }
+
+    fn stress_report(&self, schedule: &str, found: &str) -> PyResult<String> {
+        from_json::<cbla::Stress>(found)?.report(from_json(schedule)?, &self.0).map_err(raise)
     }
 
     fn verify(&self, schedule: &str) -> PyResult<String> {

@@ -7,6 +7,7 @@ mod network;
 mod pickling;
 mod running;
 mod source;
+mod stress;
 mod tabulated;
 
 #[pyo3::pymodule]
@@ -23,6 +24,8 @@ mod _native {
     use super::running::{CblaWarning, InputError, NoSolutionError, run_command};
     #[pymodule_export]
     use super::source::Source;
+    #[pymodule_export]
+    use super::stress::{join_stress, save_stress};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

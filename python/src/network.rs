@@ -72,32 +72,47 @@ impl Case {
         self.0.warnings()
     }
 
+    fn load_outages(&self, py: Python<'_>, path_or_name: PathBuf) -> PyResult<String> {
+        run(py, Some(1), |control| to_json(&cbla::Outages::load(path_or_name, &self.0, control)?))
+    }
+
+    fn read_outages(&self, py: Python<'_>, source: &Source) -> PyResult<String> {
+        run(py, Some(1), |control| to_json(&source.0.outages(&self.0, control)?))
+    }
+
+    fn read_errors(&self, py: Python<'_>, source: &Source) -> PyResult<String> {
+        run(py, Some(1), |control| to_json(&source.0.forecast_errors(&self.0, control)?))
+    }
+
+    fn read_actuals(
+        &self,
+        py: Python<'_>,
+        source: &Source,
+        date: Option<&str>,
+    ) -> PyResult<String> {
+        run(py, Some(1), |control| to_json(&source.0.actuals(&self.0, date, control)?))
+    }
+
     fn power_flow(&self, py: Python<'_>, settings: &str) -> PyResult<String> {
         let settings = from_json(settings)?;
         py.detach(|| to_json(&cbla::power_flow(&self.0, &settings)?)).map_err(raise)
     }
 
-    /// The outages are those of `listed`, or else the `kind`: branches, units or all.
     fn power_flow_with_outages(
         &self,
         py: Python<'_>,
         settings: &str,
-        kind: &str,
-        listed: Option<&Source>,
+        outages: &str,
         threads: Option<usize>,
     ) -> PyResult<String> {
-        let settings = from_json(settings)?;
+        let (settings, outages) = (from_json(settings)?, from_json(outages)?);
         run(py, threads, |control| {
-            let outages = match listed {
-                Some(source) => source.0.outages(&self.0, control)?,
-                None => cbla::Outages::load(kind, &self.0, control)?,
-            };
             to_json(&cbla::power_flow_with_outages(&self.0, &settings, &outages, control)?)
         })
     }
 
-    fn opf(&self, py: Python<'_>, settings: &str) -> PyResult<String> {
+    fn opf(&self, py: Python<'_>, settings: &str, threads: Option<usize>) -> PyResult<String> {
         let settings = from_json(settings)?;
-        run(py, Some(1), |control| to_json(&cbla::optimal_power_flow(&self.0, &settings, control)?))
+        run(py, threads, |control| to_json(&cbla::optimal_power_flow(&self.0, &settings, control)?))
     }
 }

@@ -14,13 +14,21 @@ pub fn to_bytes(value: &impl Serialize) -> Vec<u8> {
     bytes
 }
 
-/// What a study knows an instance by. A case's fuels and coordinates change no schedule.
+/// What a study knows an instance by. A case's fuels and coordinates change no schedule, and a
+/// renewable's capacity only one that is made under forecast errors.
 pub fn without_labels(instance: &cbla::Instance) -> Vec<u8> {
     let mut value = Value::serialized(instance).expect("an instance is plain data");
     let fields = value.as_map_mut().into_iter().flatten();
     for (_, case) in fields.filter(|field| field.0.as_text() == Some("case")) {
         if let Value::Map(fields) = case {
             fields.retain(|field| field.0.as_text() != Some("labels"));
+        }
+    }
+    let fields = value.as_map_mut().into_iter().flatten();
+    let units = fields.filter(|field| field.0.as_text() == Some("units"));
+    for unit in units.filter_map(|field| field.1.as_array_mut()).flatten() {
+        if let Value::Map(fields) = unit {
+            fields.retain(|field| field.0.as_text() != Some("nameplate_mw"));
         }
     }
     to_bytes(&value)

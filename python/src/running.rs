@@ -22,7 +22,7 @@ create_exception!(
 create_exception!(cbla, CblaWarning, PyUserWarning, "Something was assumed or left out.");
 
 const SIGNAL_CHECK: Duration = Duration::from_millis(50);
-const PYTHON_WORDS: [(&str, &str); 7] = [
+const PYTHON_WORDS: [(&str, &str); 10] = [
     ("expected usize", "expected an int of 0 or more"),
     ("expected u64", "expected an int of 0 or more"),
     ("expected f64", "expected a number"),
@@ -30,6 +30,9 @@ const PYTHON_WORDS: [(&str, &str); 7] = [
     ("unknown variant", "unknown choice"),
     ("type: null", "type: None"),
     ("time_limit_s", "time_limit"),
+    ("window_h", "window"),
+    ("look_ahead_h", "look_ahead"),
+    ("load_share", "load_error"),
 ];
 
 pub fn raise(error: Error) -> PyErr {
