@@ -3,7 +3,7 @@ import platform
 import sys
 import warnings
 
-from . import fits, horizon, large, opf, outages, sampling, scale
+from . import fits, horizon, large, opf, outages, sampling, scale, security
 
 SECTIONS = {
     "sample": sampling.run,
@@ -16,6 +16,9 @@ SECTIONS = {
     "warm": opf.run_warm,
     "scale": scale.run,
     "large": large.run,
+    "secure": security.run_outages,
+    "risk": security.run_risk,
+    "scenarios": security.run_scenarios,
     "horizon": horizon.run,
 }
 
