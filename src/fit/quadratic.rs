@@ -37,7 +37,7 @@ fn factor_gram<T: RealField + Copy>(ridge: T, factor: T, columns: MatRef<'_, T>)
         factor,
         Par::Seq,
     );
-    gram.diagonal_mut().column_vector_mut().iter_mut().for_each(|entry| *entry = *entry + ridge);
+    gram.diagonal_mut().column_vector_mut().iter_mut().for_each(|entry| *entry += ridge);
     gram.llt(Side::Lower).ok()
 }
 
