@@ -1,7 +1,7 @@
 //! One number per sample of a batch, laid out so that the compiler vectorises across samples.
 //!
-//! Nothing here fuses a multiplication with an addition, so every instruction set gives the same
-//! bits.
+//! A multiplication is fused with an addition only where the code says so, and so every instruction
+//! set gives the same bits.
 
 use std::ops::{Add, AddAssign, Div, Mul, Neg, Sub};
 
@@ -73,6 +73,33 @@ impl Lanes<u32> {
     }
 }
 
+macro_rules! fused {
+    ($($float:ty),+) => {$(
+        impl Lanes<$float> {
+            /// self + a b, rounded once.
+            #[inline(always)]
+            pub fn plus(self, a: Self, b: impl Into<Self>) -> Self {
+                let b = b.into();
+                Self::from_fn(|lane| a.0[lane].mul_add(b.0[lane], self.0[lane]))
+            }
+
+            /// self - a b, rounded once.
+            #[inline(always)]
+            pub fn minus(self, a: Self, b: impl Into<Self>) -> Self {
+                self.plus(-a, b)
+            }
+        }
+
+        impl From<$float> for Lanes<$float> {
+            #[inline(always)]
+            fn from(value: $float) -> Self {
+                Self::splat(value)
+            }
+        }
+    )+};
+}
+fused!(f32, f64);
+
 macro_rules! elementwise {
     ($($operator:ident $method:ident),+) => {$(
         impl<T: Copy + Default + $operator<Output = T>> $operator for Lanes<T> {
@@ -133,34 +160,35 @@ impl Phasors {
     #[inline(always)]
     pub fn times(&self, factor: Complex) -> Self {
         Self {
-            re: self.re * factor.re - self.im * factor.im,
-            im: self.re * factor.im + self.im * factor.re,
+            re: (self.re * factor.re).minus(self.im, factor.im),
+            im: (self.re * factor.im).plus(self.im, factor.re),
+        }
+    }
+
+    /// self + a b.
+    #[inline(always)]
+    pub fn plus(&self, a: &Self, b: Complex) -> Self {
+        Self {
+            re: self.re.plus(a.re, b.re).minus(a.im, b.im),
+            im: self.im.plus(a.re, b.im).plus(a.im, b.re),
         }
     }
 
     #[inline(always)]
     pub fn times_conjugate(&self, other: &Self) -> Self {
         Self {
-            re: self.re * other.re + self.im * other.im,
-            im: self.im * other.re - self.re * other.im,
+            re: (self.re * other.re).plus(self.im, other.im),
+            im: (self.im * other.re).minus(self.re, other.im),
         }
     }
 
     #[inline(always)]
     pub fn norm_sqr(&self) -> Lanes {
-        self.re * self.re + self.im * self.im
+        (self.re * self.re).plus(self.im, self.im)
     }
 
     #[inline(always)]
     pub fn norm(&self) -> Lanes {
         self.norm_sqr().map(f64::sqrt)
-    }
-}
-
-impl Add for Phasors {
-    type Output = Self;
-    #[inline(always)]
-    fn add(self, other: Self) -> Self {
-        Self { re: self.re + other.re, im: self.im + other.im }
     }
 }

@@ -272,7 +272,7 @@ struct Figures {
     loss: Lanes,
 }
 
-#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2", "aarch64+neon"))]
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2+fma", "aarch64+neon"))]
 fn measure(study: &Study<'_>, outages: &[&Outage], batch: &Batch) -> Figures {
     let Solved { case, network, .. } = study.base;
     let places = &network.pattern().places;
@@ -296,7 +296,7 @@ fn measure(study: &Study<'_>, outages: &[&Outage], batch: &Batch) -> Figures {
     for end in &network.ends {
         let [near, far] =
             [&batch.voltages[places[end.bus]], &batch.voltages[places[end.other_bus]]];
-        let current = near.times(end.own) + far.times(end.mutual);
+        let current = near.times(end.own).plus(far, end.mutual);
         let power = near.times_conjugate(&current);
         let carried = if case.branches[end.branch].is_rated_by_current { current } else { power };
         let (mut active, mut loading) = (power.re, carried.norm_sqr() * end.rating_pu.powi(-2));

@@ -34,7 +34,7 @@ impl Quantity {
             Self::Injection(bus, direction) => {
                 let mut current = Phasors::default();
                 for &(other, admittance) in network.admittance.row(bus) {
-                    current = current + voltage(other).times(admittance);
+                    current = current.plus(voltage(other), admittance);
                 }
                 along(voltage(bus), &current, direction)
             }
@@ -108,7 +108,7 @@ impl Quantity {
 #[inline(always)]
 fn current<'v>(network: &Network, end: usize, voltage: &impl Fn(usize) -> &'v Phasors) -> Phasors {
     let end = &network.ends[end];
-    voltage(end.bus).times(end.own) + voltage(end.other_bus).times(end.mutual)
+    voltage(end.bus).times(end.own).plus(voltage(end.other_bus), end.mutual)
 }
 
 #[inline(always)]

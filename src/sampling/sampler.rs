@@ -292,7 +292,7 @@ fn value_of(setup: &Setup, channel: Channel) -> f64 {
     }
 }
 
-#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2", "aarch64+neon"))]
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2+fma", "aarch64+neon"))]
 fn draw(sampler: &Sampler<'_>, stream: Stream, first: usize, start: &[Complex], batch: &mut Batch) {
     let (setup, places) = (&sampler.setup, &sampler.kernel.places);
     for (place, &bus) in sampler.network().pattern().nodes.iter().enumerate() {
@@ -304,7 +304,7 @@ fn draw(sampler: &Sampler<'_>, stream: Stream, first: usize, start: &[Complex], 
     sampler.draws.apply(stream, first, places, batch);
 }
 
-#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2", "aarch64+neon"))]
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2+fma", "aarch64+neon"))]
 fn evaluate(sampler: &Sampler<'_>, quantities: &[Quantity], batch: &Batch, values: &mut [Lanes]) {
     let places = &sampler.kernel.places;
     for (quantity, value) in quantities.iter().zip(values) {

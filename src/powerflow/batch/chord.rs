@@ -10,7 +10,7 @@
 
 use multiversion::multiversion;
 
-use super::{Batch, Rows, Step, keep_lanes, relative_change};
+use super::{Batch, Rows, Step, current, keep_lanes, relative_change};
 use crate::grid::{Complex, Role};
 use crate::powerflow::lu::{Block, Factors, product};
 use crate::powerflow::{LANES, Lanes, Linearisation, Newton, Phasors};
@@ -147,7 +147,7 @@ impl Triangles {
 }
 
 /// Brings the voltages as near as f32 allows. Returns the samples that are still worth solving.
-#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2", "aarch64+neon"))]
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2+fma", "aarch64+neon"))]
 fn iterate_narrow(kernel: &Kernel, triangles: &Triangles, batch: &mut Batch) -> [bool; LANES] {
     let wide = batch.injections.iter().zip(&batch.voltages);
     for ((injection, voltage), narrow) in
@@ -186,7 +186,7 @@ fn iterate_narrow(kernel: &Kernel, triangles: &Triangles, batch: &mut Batch) -> 
     is_sound
 }
 
-#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2", "aarch64+neon"))]
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2+fma", "aarch64+neon"))]
 fn iterate_wide(
     kernel: &Kernel,
     triangles: &Triangles,
@@ -262,8 +262,8 @@ fn forward<const IS_NARROW: bool>(
         sums.largest = sums.largest.zip(size, u32::max);
         // A row of the Jacobian grows with |V|^2, which this undoes to first order.
         let [re, im] = work.voltages[place];
-        let factor = (Lanes::splat(2.0) - (re * re + im * im) * equations.inverse_square)
-            .map(|x| if x > 0.5 { x } else { 0.5 });
+        let factor = Lanes::splat(2.0_f32).minus((re * re).plus(im, im), equations.inverse_square);
+        let factor = factor.map(|x| if x > 0.5 { x } else { 0.5 });
         let lack = [lack[0] * factor, lack[1] * factor];
         let step =
             eliminate([lack[0] * equations.scales[0], lack[1] * equations.scales[1]], row, steps);
@@ -271,9 +271,9 @@ fn forward<const IS_NARROW: bool>(
         if has_history {
             let (last, moved) = (&work.last_step[place], &work.last_move[place]);
             let change = [step[0] - last[0], step[1] - last[1]];
-            sums.along += change[0] * step[0] + change[1] * step[1];
-            sums.size += change[0] * change[0] + change[1] * change[1];
-            sums.growth += change[0] * moved[0] + change[1] * moved[1];
+            sums.along = sums.along.plus(change[0], step[0]).plus(change[1], step[1]);
+            sums.size = sums.size.plus(change[0], change[0]).plus(change[1], change[1]);
+            sums.growth = sums.growth.plus(change[0], moved[0]).plus(change[1], moved[1]);
         }
         std::hint::black_box(&mut sums);
     }
@@ -287,27 +287,23 @@ fn narrow_lack(row: &[(u32, [f32; 2])], injection: &Step, voltages: &[Step]) -> 
     for &(other, [g, b]) in &row[1..] {
         let other = &voltages[other as usize];
         let across = [other[0] - re, other[1] - im];
-        current[0] += across[0] * g - across[1] * b;
-        current[1] += across[0] * b + across[1] * g;
+        current[0] = current[0].plus(across[0], g).minus(across[1], b);
+        current[1] = current[1].plus(across[0], b).plus(across[1], g);
     }
-    // Without this the compiler mixes the two sums' lanes, and pays for it in shuffles.
-    let current = std::hint::black_box(current);
-    let square = re * re + im * im;
+    let (current, square) = (std::hint::black_box(current), (re * re).plus(im, im));
     [
-        injection[0] - square * g - (re * current[0] + im * current[1]),
-        injection[1] + square * b - (im * current[0] - re * current[1]),
+        injection[0].minus(square, g).minus(re, current[0]).minus(im, current[1]),
+        injection[1].plus(square, b).minus(im, current[0]).plus(re, current[1]),
     ]
 }
 
 #[inline(always)]
 fn wide_lack(row: &[(u32, Complex)], injection: &Phasors, voltages: &[Phasors]) -> Step {
-    let own = &voltages[row[0].0 as usize];
-    let mut current = Phasors::default();
-    for (other, admittance) in row {
-        current = current + voltages[*other as usize].times(*admittance);
-    }
-    let power = own.times_conjugate(&current);
-    [(injection.re - power.re).narrow(), (injection.im - power.im).narrow()]
+    let (current, own) = (current(row, voltages), &voltages[row[0].0 as usize]);
+    [
+        injection.re.minus(own.re, current.re).minus(own.im, current.im).narrow(),
+        injection.im.minus(own.im, current.re).plus(own.re, current.im).narrow(),
+    ]
 }
 
 #[inline(always)]
@@ -335,11 +331,12 @@ fn backward<const IS_NARROW: bool>(
         let [re, im] = relative_change(own);
         if IS_NARROW {
             let [a, b] = work.voltages[place];
-            work.voltages[place] = [a + (a * re - b * im), b + (a * im + b * re)];
+            work.voltages[place] = [a + (a * re).minus(b, im), b + (a * im).plus(b, re)];
         } else {
-            let voltage = &mut batch.voltages[place];
-            *voltage =
-                *voltage + voltage.times_conjugate(&Phasors { re: re.widen(), im: (-im).widen() });
+            let (Phasors { re: a, im: b }, re, im) =
+                (batch.voltages[place], re.widen(), im.widen());
+            batch.voltages[place] =
+                Phasors { re: a.plus(a, re).minus(b, im), im: b.plus(a, im).plus(b, re) };
         }
         keep_lanes();
     }
@@ -348,14 +345,15 @@ fn backward<const IS_NARROW: bool>(
 
 #[inline(always)]
 fn times(block: &[f32; 4], step: &Step) -> Step {
-    [step[0] * block[0] + step[1] * block[1], step[0] * block[2] + step[1] * block[3]]
+    [(step[0] * block[0]).plus(step[1], block[1]), (step[0] * block[2]).plus(step[1], block[3])]
 }
 
 #[inline(always)]
 fn eliminate(mut sum: Step, row: &[(u32, [f32; 4])], steps: &[Step]) -> Step {
     for (other, block) in row {
-        let known = times(block, &steps[*other as usize]);
-        sum = [sum[0] - known[0], sum[1] - known[1]];
+        let [first, second] = steps[*other as usize];
+        sum[0] = sum[0].minus(first, block[0]).minus(second, block[1]);
+        sum[1] = sum[1].minus(first, block[2]).minus(second, block[3]);
     }
     sum
 }

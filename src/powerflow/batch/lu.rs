@@ -77,7 +77,7 @@ impl<'a> Factors<'a> {
         let row = self.pattern.row(place);
         for (&other, block) in self.pattern.later[row.clone()].iter().zip(&self.lower[row]) {
             let value = &mut values[other as usize];
-            *value = minus(value, &times(block, &own));
+            *value = minus(value, block, &own);
         }
     }
 
@@ -86,7 +86,7 @@ impl<'a> Factors<'a> {
     pub fn backward(&self, place: usize, mut own: Step, values: &[Step]) -> Step {
         let row = self.pattern.row(place);
         for (&other, block) in self.pattern.later[row.clone()].iter().zip(&self.upper[row]) {
-            own = minus(&own, &times(block, &values[other as usize]));
+            own = minus(&own, block, &values[other as usize]);
         }
         own
     }
@@ -101,12 +101,19 @@ fn split<'b>(blocks: &'b mut [Block], row: &Range<usize>) -> (&'b [Block], &'b m
 
 #[inline(always)]
 fn times(block: &Block, step: &Step) -> Step {
-    [block[0][0] * step[0] + block[0][1] * step[1], block[1][0] * step[0] + block[1][1] * step[1]]
+    [
+        (block[0][0] * step[0]).plus(block[0][1], step[1]),
+        (block[1][0] * step[0]).plus(block[1][1], step[1]),
+    ]
 }
 
+/// sum - block step.
 #[inline(always)]
-fn minus(left: &Step, right: &Step) -> Step {
-    [left[0] - right[0], left[1] - right[1]]
+fn minus(sum: &Step, block: &Block, step: &Step) -> Step {
+    [
+        sum[0].minus(block[0][0], step[0]).minus(block[0][1], step[1]),
+        sum[1].minus(block[1][0], step[0]).minus(block[1][1], step[1]),
+    ]
 }
 
 #[inline(always)]
@@ -118,6 +125,7 @@ fn product(left: &Block, right: &Block) -> Block {
 
 #[inline(always)]
 fn subtract_product(target: &mut Block, left: &Block, right: &Block) {
-    let update = product(left, right);
-    *target = [minus(&target[0], &update[0]), minus(&target[1], &update[1])];
+    let first = minus(&[target[0][0], target[1][0]], left, &[right[0][0], right[1][0]]);
+    let second = minus(&[target[0][1], target[1][1]], left, &[right[0][1], right[1][1]]);
+    *target = [[first[0], second[0]], [first[1], second[1]]];
 }

@@ -13,6 +13,7 @@ pub(super) use newton::STIFFNESS;
 pub(crate) use newton::{LaneNewton, Slack};
 
 use super::{Lanes, Phasors};
+use crate::grid::Complex;
 
 /// (angle, ln |V|) or (P, Q) of one bus.
 type Step = [Lanes<f32>; 2];
@@ -77,7 +78,20 @@ fn keep_lanes() {
 #[inline(always)]
 fn relative_change([turn, stretch]: Step) -> Step {
     let square = turn * turn;
-    let half = turn * ((square * (1.0 / 240.0) + 1.0 / 24.0) * square + 0.5);
-    let scale = (stretch + 1.0) * half * 2.0 / (half * half + 1.0);
-    [stretch - scale * half, scale]
+    let half = turn
+        * Lanes::splat(0.5_f32)
+            .plus(Lanes::splat(1.0_f32 / 24.0).plus(square, 1.0 / 240.0), square);
+    let scale = half.plus(half, stretch) / Lanes::splat(0.5_f32).plus(half * 0.5, half);
+    [stretch.minus(scale, half), scale]
+}
+
+/// The current that a row of the admittance matrix gives.
+#[inline(always)]
+fn current(row: &[(u32, Complex)], voltages: &[Phasors]) -> Phasors {
+    let mut sum = Phasors::default();
+    for (other, admittance) in row {
+        sum = sum.plus(&voltages[*other as usize], *admittance);
+    }
+    // Without this the compiler mixes the sums' lanes, and pays for it in shuffles.
+    std::hint::black_box(sum)
 }

@@ -7,9 +7,9 @@
 use multiversion::multiversion;
 
 use super::lu::{Block, Factors};
-use super::{Batch, Rows, Step, keep_lanes, relative_change};
+use super::{Batch, Rows, Step, current, keep_lanes, relative_change};
 use crate::grid::{Complex, End, Network, Role};
-use crate::powerflow::{LANES, Lanes, Phasors};
+use crate::powerflow::{LANES, Lanes};
 
 /// Reactive power per unit of voltage error. It picks each step's limited buses, not the solution.
 pub(in crate::powerflow) const STIFFNESS: f64 = 10.0;
@@ -216,11 +216,7 @@ impl<'a> LaneNewton<'a> {
         let voltages = &batch.voltages[..];
         for (place, (row, bus)) in self.admittance.iter().zip(&self.buses).enumerate() {
             let (voltage, injection) = (&voltages[place], &batch.injections[place]);
-            let mut current = Phasors::default();
-            for (other, admittance) in row {
-                current = current + voltages[*other as usize].times(*admittance);
-            }
-            let power = voltage.times_conjugate(&current);
+            let power = voltage.times_conjugate(&current(row, voltages));
             let (mut active, mut reactive) = (injection.re - power.re, injection.im - power.im);
             let [has_p, has_q] = bus.role.given();
             let mut given = [Lanes::mask(|_| has_p), Lanes::mask(|_| has_q)];
@@ -297,7 +293,7 @@ impl<'a> LaneNewton<'a> {
                 let other = &self.nodes[pattern.later[entry] as usize];
                 let ([a, b], [c, d], [above, below]) =
                     (own.voltage, other.voltage, self.couplings[entry]);
-                let (re, im) = (a * c + b * d, b * c - a * d);
+                let (re, im) = ((a * c).plus(b, d), (b * c).minus(a, d));
                 self.factors.upper[entry] = coupling(re, im, above, own);
                 self.factors.lower[entry] = coupling(re, -im, below, other);
             }
@@ -356,7 +352,7 @@ impl<'a> LaneNewton<'a> {
     }
 }
 
-#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2", "aarch64+neon"))]
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2+fma", "aarch64+neon"))]
 fn iterate(newton: &mut LaneNewton<'_>, batch: &mut Batch, count: usize) -> [bool; LANES] {
     let mut converged = [false; LANES];
     let mut moving: [bool; LANES] = std::array::from_fn(|lane| lane < count);
@@ -392,7 +388,7 @@ fn iterate(newton: &mut LaneNewton<'_>, batch: &mut Batch, count: usize) -> [boo
 /// those of V_i conj(V_k).
 #[inline(always)]
 fn coupling(re: Lanes<f32>, im: Lanes<f32>, [g, b]: [f32; 2], row: &Node) -> Block {
-    let (active, reactive) = (re * g + im * b, im * g - re * b);
+    let (active, reactive) = ((re * g).plus(im, b), (im * g).minus(re, b));
     [
         [reactive.masked(row.given[0]), active.masked(row.given[0])],
         [(-active).masked(row.given[1]), reactive.masked(row.given[1])],

@@ -95,14 +95,16 @@ impl Response<'_> {
         }
         let islands = self.network.islands.iter();
         for island in islands.filter(|island| self.island_of_bus[island.reference].is_some()) {
-            let turned = batch.voltages[places[island.reference]]
-                .times(self.voltages[island.reference].conj());
-            let size = turned.norm();
-            let turned = Phasors { re: turned.re / size, im: turned.im / size };
+            let (after, before) =
+                (batch.voltages[places[island.reference]], self.voltages[island.reference]);
+            let turns: [Complex; LANES] = std::array::from_fn(|lane| {
+                let turn = before * after.lane(lane).conj();
+                turn / turn.norm_sqr().sqrt()
+            });
             for &bus in &island.buses {
-                let voltage = batch.voltages[places[bus]].times_conjugate(&turned);
+                let voltage = &batch.voltages[places[bus]];
                 for (lane, settled) in settled.iter_mut().enumerate() {
-                    settled.voltages[bus] = voltage.lane(lane);
+                    settled.voltages[bus] = voltage.lane(lane) * turns[lane];
                 }
             }
         }
