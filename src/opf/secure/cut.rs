@@ -12,6 +12,8 @@ use crate::powerflow::{Disturbance, Measure, OperatingPoint, Response, Settled, 
 /// Smaller slopes are left out, on a small network and on a large one. The next cut makes up for
 /// them.
 const NEGLIGIBLE: [f64; 2] = [2e-4, 4e-3];
+/// They are smaller in proportion if the largest is under this.
+const FIRM_HOLD: f64 = 0.5;
 /// The same for a squared voltage, which moves less, as a multiple.
 const VOLTAGE_MULTIPLE: f64 = 5.0;
 /// Each cut that makes an outage milder takes this share off what is lost.
@@ -129,22 +131,25 @@ impl Cutter<'_> {
             other => other,
         };
         let is_voltage = |own: &Measure| matches!(own, Measure::Voltage { .. });
-        let before = OnceCell::new();
+        let (before, held) = (OnceCell::new(), OnceCell::new());
+        let unlimited =
+            || held.get_or_init(|| Response::new(network, &without_reactive_limits(self.point)));
         let slopes_before = || {
             let voltages: Vec<Measure> =
                 findings.iter().map(|own| measure(own)).filter(is_voltage).collect();
-            Response::new(network, &without_reactive_limits(self.point)).slopes(
-                &Disturbance::default(),
-                1.0,
-                &self.at_rest(),
-                &voltages,
-            )
+            unlimited().slopes(&Disturbance::default(), 1.0, &self.at_rest(), &voltages)
         };
         let (mut cuts, mut voltages) = (Vec::new(), 0..);
         for same in findings.chunk_by(|a, b| std::rc::Rc::ptr_eq(&a.after, &b.after)) {
             let Aftermath { disturbance, depth, settled } = &*same[0].after;
             let measures: Vec<Measure> = same.iter().map(|own| measure(own)).collect();
-            let slopes = self.response.slopes(disturbance, *depth, settled, &measures);
+            // With no disturbance, a unit at its reactive limit is still the dispatch's to move.
+            let is_none = disturbance.branches.is_empty()
+                && disturbance.lost_units.is_empty()
+                && disturbance.output_changes.is_empty()
+                && disturbance.load_changes.is_empty();
+            let response = if is_none { unlimited() } else { self.response };
+            let slopes = response.slopes(disturbance, *depth, settled, &measures);
             for ((finding, measure), slopes) in same.iter().zip(&measures).zip(slopes) {
                 let index = is_voltage(measure).then(|| voltages.next()).flatten();
                 let before = index.map(|index| &before.get_or_init(slopes_before)[index]);
@@ -306,7 +311,10 @@ impl Cutter<'_> {
 
     /// Weights the terms, drops the negligible ones, and makes them exact at the operating point.
     fn finish(&self, mut terms: Terms, weight: f64, excess: f64) -> Terms {
-        let least = NEGLIGIBLE[usize::from(self.protection.is_large)];
+        // Where no unit has much hold on a flow, many small slopes are all that can move it.
+        let hold = terms.outputs.iter().fold(0.0, |most: f64, own| most.max(own.1.abs()));
+        let share = if weight == 1.0 { (hold / FIRM_HOLD).clamp(0.01, 1.0) } else { 1.0 };
+        let least = share * NEGLIGIBLE[usize::from(self.protection.is_large)];
         for (list, least) in [
             (&mut terms.outputs, least),
             (&mut terms.running, 0.1 * least),

@@ -39,10 +39,18 @@ pub(super) struct Finding {
 pub(super) struct Findings {
     /// The worst of each hazard and check.
     pub worst: BTreeMap<(Hazard, usize), Finding>,
-    /// The outages that come near a limit.
-    pub near: Vec<usize>,
+    /// By check, the outages that come near it, each with its excess.
+    near: BTreeMap<usize, Vec<(f64, usize)>>,
     /// The hazards that have no solution, and no limit to blame.
     pub lost: Vec<Hazard>,
+}
+
+impl Findings {
+    /// The outages that come nearest to each check, or furthest past it: so many for each.
+    pub fn nearest(&mut self, count: usize) -> impl Iterator<Item = usize> {
+        self.near.values_mut().for_each(|own| own.sort_by(|a, b| b.0.total_cmp(&a.0)));
+        self.near.values().flat_map(move |own| own.iter().take(count).map(|own| own.1))
+    }
 }
 
 impl Cutter<'_> {
@@ -87,10 +95,10 @@ impl Cutter<'_> {
             } else {
                 excesses.iter_mut().zip(extras).for_each(|(own, extra)| *own += f64::from(*extra));
             }
-            if let Hazard::Outage(outage) = hazard
-                && excesses.iter().any(|&own| own > -NEAR)
-            {
-                found.near.push(outage);
+            if let Hazard::Outage(outage) = hazard {
+                for (check, &excess) in excesses.iter().enumerate().filter(|own| *own.1 > -NEAR) {
+                    found.near.entry(check).or_default().push((excess, outage));
+                }
             }
             let each = || checks.0.iter().zip(&excesses).enumerate();
             // Beyond the room, the shares mean nothing, and nor do the flows that follow from them.

@@ -15,6 +15,9 @@ use crate::powerflow::Response;
 /// New cuts in one round, on a small network and on a large one, and of them for one outage.
 const MOST_NEW: [usize; 2] = [14, 60];
 const MOST_PER_OUTAGE: usize = 3;
+/// Outages that one screening adds to those watched, for each check. A line at its rating is passed
+/// after hundreds of them, and the rest hold once the worst do.
+const WATCHED_PER_CHECK: [usize; 2] = [usize::MAX, 3];
 /// One check keeps so many of its newest cuts, and more if they bind. Else the rounds can cycle.
 const MOST_PER_CHECK: [usize; 2] = [6, 16];
 /// A cut that is too strict is renewed if that would save this share of the period's cost.
@@ -198,12 +201,12 @@ impl Guard {
             let others: Vec<usize> =
                 (0..protection.hazards.outages.len()).filter(is_other).collect();
             cutter.examine((&others, &[]), &[], &mut found);
-            self.watched.extend(&found.near);
+            self.watched.extend(found.nearest(WATCHED_PER_CHECK[usize::from(protection.is_large)]));
             let lost = found.lost.iter().filter_map(|own| match own {
                 Hazard::Outage(index) => Some(index),
                 Hazard::Errors => None,
             });
-            self.watched.extend(lost);
+            self.watched.extend(lost.take(MOST_NEW[usize::from(protection.is_large)]));
         }
         let binding = self
             .cuts
