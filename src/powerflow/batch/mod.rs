@@ -9,7 +9,7 @@ mod lu;
 mod newton;
 
 pub(crate) use chord::Kernel;
-pub(super) use newton::STIFFNESS;
+pub(super) use newton::{FULL_STEPS, MOST_STEPS, SHORT_STEP, STIFFNESS, can_converge};
 pub(crate) use newton::{LaneNewton, Slack};
 
 use super::{Lanes, Phasors};

@@ -13,12 +13,23 @@ use crate::powerflow::{LANES, Lanes};
 
 /// Reactive power per unit of voltage error. It picks each step's limited buses, not the solution.
 pub(in crate::powerflow) const STIFFNESS: f64 = 10.0;
-/// A lane that needs more is left to the caller.
-const MAX_ITERATIONS: usize = 12;
+/// After so many full steps, short ones end a cycle between reactive limits.
+pub(in crate::powerflow) const FULL_STEPS: usize = 12;
+pub(in crate::powerflow) const SHORT_STEP: f64 = 0.4;
+pub(in crate::powerflow) const MOST_STEPS: usize = 60;
+/// Fewer lanes than this that need short steps are left to the caller, who is quicker for them.
+const LANES_WORTH_DAMPING: usize = 3;
 /// In tolerances.
 const DIVERGED: f32 = 1e12;
 /// A bus that starts this near its set point holds it for the first step.
 const AT_SET_POINT_PU: f64 = 1e-9;
+
+/// Whether the short steps that are left can bring a mismatch, in tolerances, under one.
+#[inline(always)]
+pub(in crate::powerflow) fn can_converge(steps_taken: usize, excess: f64) -> bool {
+    steps_taken < FULL_STEPS
+        || excess * (1.0 - SHORT_STEP).powi((MOST_STEPS - steps_taken) as i32) < 1.0
+}
 
 /// Who takes up the active balance.
 #[derive(Clone, Copy, PartialEq)]
@@ -91,6 +102,8 @@ pub(crate) struct LaneNewton<'a> {
     pub sources: Vec<Source>,
     /// By island.
     pub balances: Vec<Balance>,
+    /// The lanes in which short steps were tried too, in the last solve.
+    pub were_damped: [bool; LANES],
     lost_ends: Vec<LostEnd>,
     nodes: Vec<Node>,
     factors: Factors<'a>,
@@ -151,6 +164,7 @@ impl<'a> LaneNewton<'a> {
             couplings,
             sources,
             balances,
+            were_damped: [false; LANES],
             lost_ends: Vec::new(),
             nodes: vec![Node::default(); size],
             factors: Factors::new(pattern),
@@ -321,14 +335,14 @@ impl<'a> LaneNewton<'a> {
 
     /// The backward solve and the step. Returns the lanes in which a voltage passed through zero.
     #[inline(always)]
-    fn advance(&mut self, batch: &mut Batch, moving: Lanes<u32>) -> Lanes<u32> {
+    fn advance(&mut self, batch: &mut Batch, moving: Lanes<u32>, length: f32) -> Lanes<u32> {
         if self.slack == Slack::Shared {
             // The added power is what leaves the spring slack.
             for balance in &mut self.balances {
                 let is_live = Lanes::mask(|_| self.buses[balance.root].role != Role::Dead);
                 let change = -batch.step[balance.root][0] / self.by_added[balance.root][0];
                 balance.change = change.masked(moving).masked(is_live);
-                balance.added += balance.change.widen();
+                balance.added += (balance.change * length).widen();
             }
             self.choose_shares(|_, balance| balance.added);
         }
@@ -341,6 +355,7 @@ impl<'a> LaneNewton<'a> {
             }
             let step = self.factors.backward(place, step, &batch.step);
             batch.step[place] = step;
+            let step = [step[0] * length, step[1] * length];
             signs = signs.zip((step[1] + 1.0).map(f32::to_bits), |a, b| a | b);
             let ([re, im], [a, b]) = (relative_change(step), self.nodes[place].voltage);
             let voltage = &mut batch.voltages[place];
@@ -357,17 +372,25 @@ fn iterate(newton: &mut LaneNewton<'_>, batch: &mut Batch, count: usize) -> [boo
     let mut converged = [false; LANES];
     let mut moving: [bool; LANES] = std::array::from_fn(|lane| lane < count);
     let mut is_high = [true; LANES];
-    for iteration in 0..=MAX_ITERATIONS {
+    newton.were_damped = [false; LANES];
+    for iteration in 0..MOST_STEPS {
         let excess = newton.linearise(batch, iteration == 0);
         for lane in 0..LANES {
             // The first pass waives the limits. The margin covers the rounding to f32.
             let is_solved = iteration > 0 && excess.0[lane] < 0.999;
             converged[lane] |= moving[lane] && is_solved && is_high[lane];
-            moving[lane] &= !is_solved && excess.0[lane] < DIVERGED;
+            moving[lane] &= !is_solved
+                && excess.0[lane] < DIVERGED
+                && can_converge(iteration, excess.0[lane].into());
         }
-        if moving == [false; LANES] || iteration == MAX_ITERATIONS {
+        let count = moving.iter().filter(|&&moving| moving).count();
+        let goes_on = newton.slack == Slack::Shared && count >= LANES_WORTH_DAMPING;
+        if count == 0 || (iteration == FULL_STEPS && !goes_on) {
             break;
+        } else if iteration == FULL_STEPS {
+            newton.were_damped = moving;
         }
+        let length = if iteration < FULL_STEPS { 1.0 } else { SHORT_STEP as f32 };
         if newton.slack == Slack::Shared {
             newton.prepare_sharing(batch, iteration == 0);
         }
@@ -375,7 +398,7 @@ fn iterate(newton: &mut LaneNewton<'_>, batch: &mut Batch, count: usize) -> [boo
         if let Slack::References { negative_pivots } = newton.slack {
             is_high = negative.0.map(|count| count as usize == negative_pivots);
         }
-        let collapsed = newton.advance(batch, Lanes::mask(|lane| moving[lane]));
+        let collapsed = newton.advance(batch, Lanes::mask(|lane| moving[lane]), length);
         moving
             .iter_mut()
             .zip(collapsed.0)

@@ -26,6 +26,7 @@ impl Response<'_> {
             for (lane, disturbance) in disturbances.iter().enumerate() {
                 match converged[lane] {
                     true => visit(first + lane, disturbance, Some(&settled[lane])),
+                    false if newton.were_damped[lane] => visit(first + lane, disturbance, None),
                     false => visit(
                         first + lane,
                         disturbance,

@@ -14,12 +14,9 @@
 use super::{Disturbance, Response, Settled};
 use crate::grid::{Complex, End};
 use crate::powerflow::batch::STIFFNESS;
+use crate::powerflow::batch::{FULL_STEPS, MOST_STEPS, SHORT_STEP, can_converge};
 use crate::powerflow::lu::{Block, BlockMatrix, Factors, IDENTITY, Pair};
 
-const MAX_ITERATIONS: usize = 60;
-/// Later steps are shortened, which ends a cycle between reactive limits.
-const FULL_STEPS: usize = 12;
-const SHORT_STEP: f64 = 0.4;
 const DIVERGED_PU: f64 = 1e4;
 /// The room of a unit with no limit, so that such units share alike.
 const UNLIMITED_PU: f64 = 1e12;
@@ -104,13 +101,13 @@ impl<'a> Equations<'a> {
         let (response, islands) = (self.response, &self.response.network.islands);
         let mut voltages = start.map_or(&response.voltages, |start| &start.voltages).clone();
         let mut added = start.map_or(vec![0.0; islands.len()], |start| start.added_pu.clone());
-        for iteration in 0..if start.is_some() { FULL_STEPS } else { MAX_ITERATIONS } {
+        for iteration in 0..if start.is_some() { FULL_STEPS } else { MOST_STEPS } {
             let powers = self.powers(&voltages);
             let is_first = iteration == 0 && start.is_none();
             let shares =
                 self.shares(&if is_first { self.imbalances(&powers) } else { added.clone() });
             let (mut step, mut holds) = (vec![[0.0; 2]; powers.len()], vec![false; powers.len()]);
-            let mut converged = !is_first;
+            let mut excess: f64 = 0.0;
             for (bus, island) in self.lit_buses() {
                 let (given, magnitude) = (&self.buses[bus], voltages[bus].norm_sqr().sqrt());
                 let needed = powers[bus] - given.injection;
@@ -124,9 +121,12 @@ impl<'a> Equations<'a> {
                 if !step[bus].iter().all(|lack| lack.abs() < DIVERGED_PU) {
                     return None;
                 }
-                converged &= step[bus].iter().all(|lack| lack.abs() < response.tolerances[bus]);
+                excess = excess
+                    .max(step[bus][0].abs().max(step[bus][1].abs()) / response.tolerances[bus]);
             }
-            if converged {
+            if !can_converge(iteration, excess) {
+                return None;
+            } else if !is_first && excess < 1.0 {
                 return Some(Settled { voltages, added_pu: added, room_pu: self.room.clone() });
             }
             let factors = self.jacobian(&voltages, &powers, &holds).factor()?;
