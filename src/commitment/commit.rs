@@ -152,7 +152,13 @@ pub fn score_with(
     let settled = problem.protection.as_ref().map(|_| problem.settle(&plain, &timed));
     let (scored, status) = match settled {
         Some(Err(Unscored::Stopped)) if !control.is_cancelled() => (plain, Status::TimeLimit),
-        Some(settled) => (settled.map_err(explain)?, Status::Complete),
+        Some(settled) => {
+            control.check()?;
+            (
+                settled.map_err(explain)?,
+                if timed.should_stop() { Status::TimeLimit } else { Status::Complete },
+            )
+        }
         None => (plain, Status::Complete),
     };
     let schedule = Schedule::verified(&problem, &scored, "given")?;

@@ -147,14 +147,23 @@ impl<'a> Problem<'a> {
         let held = self.hold(&scored.on, scored.outputs_mw(), |_, _| false);
         let effort = if scored.is_balanced() { Effort::THOROUGH } else { self.elastic() };
         let solve = |period: usize| {
-            self.solve_within(
+            let solved = self.solve_within(
                 &scored.on,
                 period,
                 &held[period],
                 Some(&warm[period]),
                 effort,
                 control,
-            )
+            );
+            // At the end, a period that there was no time for is still within its windows.
+            let is_final = warm[period].guard.as_ref().is_some_and(Guard::is_final);
+            solved.or_else(|stop| {
+                if is_final && stop == Stop::Interrupted {
+                    Ok(scored.periods[period].clone())
+                } else {
+                    Err(stop)
+                }
+            })
         };
         Ok(self.scored(&scored.on, self.for_each_period(control, solve)?))
     }
@@ -175,8 +184,9 @@ impl<'a> Problem<'a> {
             let guards = own.periods.iter().flat_map(|period| &period.guard);
             (guards.map(Guard::unmet).sum::<usize>(), own.objective)
         };
-        if self.plan.ramps == Ramps::Windows
-            && held.as_ref().is_ok_and(|own| rank(own).0 <= rank(scored).0)
+        if control.should_stop()
+            || (self.plan.ramps == Ramps::Windows
+                && held.as_ref().is_ok_and(|own| rank(own).0 <= rank(scored).0))
         {
             return held;
         }

@@ -1,6 +1,6 @@
 //! What the outages and the critical errors do to an operating point.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 use super::Hazard;
@@ -47,9 +47,15 @@ pub(super) struct Findings {
 
 impl Findings {
     /// The outages that come nearest to each check, or furthest past it: so many for each.
-    pub fn nearest(&mut self, count: usize) -> impl Iterator<Item = usize> {
+    pub fn nearest(
+        &mut self,
+        count: usize,
+        except: &BTreeSet<usize>,
+    ) -> impl Iterator<Item = usize> {
         self.near.values_mut().for_each(|own| own.sort_by(|a, b| b.0.total_cmp(&a.0)));
-        self.near.values().flat_map(move |own| own.iter().take(count).map(|own| own.1))
+        self.near.values().flat_map(move |own| {
+            own.iter().map(|own| own.1).filter(|own| !except.contains(own)).take(count)
+        })
     }
 }
 

@@ -8,16 +8,17 @@ use super::cut::{Cut, Cutter};
 use super::examine::{Finding, Findings};
 use super::margins::Calibration;
 use super::operation::Operation;
+use super::rows::FEW_TERMS;
 use super::{Hazard, Protection};
 use crate::opf::ReactiveReserve;
 use crate::powerflow::Response;
 
 /// New cuts in one round, on a small network and on a large one, and of them for one outage.
-const MOST_NEW: [usize; 2] = [14, 60];
+const MOST_NEW: [usize; 2] = [14, 24];
 const MOST_PER_OUTAGE: usize = 3;
 /// Outages that one screening adds to those watched, for each check. A line at its rating is passed
 /// after hundreds of them, and the rest hold once the worst do.
-const WATCHED_PER_CHECK: [usize; 2] = [usize::MAX, 3];
+pub(super) const WATCHED_PER_CHECK: [usize; 2] = [usize::MAX, 3];
 /// One check keeps so many of its newest cuts, and more if they bind. Else the rounds can cycle.
 const MOST_PER_CHECK: [usize; 2] = [6, 16];
 /// A cut that is too strict is renewed if that would save this share of the period's cost.
@@ -71,7 +72,7 @@ pub(crate) struct Guard {
     pub(super) rounds: i32,
     /// Whether every outage is to be tried, and the margins calibrated afresh.
     pub(super) is_thorough: bool,
-    /// Whether only the watched outages matter, and no errors.
+    /// Whether no errors matter, and on a small network only the watched outages.
     pub(super) is_narrow: bool,
     /// Whether outages that cannot be met are set aside. In a search they are paid for instead.
     pub(super) gives_up: bool,
@@ -188,20 +189,22 @@ impl Guard {
         operation: Operation<'_>,
         is_open: bool,
     ) -> bool {
-        if self.is_narrow {
+        if self.is_narrow && !protection.is_large {
             return false;
         }
         let point = operation.point(protection.hazards);
         let response = Response::new(&protection.hazards.network, &point);
         let cutter = Cutter { protection, operation, point: &point, response: &response };
         let mut found = Findings::default();
-        if self.is_thorough || !protection.is_large {
+        if self.is_thorough || self.is_narrow || !protection.is_large {
             let is_other =
                 |index: &usize| !self.watched.contains(index) && !self.set_aside.contains(index);
             let others: Vec<usize> =
                 (0..protection.hazards.outages.len()).filter(is_other).collect();
             cutter.examine((&others, &[]), &[], &mut found);
-            self.watched.extend(found.nearest(WATCHED_PER_CHECK[usize::from(protection.is_large)]));
+            self.watched.extend(
+                found.nearest(WATCHED_PER_CHECK[usize::from(protection.is_large)], &self.set_aside),
+            );
             let lost = found.lost.iter().filter_map(|own| match own {
                 Hazard::Outage(index) => Some(index),
                 Hazard::Errors => None,
@@ -249,7 +252,9 @@ impl Guard {
         }
         // A check that is already paid for under one outage needs no cut for a milder one.
         let mut paid: BTreeMap<usize, f64> = BTreeMap::new();
-        for (&(hazard, check), &(excess, _)) in foreseen.iter().filter(|_| !self.gives_up) {
+        for (&(hazard, check), &(excess, _)) in
+            foreseen.iter().filter(|_| !self.gives_up || protection.is_large)
+        {
             if hazard != Hazard::Errors && check != Cut::MILDER {
                 paid.entry(check).and_modify(|most| *most = most.max(excess)).or_insert(excess);
             }
@@ -294,6 +299,11 @@ impl Guard {
         let mut order: Vec<usize> = (0..chosen.len()).collect();
         order.sort_by_key(|&index| firsts[index]);
         let chosen: Vec<&Finding> = order.into_iter().map(|index| chosen[index]).collect();
+        if protection.is_large && !chosen.is_empty() {
+            // Each dense row slows every step of the solver, and only few of them bind.
+            let least = BINDING * protection.price;
+            self.cuts.retain(|held| held.price > least || held.cut.terms.len() < FEW_TERMS);
+        }
         for (cut, finding) in cutter.cuts(&chosen).into_iter().zip(&chosen) {
             self.hold(cut, finding, cutter);
         }

@@ -9,8 +9,10 @@ use crate::opf::{Dispatch, Stop};
 
 /// The most solves in a search, and where a guard is thorough.
 const MOST_ROUNDS: [usize; 2] = [8, 60];
-/// Where outages may be given up, the worst go after this many rounds that did not meet them.
-const PATIENCE: usize = 8;
+const MOST_LARGE_ROUNDS: [usize; 2] = [5, 24];
+/// Where outages may be given up, the worst go after this many rounds that did not meet them, on a
+/// small network and on a large one.
+const PATIENCE: [usize; 2] = [8, 4];
 /// Less shed load or short reserve than this is none.
 const NEGLIGIBLE_MW: f64 = 1e-4;
 
@@ -33,7 +35,8 @@ impl Protection<'_> {
         mut solve: impl FnMut(&mut [Guard], Option<&[T]>, Option<&[T]>) -> Result<Vec<T>, Stop>,
     ) -> Result<Vec<T>, Stop> {
         let is_thorough = guards.iter().any(|guard| guard.is_thorough || guard.gives_up);
-        let most_rounds = MOST_ROUNDS[usize::from(is_thorough)];
+        let most_rounds =
+            if self.is_large { MOST_LARGE_ROUNDS } else { MOST_ROUNDS }[usize::from(is_thorough)];
         let mut solved = solve(guards, None, None).or_else(|stop| {
             let has_cuts = guards.iter().any(|guard| !guard.cuts.is_empty());
             guards.iter_mut().for_each(|guard| guard.cuts.clear());
@@ -77,8 +80,12 @@ impl Protection<'_> {
             };
             let mut goes_on = any(guards, &tighten);
             waited += 1;
-            if is_open && (!goes_on || waited >= PATIENCE) {
-                (goes_on, waited) = (any(guards, &|guard, _| guard.drop_worst()) || goes_on, 0);
+            if is_open && (!goes_on || waited >= PATIENCE[usize::from(self.is_large)]) {
+                let give_up = |guard: &mut Guard, own: Operation<'_>| match self.is_large {
+                    true => guard.drop_beaten(self, own) || (!goes_on && guard.drop_worst()),
+                    false => guard.drop_worst(),
+                };
+                (goes_on, waited) = (any(guards, &give_up) || goes_on, 0);
             }
             goes_on = goes_on
                 || any(guards, &|guard, own| {
@@ -94,7 +101,11 @@ impl Protection<'_> {
             }
             match solve(guards, Some(&solved), unguarded.as_deref()) {
                 Ok(next) => solved = next,
-                Err(Stop::Interrupted) => return Err(Stop::Interrupted),
+                Err(Stop::Interrupted) if !guards.iter().all(|guard| guard.gives_up) => {
+                    return Err(Stop::Interrupted);
+                }
+                // There is no time to try them again, and what was set aside is the point.
+                Err(Stop::Interrupted) => break,
                 // The last solution stands, with what it breaks.
                 Err(_) => {
                     *guards = priced;

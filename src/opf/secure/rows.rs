@@ -11,9 +11,13 @@ const LAST_PRICE_MULTIPLE: f64 = 10.0;
 /// Beyond any excess or slack, in p.u.
 const FAR_PU: f64 = 1e3;
 /// A row with fewer terms is eliminated on its own, near the buses that it reaches.
-const FEW_TERMS: usize = 24;
+pub(super) const FEW_TERMS: usize = 24;
 
 impl Guard {
+    pub(super) fn slack_price(&self, protection: &Protection<'_>) -> f64 {
+        protection.price * if self.gives_up { LAST_PRICE_MULTIPLE } else { 1.0 }
+    }
+
     /// Each row reads `terms <= slack`. Shed load is in none, since it is never shed for them.
     pub fn add_rows(
         &self,
@@ -27,6 +31,7 @@ impl Guard {
         for (offer, output) in period.offers.iter().zip(&period.outputs) {
             outputs[offer.generator] = Some(output);
         }
+        let slack_price = self.slack_price(protection);
         let mut add = |HeldCut { cut, eased, price, .. }: &HeldCut| {
             let (terms, mut entries) = (&cut.terms, Vec::new());
             let running = terms.running.iter().filter(|term| abilities[term.0].is_on);
@@ -57,8 +62,6 @@ impl Guard {
                     .iter()
                     .map(|&(bus, slope)| slope * squared(bus))
                     .sum::<f64>();
-            let slack_price =
-                protection.price * if self.gives_up { LAST_PRICE_MULTIPLE } else { 1.0 };
             // A new cut is expected to be met, so the start lies outside it and not on dear slack.
             let slack = if *price > 0.99 * slack_price { excess.max(0.0) } else { 0.0 };
             entries.extend(

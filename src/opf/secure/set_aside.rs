@@ -2,8 +2,12 @@
 
 use std::collections::BTreeMap;
 
+use super::cut::Cutter;
+use super::examine::Findings;
+use super::guard::WATCHED_PER_CHECK;
 use super::operation::Operation;
 use super::{Guard, Hazard, Protection};
+use crate::powerflow::Response;
 use crate::stress::{ErrorReport, OutageReport, SetAside, UnmetHour};
 
 /// Outages can conflict, so only those within this share of the worst go in one round.
@@ -41,6 +45,39 @@ impl Guard {
         self.drop_outages(nearly)
     }
 
+    /// The same for a large network, where a limit may fail after hundreds of outages. The dispatch
+    /// has done all it can for a limit that it pays to pass, so all that still break one go at once.
+    pub(super) fn drop_beaten(
+        &mut self,
+        protection: &Protection<'_>,
+        operation: Operation<'_>,
+    ) -> bool {
+        if !self.gives_up
+            || self.is_patient
+            || self.breaches.keys().all(|&own| own == Hazard::Errors)
+        {
+            return false;
+        }
+        let of_outages = self.cuts.iter().filter(|held| held.cut.hazard != Hazard::Errors);
+        let mut prices: BTreeMap<usize, f64> = BTreeMap::new();
+        of_outages.for_each(|held| *prices.entry(held.cut.check).or_default() += held.price);
+        prices.retain(|_, price| *price > 0.99 * self.slack_price(protection));
+        if prices.is_empty() {
+            return false;
+        }
+        let point = operation.point(protection.hazards);
+        let response = Response::new(&protection.hazards.network, &point);
+        let cutter = Cutter { protection, operation, point: &point, response: &response };
+        let open =
+            (0..protection.hazards.outages.len()).filter(|own| !self.set_aside.contains(own));
+        let mut found = Findings::default();
+        cutter.examine((&open.collect::<Vec<_>>(), &[]), &[], &mut found);
+        let beaten = found.worst.keys().filter(|key| prices.contains_key(&key.1)).map(|key| key.0);
+        let has_dropped = self.drop_outages(beaten.collect());
+        self.watched.extend(found.nearest(WATCHED_PER_CHECK[1], &self.set_aside));
+        has_dropped
+    }
+
     fn drop_outages(&mut self, hazards: Vec<Hazard>) -> bool {
         let known = self.set_aside.len();
         for hazard in hazards.into_iter().filter(|_| self.gives_up && !self.is_patient) {
@@ -74,6 +111,7 @@ impl Guard {
 
     pub fn set_aside_as(&mut self, other: &Self) {
         self.set_aside.clone_from(&other.set_aside);
+        self.watched.extend(&other.watched);
     }
 
     /// The periods that miss the risk, for the summary.

@@ -12,8 +12,10 @@ use crate::opf::{Operation, Protection, Terms};
 
 /// A cut becomes a row when a solution is this far past it.
 const VIOLATED_MW: f64 = 0.5;
-/// A period gains at most this many rows from one solution: the worst.
-const MOST_NEW_ROWS: usize = 8;
+/// A period gains at most this many rows from one solution: the worst. They are dense, so a
+/// large network takes fewer, and only from the first few solutions of a round.
+const MOST_NEW_ROWS: [usize; 2] = [8, 4];
+const LARGE_PASSES: usize = 3;
 
 struct Known {
     terms: Terms,
@@ -33,6 +35,8 @@ pub(crate) struct Secured<'a> {
     control: &'a Control,
     /// By period.
     known: Vec<Vec<Known>>,
+    /// Solutions seen in this round.
+    passes: usize,
 }
 
 impl Known {
@@ -68,7 +72,7 @@ impl<'a> Secured<'a> {
         control: &'a Control,
     ) -> Self {
         let known = (0..problem.periods).map(|_| Vec::new()).collect();
-        Self { inner, problem, protection, are_fitted, control, known }
+        Self { inner, problem, protection, are_fitted, control, known, passes: 0 }
     }
 
     /// Takes a dispatch's cuts. The earlier ones give way where they overstate what it breaks.
@@ -114,6 +118,11 @@ impl NetworkModel for Secured<'_> {
     }
 
     fn add_violated_rows(&mut self, milp: &mut Formulation<'_>, values: &[f64]) -> Result<bool> {
+        self.passes += 1;
+        let most = match self.protection.is_large {
+            true => MOST_NEW_ROWS[1] * usize::from(self.passes <= LARGE_PASSES),
+            false => MOST_NEW_ROWS[0],
+        };
         let mut violated = Vec::new();
         for (period, known) in self.known.iter().enumerate() {
             let open = known.iter().enumerate().filter(|own| own.1.row.is_none());
@@ -121,7 +130,7 @@ impl NetworkModel for Secured<'_> {
                 open.map(|(index, own)| (own.excess(milp, period).value(values), index)).collect();
             excesses.retain(|own| own.0 > VIOLATED_MW);
             excesses.sort_by(|a, b| b.0.total_cmp(&a.0));
-            violated.extend(excesses.into_iter().take(MOST_NEW_ROWS).map(|own| (period, own.1)));
+            violated.extend(excesses.into_iter().take(most).map(|own| (period, own.1)));
         }
         let has_own = self.inner.add_violated_rows(milp, values)?;
         for &(period, index) in &violated {
@@ -135,6 +144,7 @@ impl NetworkModel for Secured<'_> {
     }
 
     fn recentre(&mut self, scored: &Scored) -> Result<()> {
+        self.passes = 0;
         self.learn(scored);
         self.inner.recentre(scored)
     }
