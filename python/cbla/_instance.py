@@ -78,7 +78,7 @@ class Instance:
             "reserve_share": reserve_share,
         }
         options |= {key: own for key, own in timing.items() if own is not None}
-        if period_minutes in range(1, 60):
+        if period_minutes is not None and 0 < period_minutes < 60:
             load = _with_periods(load, period_minutes)
         given = {"load": load, "units": units, "day": day, "profiles": profiles, "storage": storage}
         sources = {key: as_source(own, key) for key, own in given.items() if own is not None}
