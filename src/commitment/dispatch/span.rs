@@ -153,7 +153,11 @@ impl Problem<'_> {
         };
         let read = |part: &Part<'_>| {
             let (mut dispatch, base) = (part.columns.read(&program, &point), self.case.base_mva);
-            let borrowed = self.borrowed(part.given.standby, &mut dispatch);
+            let mut borrowed = self.borrowed(part.given.standby, &mut dispatch);
+            // An idle unit that alone keeps its island lit is missed, even if it gives nothing.
+            if borrowed.is_empty() && self.lacks_a_source(&Given { standby: &[], ..part.given }) {
+                borrowed.extend(part.given.standby.iter().map(|own| (own.offer().generator, 1.0)));
+            }
             let short_mw =
                 part.reserve.and_then(|(_, short)| short).map(|short| point.column(short) * base);
             let reserve_short_mw = short_mw.filter(|&mw| mw > TOLERANCE_MW).unwrap_or(0.0);
