@@ -127,7 +127,7 @@ fn every_help_has_an_example_that_runs() {
         .skip(1)
         .map_while(|line| line.split_whitespace().next());
     let commands: Vec<&str> = commands.filter(|&command| command != "help").collect();
-    assert_eq!(commands.len(), 17);
+    assert_eq!(commands.len(), 18);
     for command in commands {
         let help = folder.run(&format!("{command} --help")).stdout;
         let examples: Vec<&str> = help

@@ -53,8 +53,9 @@ fn format_0_5_needs_no_case_and_costs_what_its_steps_do() {
 
     let schedule = commit(&instance, &CommitSettings::default(), &Control::default()).unwrap();
     // Coal costs $5 a MW and step, and gas $20. Only coal holds reserve, so gas gives 30 MW at the
-    // peak, and 10 MW in another step for its hour. The kiln pays $8, so it runs but at the peak.
-    let by_hand = 5.0 * (55.0 + 55.0 + 90.0 + 45.0) + 20.0 * (30.0 + 10.0) - 8.0 * 15.0;
+    // peak, and 10 MW before it, for its hour and a hot start. Coal then gives 50 MW, from which it can
+    // ramp to the peak and its reserve. The kiln pays $8, so it runs but at the peak.
+    let by_hand = 5.0 * (55.0 + 50.0 + 90.0 + 55.0) + 20.0 * (30.0 + 10.0) - 8.0 * 15.0;
     assert!((schedule.generation_cost - by_hand).abs() < 0.01, "{}", schedule.generation_cost);
     assert_eq!((schedule.period_h, schedule.startup_cost), (Some(0.5), 30.0));
 }
