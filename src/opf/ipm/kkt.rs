@@ -154,12 +154,12 @@ impl<'a> Kkt<'a> {
             places.iter().flatten().for_each(|&index| matrix[index] += 2.0 * weight * vm);
         }
 
+        let regularisation = TUNING.coupling_regularisation[usize::from(self.program.has_cuts)];
         // A coupling block's unused places get a pivot of their own.
         for &place in &self.ldl.pattern.places[nodes..] {
             let block = &mut self.ldl.matrix[place];
-            (0..4).for_each(|k| {
-                block[k][k] -= if block[k][k] == 0.0 { 1.0 } else { TUNING.coupling_regularisation }
-            });
+            (0..4)
+                .for_each(|k| block[k][k] -= if block[k][k] == 0.0 { 1.0 } else { regularisation });
         }
     }
 

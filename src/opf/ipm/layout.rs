@@ -64,7 +64,7 @@ impl Layout {
         links.dedup();
         let analyse = || Pattern::new(size, branches.clone().chain(links.iter().copied()));
         let ldl = Ldl::new(match &program.states[..] {
-            [only] if !program.has_rare_pattern => only.topology.pattern(size, &links, analyse),
+            [only] if !program.has_cuts => only.topology.pattern(size, &links, analyse),
             _ => Arc::new(analyse()),
         });
 

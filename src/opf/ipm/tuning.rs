@@ -38,7 +38,8 @@ pub(super) struct Tuning {
     /// Keeps the pivots of balances and columns, and of coupling rows, away from zero. It damps
     /// steps, and does not move the solution.
     pub regularisation: f64,
-    pub coupling_regularisation: f64,
+    /// The second is for a program with cuts, whose rows can be nearly parallel.
+    pub coupling_regularisation: [f64; 2],
 }
 
 pub(super) const TUNING: Tuning = Tuning {
@@ -61,5 +62,5 @@ pub(super) const TUNING: Tuning = Tuning {
     least_price: 0.3,
     barrier_per_gradient: 1e-3,
     regularisation: 1e-14,
-    coupling_regularisation: 1e-10,
+    coupling_regularisation: [1e-10, 1e-8],
 };

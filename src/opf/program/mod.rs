@@ -92,8 +92,8 @@ pub(crate) struct Program<'a> {
     pub(super) guess: Point,
     /// Whether the guess is a solution of a nearby problem.
     pub(super) is_warm: bool,
-    /// Whether few other programs will share its pattern, which is then not worth keeping.
-    pub(super) has_rare_pattern: bool,
+    /// Whether it has cuts against outages or errors. No other program will then share its pattern.
+    pub(super) has_cuts: bool,
     /// A typical price of energy, in $/h per p.u.
     pub(super) price_scale: f64,
 }
@@ -126,7 +126,7 @@ impl<'a> Program<'a> {
             next_slot: 0,
             guess: Point { row_prices: vec![0.0; rows], ..Point::default() },
             is_warm: true,
-            has_rare_pattern: false,
+            has_cuts: false,
             price_scale: 0.0,
         }
     }

@@ -9,10 +9,12 @@ use crate::opf::{Dispatch, Stop};
 
 /// The most solves in a search, and where a guard is thorough.
 const MOST_ROUNDS: [usize; 2] = [8, 60];
-const MOST_LARGE_ROUNDS: [usize; 2] = [5, 24];
+const MOST_LARGE_ROUNDS: [usize; 2] = [6, 30];
 /// Where outages may be given up, the worst go after this many rounds that did not meet them, on a
 /// small network and on a large one.
-const PATIENCE: [usize; 2] = [8, 4];
+const PATIENCE: [usize; 2] = [8, 3];
+/// Times that thorough rounds may start again with no cuts, after a solve has failed.
+const MOST_RESTARTS: usize = 2;
 /// Less shed load or short reserve than this is none.
 const NEGLIGIBLE_MW: f64 = 1e-4;
 
@@ -42,7 +44,7 @@ impl Protection<'_> {
             guards.iter_mut().for_each(|guard| guard.cuts.clear());
             if has_cuts && is_thorough { solve(guards, None, None) } else { Err(stop) }
         })?;
-        let (mut unguarded, mut waited) = (None, 0);
+        let (mut unguarded, mut waited, mut restarts) = (None, 0, 0);
         let operation =
             |solved: &'_ [T], index: usize, job: &mut dyn FnMut(Operation<'_>) -> bool| {
                 let (loads, abilities) = &periods[index];
@@ -99,7 +101,16 @@ impl Protection<'_> {
             if !goes_on {
                 break;
             }
-            match solve(guards, Some(&solved), unguarded.as_deref()) {
+            let next = solve(guards, Some(&solved), unguarded.as_deref()).or_else(|stop| {
+                // The cuts that matter come back, and may then be kinder to the solver.
+                if stop == Stop::Interrupted || !is_thorough || restarts == MOST_RESTARTS {
+                    return Err(stop);
+                }
+                restarts += 1;
+                guards.iter_mut().for_each(|guard| guard.cuts.clear());
+                solve(guards, Some(&solved), unguarded.as_deref())
+            });
+            match next {
                 Ok(next) => solved = next,
                 Err(Stop::Interrupted) if !guards.iter().all(|guard| guard.gives_up) => {
                     return Err(Stop::Interrupted);
@@ -108,7 +119,10 @@ impl Protection<'_> {
                 Err(Stop::Interrupted) => break,
                 // The last solution stands, with what it breaks.
                 Err(_) => {
-                    *guards = priced;
+                    guards
+                        .iter_mut()
+                        .zip(priced)
+                        .for_each(|(guard, priced)| guard.take_back_cuts(priced));
                     any(guards, &|guard, own| {
                         guard.widen(self, own, false) | guard.tighten(self, own, false)
                     });

@@ -89,7 +89,7 @@ impl Guard {
             order.into_iter().map(|index| (index, add(&self.cuts[index]))).collect();
         rows.sort_by_key(|own| own.0);
         program.start_row_group();
-        program.has_rare_pattern |= !rows.is_empty();
+        program.has_cuts |= !rows.is_empty();
         rows.into_iter().map(|own| own.1).collect()
     }
 

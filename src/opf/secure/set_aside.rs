@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::cut::Cutter;
-use super::examine::Findings;
+use super::examine::{Finding, Findings};
 use super::guard::WATCHED_PER_CHECK;
 use super::operation::Operation;
 use super::{Guard, Hazard, Protection};
@@ -46,7 +46,7 @@ impl Guard {
     }
 
     /// The same for a large network, where a limit may fail after hundreds of outages. The dispatch
-    /// has done all it can for a limit that it pays to pass, so all that still break one go at once.
+    /// has done all it can for a limit that it pays to pass, so the worst of all that break one go at once.
     pub(super) fn drop_beaten(
         &mut self,
         protection: &Protection<'_>,
@@ -72,10 +72,25 @@ impl Guard {
             (0..protection.hazards.outages.len()).filter(|own| !self.set_aside.contains(own));
         let mut found = Findings::default();
         cutter.examine((&open.collect::<Vec<_>>(), &[]), &[], &mut found);
-        let beaten = found.worst.keys().filter(|key| prices.contains_key(&key.1)).map(|key| key.0);
+        let mut worst: BTreeMap<usize, f64> =
+            prices.into_keys().map(|check| (check, 0.0)).collect();
+        for finding in found.worst.values() {
+            worst.entry(finding.check).and_modify(|most| *most = most.max(finding.excess));
+        }
+        let is_beaten = |own: &&Finding| {
+            worst.get(&own.check).is_some_and(|most| own.excess >= NEARLY_WORST * most)
+        };
+        let beaten = found.worst.values().filter(is_beaten).map(|own| own.hazard);
         let has_dropped = self.drop_outages(beaten.collect());
         self.watched.extend(found.nearest(WATCHED_PER_CHECK[1], &self.set_aside));
         has_dropped
+    }
+
+    /// Returns to the cuts of an earlier round, but keeps what has been set aside since.
+    pub(super) fn take_back_cuts(&mut self, earlier: Self) {
+        let is_open =
+            |hazard| !matches!(hazard, Hazard::Outage(own) if self.set_aside.contains(&own));
+        self.cuts = earlier.cuts.into_iter().filter(|held| is_open(held.cut.hazard)).collect();
     }
 
     fn drop_outages(&mut self, hazards: Vec<Hazard>) -> bool {
