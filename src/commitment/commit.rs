@@ -64,6 +64,7 @@ pub(super) fn commit_with_plan(
     stages.polish_early();
     stages.propose_and_bound()?;
     stages.polish();
+    stages.screen_again();
     stages.finish(&hazards)
 }
 

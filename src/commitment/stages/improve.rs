@@ -7,7 +7,37 @@ use crate::commitment::schedule::plan::{Polish, Ramps};
 use crate::control::Control;
 use crate::opf::Effort;
 
+/// The most times that a large network's schedule is tried against everything, and mended.
+const SCREENINGS: usize = 4;
+
 impl Stages<'_> {
+    /// A search on a large network watches few outages and keeps its margins, so the units that it
+    /// stops may break others. The commitment must answer to those before any is given up.
+    pub fn screen_again(&mut self) {
+        let problem = self.problem;
+        if self.plan.polish.is_none()
+            || !problem.protection.as_ref().is_some_and(|own| own.is_large)
+        {
+            return;
+        }
+        let insecurity = |own: &Scored| own.periods.iter().map(|own| own.insecurity()).sum::<f64>();
+        for _ in 0..SCREENINGS {
+            let Some(best) = self.best().filter(|own| own.is_balanced()) else { return };
+            let guard = |period: usize| {
+                best.periods[period].guard.clone().unwrap_or_default().inherited(true)
+            };
+            let Ok(screened) = problem.reguard(best, guard, true, &self.searching) else { return };
+            let is_worse = insecurity(&screened) > 1.01 * insecurity(best);
+            let start = [screened];
+            let mended =
+                is_worse.then(|| self.search_by_planes(&start, Depth::Full, &self.searching));
+            self.screened = Scored::best_of(start.iter().chain(mended.iter().flatten())).cloned();
+            if !is_worse {
+                return;
+            }
+        }
+    }
+
     /// A short polish takes seconds, where the MILPs of a real day take a minute.
     pub fn polish_early(&mut self) {
         if self.has_only_sketch() || self.plan.polishes_briefly() {

@@ -51,6 +51,8 @@ pub(super) struct Stages<'a> {
     fallback: Option<Scored>,
     /// The best schedule that a local search has found.
     polished: Option<Scored>,
+    /// What has since been tried against every hazard. The others only seem better.
+    screened: Option<Scored>,
     /// The cheapest first.
     proposals: Vec<Proposal>,
     /// The best of them, dispatched with its own units alone.
@@ -83,6 +85,7 @@ impl<'a> Stages<'a> {
             first: (Vec::new(), Err(Unscored::Stopped)),
             core: Vec::new(),
             polished: None,
+            screened: None,
             proposals: Vec::new(),
             unpolished: None,
             bound: None,
@@ -93,8 +96,10 @@ impl<'a> Stages<'a> {
     /// The best of all that is dispatched so far.
     fn best(&self) -> Option<&Scored> {
         let proposed = self.proposals.iter().flat_map(|proposal| &proposal.scored);
-        Scored::best_of(
-            self.polished.iter().chain(&self.unpolished).chain(proposed).chain(&self.first.1),
-        )
+        self.screened.as_ref().or_else(|| {
+            Scored::best_of(
+                self.polished.iter().chain(&self.unpolished).chain(proposed).chain(&self.first.1),
+            )
+        })
     }
 }

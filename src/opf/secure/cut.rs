@@ -189,7 +189,7 @@ impl Cutter<'_> {
                 terms.outputs = self.unit_terms(&before, &slopes[0]).outputs;
             }
         }
-        let terms = self.finish(terms, 1.0, MILDER_SHARE * size);
+        let terms = self.finish(terms, None, MILDER_SHARE * size);
         let by_load = vec![0.0; network.bus_count()];
         Some(Cut {
             hazard: Hazard::Outage(index),
@@ -242,7 +242,7 @@ impl Cutter<'_> {
         self.add_reactive_terms(&mut terms, (&finding.after.settled, &after), before);
         by_load.iter_mut().for_each(|slope| *slope *= check.weight);
         let [terms, plain] =
-            [terms, plain].map(|own| self.finish(own, check.weight, finding.excess));
+            [terms, plain].map(|own| self.finish(own, Some(check), finding.excess));
         Cut { hazard: finding.hazard, check: finding.check, terms, plain, by_load }
     }
 
@@ -310,10 +310,12 @@ impl Cutter<'_> {
     }
 
     /// Weights the terms, drops the negligible ones, and makes them exact at the operating point.
-    fn finish(&self, mut terms: Terms, weight: f64, excess: f64) -> Terms {
+    fn finish(&self, mut terms: Terms, check: Option<Check>, excess: f64) -> Terms {
+        let weight = check.map_or(1.0, |own| own.weight);
+        let is_voltage = check.is_some_and(|own| matches!(own.measure, Measure::Voltage { .. }));
         // Where no unit has much hold on a flow, many small slopes are all that can move it.
         let hold = terms.outputs.iter().fold(0.0, |most: f64, own| most.max(own.1.abs()));
-        let share = if weight == 1.0 { (hold / FIRM_HOLD).clamp(0.01, 1.0) } else { 1.0 };
+        let share = if is_voltage { 1.0 } else { (hold / FIRM_HOLD).clamp(0.01, 1.0) };
         let least = share * NEGLIGIBLE[usize::from(self.protection.is_large)];
         for (list, least) in [
             (&mut terms.outputs, least),
