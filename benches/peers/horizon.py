@@ -16,7 +16,7 @@ API118 = DATA / "commitment/api118"
 # Each day of the week, as a share of api118's load.
 DAY_SCALES = [1.0, 0.98, 1.01, 0.99, 0.97, 0.88, 0.85]
 # The authors' cost under DC with N-1, and our time limit in seconds.
-UCJL_DAYS = {"case118": (5_766_284, 120), "case1354pegase": (19_112_530, 300)}
+UCJL_DAYS = {"case118": (5_766_284, 60), "case1354pegase": (19_112_530, 180)}
 
 
 def once(*arguments: object) -> Run:

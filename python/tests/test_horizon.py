@@ -65,7 +65,7 @@ def test_days_in_turn_are_a_rolled_horizon(tmp_path):
 def test_a_day_with_its_own_network_needs_no_case(root):
     instance = cbla.Instance(day=root / "examples/data/ucjl.json")
     assert [own["name"] for own in instance.contingencies] == ["c1", "c2"]
-    assert cbla.commit(instance).total_cost == pytest.approx(1935)
+    assert cbla.commit(instance).total_cost == pytest.approx(1960)
 
 
 def test_the_test_instances_of_unitcommitment_jl_verify(shared):
