@@ -32,7 +32,7 @@ impl Protection<'_> {
     /// reads their prices. It must sacrifice no more than `unguarded` does.
     pub fn secure<T: Outcome>(
         &self,
-        guards: &mut Vec<Guard>,
+        guards: &mut [Guard],
         periods: &[(&[Complex], Vec<Ability>)],
         mut solve: impl FnMut(&mut [Guard], Option<&[T]>, Option<&[T]>) -> Result<Vec<T>, Stop>,
     ) -> Result<Vec<T>, Stop> {
@@ -66,7 +66,7 @@ impl Protection<'_> {
                     solved = solve(guards, Some(least), Some(least))?;
                 }
             }
-            let (priced, is_open) = (guards.clone(), round < most_rounds);
+            let (priced, is_open) = (guards.to_vec(), round < most_rounds);
             let any =
                 |guards: &mut [Guard], job: &(dyn Fn(&mut Guard, Operation<'_>) -> bool + Sync)| {
                     let each = guards.par_iter_mut().enumerate().with_max_len(1);
