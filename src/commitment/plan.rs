@@ -105,9 +105,9 @@ impl Plan {
         let plan = match has_many_short_periods(problem, settings) && problem.has_ramps() {
             true => Self {
                 is_brief: true,
+                ramps: Ramps::Windows,
                 polish: Some(Polish::CuttingPlanes),
-                bound: plan.bound.and(Some(BoundKind::Lagrangian)),
-                ..plan
+                ..plan.of_sketch()
             },
             false => plan,
         };
@@ -179,6 +179,8 @@ fn strategy(problem: &Problem<'_>, settings: &CommitSettings) -> Strategy {
         && by_hour::in_hours(problem.instance, settings).is_some()
     {
         Strategy::ByHour
+    } else if has_many_short_periods(problem, settings) && problem.has_ramps() {
+        if settings.solver == Solver::Highs { Strategy::DiveBySize } else { Strategy::Prices }
     } else if settings.gap.is_some() || !problem.has_many_binaries() || !(is_estimate || large) {
         Strategy::BranchAndBound
     } else if settings.solver == Solver::Highs {
