@@ -58,12 +58,8 @@ impl Stages<'_> {
 
     pub fn polish(&mut self) {
         let has_windows = self.problem.plan.ramps == Ramps::Windows;
-        let by_planes = self.plan.polish == Some(Polish::CuttingPlanes);
-        let control = self.searching.share(if has_windows || by_planes {
-            WINDOWS_SHARE
-        } else {
-            LAST_STAGE_SHARE
-        });
+        let control =
+            self.searching.share(if has_windows { WINDOWS_SHARE } else { LAST_STAGE_SHARE });
         let mut starts: Vec<Candidate> =
             self.proposals.iter().map(|own| (own.on.clone(), own.scored.clone())).collect();
         let own_dispatch = self.unpolished.iter().filter(|_| has_windows);
@@ -81,12 +77,7 @@ impl Stages<'_> {
                 starts = vec![(best.on.clone(), Ok(best.clone()))];
             }
         }
-        if by_planes && !has_windows {
-            let starts: Vec<Scored> = starts.into_iter().flat_map(|start| start.1).collect();
-            self.polished =
-                self.search_by_planes(&starts, Depth::Full, &control).or(self.polished.take());
-            self.is_cut_short |= control.should_stop();
-        } else if self.problem.plan.polish.is_some() {
+        if self.problem.plan.polish.is_some() {
             let depth = if self.plan.polishes_briefly() { Depth::Short } else { Depth::Full };
             if let Some(best) = self.best().filter(|_| depth == Depth::Short && starts.len() > 1) {
                 starts = vec![(best.on.clone(), Ok(best.clone()))];
