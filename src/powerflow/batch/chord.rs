@@ -193,20 +193,46 @@ fn iterate_wide(
     mut moving: [bool; LANES],
     batch: &mut Batch,
 ) -> [bool; LANES] {
-    let mut converged = [false; LANES];
+    // The margin covers the rounding of the mismatch to f32.
+    const SOLVED: f32 = 0.999;
+    let (mut converged, mut last) = ([false; LANES], Lanes::<f32>::default());
     for iteration in 0..MAX_WIDE_ITERATIONS {
         let sums = forward::<false>(kernel, triangles, batch, iteration > 0);
+        let excess = sums.largest.map(f32::from_bits);
         for lane in 0..LANES {
-            // The margin covers the rounding of the mismatch to f32.
-            converged[lane] |= moving[lane] && sums.excess(lane) < 0.999;
+            converged[lane] |= moving[lane] && excess.0[lane] < SOLVED;
             moving[lane] &= !converged[lane] && sums.is_sound(lane);
         }
         if moving == [false; LANES] {
             break;
         }
         backward::<false>(triangles, batch, (iteration > 0).then(|| sums.mixing()), moving);
+        // If the gain of the last step is enough for this one, no forward solve should be needed.
+        let are_solved = |next: Lanes<f32>| (0..LANES).all(|k| !moving[k] || next.0[k] < SOLVED);
+        if are_solved(excess * excess / last) && are_solved(mismatch(kernel, triangles, batch)) {
+            return std::array::from_fn(|lane| converged[lane] || moving[lane]);
+        }
+        last = excess;
     }
     converged
+}
+
+/// The largest, in tolerances.
+#[inline(always)]
+fn mismatch(kernel: &Kernel, triangles: &Triangles, batch: &Batch) -> Lanes<f32> {
+    let mut largest = Lanes::<u32>::default();
+    let rows = kernel.admittance.iter().zip(&triangles.equations);
+    for ((row, equations), injection) in rows.zip(&batch.injections) {
+        let lack = wide_lack(row, injection, &batch.voltages);
+        largest = largest.zip(size_bits(&lack, equations.wide_weights), u32::max);
+        std::hint::black_box(&mut largest);
+    }
+    largest.map(f32::from_bits)
+}
+
+#[inline(always)]
+fn size_bits(lack: &Step, weights: [f32; 2]) -> Lanes<u32> {
+    (lack[0] * weights[0]).size_bits().zip((lack[1] * weights[1]).size_bits(), u32::max)
 }
 
 /// Over the buses, where s is the step, d its change, and m the last move.
@@ -257,16 +283,17 @@ fn forward<const IS_NARROW: bool>(
             let row = wide_rows.next().unwrap_or_default();
             (wide_lack(row, &batch.injections[place], &batch.voltages), equations.wide_weights)
         };
-        let size =
-            (lack[0] * weights[0]).size_bits().zip((lack[1] * weights[1]).size_bits(), u32::max);
-        sums.largest = sums.largest.zip(size, u32::max);
+        sums.largest = sums.largest.zip(size_bits(&lack, weights), u32::max);
         // A row of the Jacobian grows with |V|^2, which this undoes to first order.
         let [re, im] = work.voltages[place];
         let factor = Lanes::splat(2.0_f32).minus((re * re).plus(im, im), equations.inverse_square);
         let factor = factor.map(|x| if x > 0.5 { x } else { 0.5 });
-        let lack = [lack[0] * factor, lack[1] * factor];
-        let step =
-            eliminate([lack[0] * equations.scales[0], lack[1] * equations.scales[1]], row, steps);
+        // The two sums do not wait for each other.
+        let (earlier, scales) = (eliminate(Step::default(), row, steps), equations.scales);
+        let step = [
+            earlier[0].plus(lack[0], factor * scales[0]),
+            earlier[1].plus(lack[1], factor * scales[1]),
+        ];
         steps[place] = step;
         if has_history {
             let (last, moved) = (&work.last_step[place], &work.last_move[place]);
