@@ -152,10 +152,10 @@ impl<'a> Study<'a> {
         }
         let mut fits = [false; LANES];
         for (lane, outage) in outages.iter().enumerate() {
-            lanes.remove_branches(lane, &outage.branches);
+            lanes.start(lane, &outage.branches);
             fits[lane] = self.remove_units(&outage.generators, lane, lanes, batch);
         }
-        let converged = lanes.solve(batch, outages.len());
+        let converged = lanes.solve(batch);
         lanes.sources = sources;
         let mut solved: [bool; LANES] = std::array::from_fn(|lane| fits[lane] && converged[lane]);
         for (lane, outage) in outages.iter().enumerate() {

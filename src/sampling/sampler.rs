@@ -217,7 +217,10 @@ impl<'a> Sampler<'a> {
             let start = limited.as_ref().map_or(&self.centre.voltages, |limited| &limited.1);
             draw(self, stream, first, start, &mut batch);
             let mut solved = match &mut limited {
-                Some((newton, _)) => newton.solve(&mut batch, count),
+                Some((newton, _)) => {
+                    (0..count).for_each(|lane| newton.start(lane, &[]));
+                    newton.solve(&mut batch)
+                }
                 None => self.kernel.solve(&mut batch),
             };
             solved[count..].fill(false);

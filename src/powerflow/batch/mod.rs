@@ -7,10 +7,12 @@
 mod chord;
 mod lu;
 mod newton;
+mod pace;
 
 pub(crate) use chord::Kernel;
-pub(super) use newton::{FULL_STEPS, MOST_STEPS, SHORT_STEP, STIFFNESS, can_converge};
-pub(crate) use newton::{LaneNewton, Slack};
+pub(super) use newton::STIFFNESS;
+pub(crate) use newton::{LaneNewton, Progress, Slack};
+pub(super) use pace::Pace;
 
 use super::{Lanes, Phasors};
 use crate::grid::Complex;

@@ -7,28 +7,26 @@
 use multiversion::multiversion;
 
 use super::lu::{Block, Factors};
-use super::{Batch, Rows, Step, current, keep_lanes, relative_change};
+use super::{Batch, Pace, Rows, Step, current, keep_lanes, relative_change};
 use crate::grid::{Complex, End, Network, Role};
 use crate::powerflow::{LANES, Lanes};
 
 /// Reactive power per unit of voltage error. It picks each step's limited buses, not the solution.
 pub(in crate::powerflow) const STIFFNESS: f64 = 10.0;
-/// After so many full steps, short ones end a cycle between reactive limits.
-pub(in crate::powerflow) const FULL_STEPS: usize = 12;
-pub(in crate::powerflow) const SHORT_STEP: f64 = 0.4;
-pub(in crate::powerflow) const MOST_STEPS: usize = 60;
-/// Fewer lanes than this that need short steps are left to the caller, who is quicker for them.
-const LANES_WORTH_DAMPING: usize = 3;
 /// In tolerances.
 const DIVERGED: f32 = 1e12;
 /// A bus that starts this near its set point holds it for the first step.
 const AT_SET_POINT_PU: f64 = 1e-9;
 
-/// Whether the short steps that are left can bring a mismatch, in tolerances, under one.
-#[inline(always)]
-pub(in crate::powerflow) fn can_converge(steps_taken: usize, excess: f64) -> bool {
-    steps_taken < FULL_STEPS
-        || excess * (1.0 - SHORT_STEP).powi((MOST_STEPS - steps_taken) as i32) < 1.0
+/// Where a lane's power flow stands.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Progress {
+    Moving(Pace),
+    Solved,
+    /// Short steps did not solve it either.
+    Unsolved,
+    /// It failed sooner, which a fixed pivot in f32 may be to blame for. So is a lane with no work.
+    Dropped,
 }
 
 /// Who takes up the active balance.
@@ -102,8 +100,9 @@ pub(crate) struct LaneNewton<'a> {
     pub sources: Vec<Source>,
     /// By island.
     pub balances: Vec<Balance>,
-    /// The lanes in which short steps were tried too, in the last solve.
-    pub were_damped: [bool; LANES],
+    pub progress: [Progress; LANES],
+    /// Whether each lane's last Jacobian was that of a high-voltage solution.
+    is_high: [bool; LANES],
     lost_ends: Vec<LostEnd>,
     nodes: Vec<Node>,
     factors: Factors<'a>,
@@ -164,7 +163,8 @@ impl<'a> LaneNewton<'a> {
             couplings,
             sources,
             balances,
-            were_damped: [false; LANES],
+            progress: [Progress::Dropped; LANES],
+            is_high: [true; LANES],
             lost_ends: Vec::new(),
             nodes: vec![Node::default(); size],
             factors: Factors::new(pattern),
@@ -179,23 +179,32 @@ impl<'a> LaneNewton<'a> {
         &mut self.sources[bus.source as usize]
     }
 
-    /// Takes branch rows out of one lane, for the next solve.
-    pub fn remove_branches(&mut self, lane: usize, branches: &[usize]) {
+    /// Begins a power flow in one lane, without these branch rows.
+    pub fn start(&mut self, lane: usize, branches: &[usize]) {
         let pattern = self.network.pattern();
+        self.lost_ends.retain(|lost| lost.lane != lane);
         for end in self.network.ends_of(branches) {
             let (bus, other_bus) = (pattern.places[end.bus], pattern.places[end.other_bus]);
             let entry = pattern.entry(bus, other_bus);
-            self.lost_ends.push(LostEnd { lane, end: End { bus, other_bus, ..*end }, entry });
+            let at = self.lost_ends.partition_point(|lost| lost.entry <= entry);
+            self.lost_ends.insert(at, LostEnd { lane, end: End { bus, other_bus, ..*end }, entry });
         }
+        self.balances.iter_mut().for_each(|balance| balance.added.0[lane] = 0.0);
+        self.progress[lane] = Progress::Moving(Pace::new(self.buses.len()));
+        self.is_high[lane] = true;
     }
 
-    /// Solves the first `count` lanes of a batch in place, and says which of them converged.
-    pub fn solve(&mut self, batch: &mut Batch, count: usize) -> [bool; LANES] {
-        self.lost_ends.sort_by_key(|lost| lost.entry);
-        self.balances.iter_mut().for_each(|balance| balance.added = Lanes::default());
-        let converged = iterate(self, batch, count);
-        self.lost_ends.clear();
-        converged
+    /// Takes a step in each lane that is not yet solved. Returns whether any still moves.
+    pub fn step(&mut self, batch: &mut Batch) -> bool {
+        step(self, batch);
+        self.progress.iter().any(|own| matches!(own, Progress::Moving(_)))
+    }
+
+    /// Solves the lanes that were started, in place, and says which of them converged.
+    pub fn solve(&mut self, batch: &mut Batch) -> [bool; LANES] {
+        while self.step(batch) {}
+        std::mem::replace(&mut self.progress, [Progress::Dropped; LANES])
+            .map(|own| own == Progress::Solved)
     }
 
     /// Sets each island's shares, for a shortage in the lanes where `imbalance` is not negative.
@@ -217,7 +226,7 @@ impl<'a> LaneNewton<'a> {
     /// Puts the mismatch in the batch's step, and sets the Jacobian's nodes and diagonal. Returns
     /// each lane's largest mismatch in tolerances, or NaN.
     #[inline(always)]
-    fn linearise(&mut self, batch: &mut Batch, is_first: bool) -> Lanes<f32> {
+    fn linearise(&mut self, batch: &mut Batch, is_first: &[bool; LANES]) -> Lanes<f32> {
         // What a lost end would carry is injected at its bus, for the length of this pass.
         let mut injections = Vec::with_capacity(self.lost_ends.len());
         for lost in &self.lost_ends {
@@ -228,6 +237,7 @@ impl<'a> LaneNewton<'a> {
         }
         let mut largest = Lanes::<u32>::default();
         let voltages = &batch.voltages[..];
+        let near = Lanes::from_fn(|lane| if is_first[lane] { AT_SET_POINT_PU } else { 0.0 });
         for (place, (row, bus)) in self.admittance.iter().zip(&self.buses).enumerate() {
             let (voltage, injection) = (&voltages[place], &batch.injections[place]);
             let power = voltage.times_conjugate(&current(row, voltages));
@@ -236,7 +246,7 @@ impl<'a> LaneNewton<'a> {
             let mut given = [Lanes::mask(|_| has_p), Lanes::mask(|_| has_q)];
             if bus.role == Role::Pv {
                 let source = &self.sources[bus.source as usize];
-                (reactive, given[1]) = source.reactive_lack(-reactive, voltage.norm(), is_first);
+                (reactive, given[1]) = source.reactive_lack(-reactive, voltage.norm(), &near);
             }
             if self.slack == Slack::Shared && has_p {
                 let balance = &self.balances[bus.island as usize];
@@ -276,13 +286,16 @@ impl<'a> LaneNewton<'a> {
 
     /// Sets the steps for added power, and ties down each island's angle with a spring.
     #[inline(always)]
-    fn prepare_sharing(&mut self, batch: &Batch, is_first: bool) {
-        if is_first {
+    fn prepare_sharing(&mut self, batch: &Batch, is_first: &[bool; LANES]) {
+        if is_first.contains(&true) {
             let mut sums = vec![Lanes::<f32>::default(); self.balances.len()];
             for (bus, step) in self.buses.iter().zip(&batch.step) {
                 sums[bus.island as usize] += -step[0];
             }
-            self.choose_shares(|island, _| sums[island].widen());
+            self.choose_shares(|island, balance| {
+                let sums = sums[island].widen();
+                Lanes::from_fn(|lane| if is_first[lane] { sums } else { balance.added }.0[lane])
+            });
         }
         for (bus, by_added) in self.buses.iter().zip(&mut self.by_added) {
             let share = self.balances[bus.island as usize].share(bus, &self.sources);
@@ -335,7 +348,7 @@ impl<'a> LaneNewton<'a> {
 
     /// The backward solve and the step. Returns the lanes in which a voltage passed through zero.
     #[inline(always)]
-    fn advance(&mut self, batch: &mut Batch, moving: Lanes<u32>, length: f32) -> Lanes<u32> {
+    fn advance(&mut self, batch: &mut Batch, moving: Lanes<u32>, length: Lanes<f32>) -> Lanes<u32> {
         if self.slack == Slack::Shared {
             // The added power is what leaves the spring slack.
             for balance in &mut self.balances {
@@ -368,43 +381,45 @@ impl<'a> LaneNewton<'a> {
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2+fma", "aarch64+neon"))]
-fn iterate(newton: &mut LaneNewton<'_>, batch: &mut Batch, count: usize) -> [bool; LANES] {
-    let mut converged = [false; LANES];
-    let mut moving: [bool; LANES] = std::array::from_fn(|lane| lane < count);
-    let mut is_high = [true; LANES];
-    newton.were_damped = [false; LANES];
-    for iteration in 0..MOST_STEPS {
-        let excess = newton.linearise(batch, iteration == 0);
-        for lane in 0..LANES {
-            // The first pass waives the limits. The margin covers the rounding to f32.
-            let is_solved = iteration > 0 && excess.0[lane] < 0.999;
-            converged[lane] |= moving[lane] && is_solved && is_high[lane];
-            moving[lane] &= !is_solved
-                && excess.0[lane] < DIVERGED
-                && can_converge(iteration, excess.0[lane].into());
-        }
-        let count = moving.iter().filter(|&&moving| moving).count();
-        let goes_on = newton.slack == Slack::Shared && count >= LANES_WORTH_DAMPING;
-        if count == 0 || (iteration == FULL_STEPS && !goes_on) {
-            break;
-        } else if iteration == FULL_STEPS {
-            newton.were_damped = moving;
-        }
-        let length = if iteration < FULL_STEPS { 1.0 } else { SHORT_STEP as f32 };
-        if newton.slack == Slack::Shared {
-            newton.prepare_sharing(batch, iteration == 0);
-        }
-        let negative = newton.factor(batch);
-        if let Slack::References { negative_pivots } = newton.slack {
-            is_high = negative.0.map(|count| count as usize == negative_pivots);
-        }
-        let collapsed = newton.advance(batch, Lanes::mask(|lane| moving[lane]), length);
-        moving
-            .iter_mut()
-            .zip(collapsed.0)
-            .for_each(|(moving, collapsed)| *moving &= collapsed == 0);
+fn step(newton: &mut LaneNewton<'_>, batch: &mut Batch) {
+    let is_first =
+        newton.progress.map(|own| matches!(own, Progress::Moving(pace) if pace.steps == 0));
+    let (excesses, is_shared) = (newton.linearise(batch, &is_first), newton.slack == Slack::Shared);
+    let mut lengths = Lanes::<f32>::default();
+    for (lane, progress) in newton.progress.iter_mut().enumerate() {
+        let (Progress::Moving(mut pace), excess) = (*progress, excesses.0[lane]) else { continue };
+        // The first pass waives the limits. The margin covers the rounding to f32.
+        *progress = if pace.steps > 0 && excess < 0.999 {
+            if newton.is_high[lane] { Progress::Solved } else { Progress::Dropped }
+        } else if excess < DIVERGED
+            && let Some(length) = pace.next(excess.into())
+            && (is_shared || !pace.is_damped())
+        {
+            lengths.0[lane] = length as f32;
+            Progress::Moving(pace)
+        } else {
+            failure(pace)
+        };
     }
-    converged
+    if lengths == Lanes::default() {
+        return;
+    } else if is_shared {
+        newton.prepare_sharing(batch, &is_first);
+    }
+    let negative = newton.factor(batch);
+    if let Slack::References { negative_pivots } = newton.slack {
+        newton.is_high = negative.0.map(|count| count as usize == negative_pivots);
+    }
+    let collapsed = newton.advance(batch, Lanes::mask(|lane| lengths.0[lane] > 0.0), lengths);
+    for (progress, collapsed) in newton.progress.iter_mut().zip(collapsed.0) {
+        if let (Progress::Moving(pace), true) = (*progress, collapsed != 0) {
+            *progress = failure(pace);
+        }
+    }
+}
+
+fn failure(pace: Pace) -> Progress {
+    if pace.is_damped() { Progress::Unsolved } else { Progress::Dropped }
 }
 
 /// With T = V_i conj(Y_ik V_k): dS_i/d angle_k = -jT and dS_i/d ln V_k = T. `re` and `im` are
@@ -419,21 +434,16 @@ fn coupling(re: Lanes<f32>, im: Lanes<f32>, [g, b]: [f32; 2], row: &Node) -> Blo
 }
 
 impl Source {
-    /// What the bus's second equation lacks, and the lanes in which that is the one for Q.
+    /// What the bus's second equation lacks, and the lanes in which that is the one for Q. A bus
+    /// that is `near` its set point holds it.
     #[inline(always)]
-    fn reactive_lack(
-        &self,
-        needed: Lanes,
-        magnitude: Lanes,
-        is_first: bool,
-    ) -> (Lanes, Lanes<u32>) {
+    fn reactive_lack(&self, needed: Lanes, magnitude: Lanes, near: &Lanes) -> (Lanes, Lanes<u32>) {
         let error = magnitude - self.set_point;
         let wanted = needed - error * STIFFNESS;
         let (low, high) = (&self.q_low.0, &self.q_high.0);
-        let near = if is_first { AT_SET_POINT_PU } else { 0.0 };
         let limited = Lanes::mask(|lane| {
             let is_past = (wanted.0[lane] <= low[lane]) | (wanted.0[lane] >= high[lane]);
-            is_past & !((error.0[lane].abs() < near) & (low[lane] < high[lane]))
+            is_past & !((error.0[lane].abs() < near.0[lane]) & (low[lane] < high[lane]))
         });
         let limit =
             Lanes::from_fn(|lane| if wanted.0[lane] <= low[lane] { low[lane] } else { high[lane] });

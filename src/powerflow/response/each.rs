@@ -1,12 +1,22 @@
 //! Many disturbances of one operating point, in SIMD lanes.
 
+use std::collections::VecDeque;
+
 use super::{Disturbance, Response, Settled};
 use crate::grid::{Complex, Role};
-use crate::powerflow::{Batch, LANES, LaneNewton, Lanes, Phasors, Slack};
+use crate::powerflow::batch::Progress;
+use crate::powerflow::{Batch, LANES, LaneNewton, Lanes, Slack};
+
+/// A disturbance that is not yet visited.
+struct Job {
+    disturbance: Disturbance,
+    ending: Option<Progress>,
+    settled: Settled,
+}
 
 impl Response<'_> {
-    /// Solves `count` disturbances at depth 1 on the calling thread, and visits them in order. What
-    /// the lanes do not solve is left to [`Self::solve`].
+    /// Solves `count` disturbances at depth 1 on the calling thread, and visits them in order. A lane
+    /// takes the next one as soon as it is free. What the lanes drop is left to [`Self::solve`].
     pub fn solve_each(
         &self,
         count: usize,
@@ -17,22 +27,38 @@ impl Response<'_> {
             return;
         }
         let (mut newton, mut batch) = (self.lane_newton(), Batch::new(self.network.bus_count()));
-        let mut settled = vec![Settled::default(); LANES.min(count)];
-        for first in (0..count).step_by(LANES) {
-            let disturbances: Vec<_> = (first..count.min(first + LANES)).map(&make).collect();
-            self.load(&disturbances, &mut newton, &mut batch);
-            let converged = newton.solve(&mut batch, disturbances.len());
-            self.unload(&newton, &batch, &mut settled);
-            for (lane, disturbance) in disturbances.iter().enumerate() {
-                match converged[lane] {
-                    true => visit(first + lane, disturbance, Some(&settled[lane])),
-                    false if newton.were_damped[lane] => visit(first + lane, disturbance, None),
-                    false => visit(
-                        first + lane,
-                        disturbance,
-                        self.solve(disturbance, 1.0, None).as_ref(),
-                    ),
+        let (mut jobs, mut spare, mut visited) = (VecDeque::<Job>::new(), Vec::new(), 0);
+        let mut in_lanes: [Option<usize>; LANES] = [None; LANES];
+        while visited < count {
+            let free: Vec<usize> = (0..LANES).filter(|&lane| in_lanes[lane].is_none()).collect();
+            let free = &free[..free.len().min(count - visited - jobs.len())];
+            self.clear(free, &mut newton, &mut batch);
+            for &lane in free {
+                let disturbance = make(*in_lanes[lane].insert(visited + jobs.len()));
+                self.load(lane, &disturbance, &mut newton, &mut batch);
+                let settled = spare.pop().unwrap_or_default();
+                jobs.push_back(Job { disturbance, ending: None, settled });
+            }
+            newton.step(&mut batch);
+            for (lane, progress) in newton.progress.into_iter().enumerate() {
+                let has_ended = !matches!(progress, Progress::Moving(_));
+                if let Some(index) = in_lanes[lane].take_if(|_| has_ended) {
+                    let job = &mut jobs[index - visited];
+                    job.ending = Some(progress);
+                    if progress == Progress::Solved {
+                        self.unload(lane, &newton, &batch, &mut job.settled);
+                    }
                 }
+            }
+            while let Some(ending) = jobs.front().and_then(|job| job.ending)
+                && let Some(Job { disturbance, settled, .. }) = jobs.pop_front()
+            {
+                let again =
+                    (ending == Progress::Dropped).then(|| self.solve(&disturbance, 1.0, None));
+                let own = Some(&settled).filter(|_| ending == Progress::Solved);
+                visit(visited, &disturbance, own.or(again.flatten().as_ref()));
+                spare.push(settled);
+                visited += 1;
             }
         }
     }
@@ -53,61 +79,73 @@ impl Response<'_> {
         )
     }
 
-    fn load(&self, disturbances: &[Disturbance], newton: &mut LaneNewton<'_>, batch: &mut Batch) {
-        let pattern = self.network.pattern();
-        for (place, &bus) in pattern.nodes.iter().enumerate() {
-            batch.voltages[place] = Phasors::splat(self.voltages[bus]);
-            batch.injections[place] = Phasors::splat(self.injections[bus]);
+    /// Puts the operating point in these lanes, without its units.
+    fn clear(&self, lanes: &[usize], newton: &mut LaneNewton<'_>, batch: &mut Batch) {
+        if lanes.is_empty() {
+            return;
+        }
+        let is_kept = Lanes::from_fn(|lane| if lanes.contains(&lane) { 0 } else { u64::MAX });
+        let set = |own: &mut Lanes, value: f64| {
+            let bits = own
+                .map(f64::to_bits)
+                .zip(is_kept, |old, kept| old & kept | value.to_bits() & !kept);
+            *own = bits.map(f64::from_bits);
+        };
+        for (place, &bus) in self.network.pattern().nodes.iter().enumerate() {
+            for (own, value) in [
+                (&mut batch.voltages[place], self.voltages[bus]),
+                (&mut batch.injections[place], self.injections[bus]),
+            ] {
+                set(&mut own.re, value.re);
+                set(&mut own.im, value.im);
+            }
         }
         for source in &mut newton.sources {
-            (source.q_low, source.q_high, source.room) = Default::default();
+            let limits = [&mut source.q_low, &mut source.q_high];
+            limits.into_iter().chain(&mut source.room).for_each(|own| set(own, 0.0));
         }
-        newton.balances.iter_mut().for_each(|balance| balance.room = [Lanes::default(); 2]);
-        for (lane, disturbance) in disturbances.iter().enumerate() {
-            let mut inject = |bus: usize, more: Complex| {
-                let injection = &mut batch.injections[pattern.places[bus]];
-                injection.set_lane(lane, injection.lane(lane) + more);
-            };
-            disturbance.load_changes.iter().for_each(|&(bus, change)| inject(bus, -change));
-            for (bus, island, unit) in self.units_after(disturbance, 1.0) {
-                inject(bus, unit.injection);
-                let source = newton.source(bus);
-                source.q_low.0[lane] += unit.q_limits.0;
-                source.q_high.0[lane] += unit.q_limits.1;
-                (0..2).for_each(|side| source.room[side].0[lane] += unit.room[side]);
-                let balance = &mut newton.balances[island];
-                (0..2).for_each(|side| balance.room[side].0[lane] += unit.room[side]);
-            }
-            newton.remove_branches(lane, &disturbance.branches);
+        newton.balances.iter_mut().flat_map(|own| &mut own.room).for_each(|own| set(own, 0.0));
+    }
+
+    fn load(
+        &self,
+        lane: usize,
+        disturbance: &Disturbance,
+        newton: &mut LaneNewton<'_>,
+        batch: &mut Batch,
+    ) {
+        let places = &self.network.pattern().places;
+        let mut inject = |bus: usize, more: Complex| {
+            let injection = &mut batch.injections[places[bus]];
+            injection.set_lane(lane, injection.lane(lane) + more);
+        };
+        disturbance.load_changes.iter().for_each(|&(bus, change)| inject(bus, -change));
+        for (bus, island, unit) in self.units_after(disturbance, 1.0) {
+            inject(bus, unit.injection);
+            let source = newton.source(bus);
+            source.q_low.0[lane] += unit.q_limits.0;
+            source.q_high.0[lane] += unit.q_limits.1;
+            (0..2).for_each(|side| source.room[side].0[lane] += unit.room[side]);
+            let balance = &mut newton.balances[island];
+            (0..2).for_each(|side| balance.room[side].0[lane] += unit.room[side]);
         }
+        newton.start(lane, &disturbance.branches);
     }
 
     /// Each island is turned so that its reference keeps its angle.
-    fn unload(&self, newton: &LaneNewton<'_>, batch: &Batch, settled: &mut [Settled]) {
+    fn unload(&self, lane: usize, newton: &LaneNewton<'_>, batch: &Batch, settled: &mut Settled) {
         let places = &self.network.pattern().places;
-        for (lane, settled) in settled.iter_mut().enumerate() {
-            settled.voltages.resize(places.len(), Complex::ZERO);
-            settled.added_pu.clear();
-            settled.added_pu.extend(newton.balances.iter().map(|own| own.added.0[lane]));
-            settled.room_pu.clear();
-            settled
-                .room_pu
-                .extend(newton.balances.iter().map(|own| own.room.map(|room| room.0[lane])));
-        }
+        let voltage = |bus: usize| batch.voltages[places[bus]].lane(lane);
+        settled.voltages.resize(places.len(), Complex::ZERO);
+        settled.added_pu.clear();
+        settled.added_pu.extend(newton.balances.iter().map(|own| own.added.0[lane]));
+        settled.room_pu.clear();
+        settled.room_pu.extend(newton.balances.iter().map(|own| own.room.map(|room| room.0[lane])));
         let islands = self.network.islands.iter();
         for island in islands.filter(|island| self.island_of_bus[island.reference].is_some()) {
-            let (after, before) =
-                (batch.voltages[places[island.reference]], self.voltages[island.reference]);
-            let turns: [Complex; LANES] = std::array::from_fn(|lane| {
-                let turn = before * after.lane(lane).conj();
-                turn / turn.norm_sqr().sqrt()
-            });
-            for &bus in &island.buses {
-                let voltage = &batch.voltages[places[bus]];
-                for (lane, settled) in settled.iter_mut().enumerate() {
-                    settled.voltages[bus] = voltage.lane(lane) * turns[lane];
-                }
-            }
+            let turn = self.voltages[island.reference] * voltage(island.reference).conj();
+            let turn = turn / turn.norm_sqr().sqrt();
+            island.buses.iter().for_each(|&bus| settled.voltages[bus] = voltage(bus) * turn);
         }
     }
 }

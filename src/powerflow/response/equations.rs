@@ -13,8 +13,7 @@
 
 use super::{Disturbance, Response, Settled};
 use crate::grid::{Complex, End};
-use crate::powerflow::batch::STIFFNESS;
-use crate::powerflow::batch::{FULL_STEPS, MOST_STEPS, SHORT_STEP, can_converge};
+use crate::powerflow::batch::{Pace, STIFFNESS};
 use crate::powerflow::lu::{Block, BlockMatrix, Factors, IDENTITY, Pair};
 
 const DIVERGED_PU: f64 = 1e4;
@@ -101,9 +100,10 @@ impl<'a> Equations<'a> {
         let (response, islands) = (self.response, &self.response.network.islands);
         let mut voltages = start.map_or(&response.voltages, |start| &start.voltages).clone();
         let mut added = start.map_or(vec![0.0; islands.len()], |start| start.added_pu.clone());
-        for iteration in 0..if start.is_some() { FULL_STEPS } else { MOST_STEPS } {
+        let mut pace = Pace::new(voltages.len());
+        loop {
             let powers = self.powers(&voltages);
-            let is_first = iteration == 0 && start.is_none();
+            let is_first = pace.steps == 0 && start.is_none();
             let shares =
                 self.shares(&if is_first { self.imbalances(&powers) } else { added.clone() });
             let (mut step, mut holds) = (vec![[0.0; 2]; powers.len()], vec![false; powers.len()]);
@@ -124,16 +124,14 @@ impl<'a> Equations<'a> {
                 excess = excess
                     .max(step[bus][0].abs().max(step[bus][1].abs()) / response.tolerances[bus]);
             }
-            if !can_converge(iteration, excess) {
-                return None;
-            } else if !is_first && excess < 1.0 {
+            if !is_first && excess < 1.0 {
                 return Some(Settled { voltages, added_pu: added, room_pu: self.room.clone() });
             }
+            let length = pace.next(excess).filter(|_| start.is_none() || !pace.is_damped())?;
             let factors = self.jacobian(&voltages, &powers, &holds).factor()?;
             let mut by_added: Vec<Pair> = shares.iter().map(|&share| [share, 0.0]).collect();
             factors.solve(&mut step);
             factors.solve(&mut by_added);
-            let length = if iteration < FULL_STEPS { 1.0 } else { SHORT_STEP };
             for (island, added) in islands.iter().zip(&mut added) {
                 if response.island_of_bus[island.reference].is_none() {
                     continue;
@@ -150,7 +148,6 @@ impl<'a> Equations<'a> {
                 }
             }
         }
-        None
     }
 
     pub fn linearised(&self, at: &Settled) -> Option<Linearised> {
