@@ -100,6 +100,39 @@ impl EndFlow {
     }
 }
 
+/// A term of a row, in the power S at a branch end: slope . S + (across . S - centre)^2 / 2.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FlowTerm {
+    pub end: End,
+    pub slope: Complex,
+    pub across: Complex,
+    pub centre: f64,
+}
+
+impl FlowTerm {
+    /// (angle, magnitude) of its own bus, then of the other. The slices are by bus.
+    pub(super) fn voltages(&self, va_rad: &[f64], vm: &[f64]) -> [f64; 4] {
+        let (near, far) = (self.end.bus, self.end.other_bus);
+        [va_rad[near], vm[near], va_rad[far], vm[far]]
+    }
+
+    pub(super) fn value(&self, voltages: [f64; 4]) -> f64 {
+        self.evaluate(voltages).0
+    }
+
+    /// Its value, gradient and Hessian.
+    pub(super) fn evaluate(&self, voltages: [f64; 4]) -> (f64, [f64; 4], [[f64; 4]; 4]) {
+        let (end, vm) = (End { bus: 0, other_bus: 1, ..self.end }, [voltages[1], voltages[3]]);
+        let flow = EndFlow::new(&end, &vm, &[voltages[0], voltages[2]].map(Complex::cis));
+        let aside = dot(self.across, flow.power) - self.centre;
+        let by_power = self.slope + self.across * aside;
+        let mut hessian = flow.hessian(&end, &vm, by_power, 0.0);
+        add_outer(&mut hessian, 1.0, &flow.slopes.map(|own| dot(self.across, own)));
+        let value = dot(self.slope, flow.power) + 0.5 * aside * aside;
+        (value, flow.slopes.map(|own| dot(by_power, own)), hessian)
+    }
+}
+
 /// matrix += weight * v v'.
 #[inline(always)]
 pub(super) fn add_outer(matrix: &mut [[f64; 4]; 4], weight: f64, vector: &[f64; 4]) {
@@ -112,20 +145,17 @@ pub(super) fn add_outer(matrix: &mut [[f64; 4]; 4], weight: f64, vector: &[f64; 
 mod tests {
     use super::*;
 
-    #[test]
-    fn derivatives_match_differences() {
-        let (own, mutual) = (Complex::new(2.0, -9.0), Complex::new(-1.0, 10.0));
-        let end =
-            End { branch: 0, bus: 0, other_bus: 1, own, mutual, rating_pu: 0.7, max_lead_rad: 1.0 };
-        let (price, rating_price) = (Complex::new(3.0, -2.0), 0.4);
-        let at = |x: [f64; 4]| {
-            let flow = EndFlow::new(&end, &[x[1], x[3]], &[x[0], x[2]].map(Complex::cis));
-            let (excess, slopes) = Limit::Rating(0).evaluate(&end, &flow, &[x[0], x[2]]);
-            let gradient =
-                [0, 1, 2, 3].map(|k| dot(price, flow.slopes[k]) + rating_price * slopes[k]);
-            let hessian = flow.hessian(&end, &[x[1], x[3]], price, rating_price);
-            (dot(price, flow.power) + rating_price * excess, gradient, hessian)
-        };
+    const END: End = End {
+        branch: 0,
+        bus: 0,
+        other_bus: 1,
+        own: Complex::new(2.0, -9.0),
+        mutual: Complex::new(-1.0, 10.0),
+        rating_pu: 0.7,
+        max_lead_rad: 1.0,
+    };
+
+    fn assert_derivatives(at: impl Fn([f64; 4]) -> (f64, [f64; 4], [[f64; 4]; 4])) {
         let point = [0.1, 1.03, -0.05, 0.96];
         let (_, gradient, hessian) = at(point);
         for k in 0..4 {
@@ -134,5 +164,20 @@ mod tests {
             assert!(((up.0 - down.0) / 2e-6 - gradient[k]).abs() < 1e-6);
             assert!((0..4).all(|j| ((up.1[j] - down.1[j]) / 2e-6 - hessian[k][j]).abs() < 1e-5));
         }
+    }
+
+    #[test]
+    fn derivatives_match_differences() {
+        let (price, rating_price) = (Complex::new(3.0, -2.0), 0.4);
+        assert_derivatives(|x| {
+            let flow = EndFlow::new(&END, &[x[1], x[3]], &[x[0], x[2]].map(Complex::cis));
+            let (excess, slopes) = Limit::Rating(0).evaluate(&END, &flow, &[x[0], x[2]]);
+            let gradient =
+                [0, 1, 2, 3].map(|k| dot(price, flow.slopes[k]) + rating_price * slopes[k]);
+            let hessian = flow.hessian(&END, &[x[1], x[3]], price, rating_price);
+            (dot(price, flow.power) + rating_price * excess, gradient, hessian)
+        });
+        let (slope, across) = (Complex::new(0.8, 0.6), Complex::new(-0.9, 1.2));
+        assert_derivatives(|x| FlowTerm { end: END, slope, across, centre: 0.3 }.evaluate(x));
     }
 }

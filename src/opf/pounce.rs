@@ -19,7 +19,7 @@ use pounce_rs::{
     IterStats, NlpInfo, Solution, SparsityRequest, StartingPoint, TNLP,
 };
 
-use super::equations::EndFlow;
+use super::equations::{EndFlow, FlowTerm};
 use super::program::{Column, Point};
 use super::{Limit, Program, Stop};
 use crate::control::Control;
@@ -63,6 +63,7 @@ struct Problem {
     states: Vec<(Arc<Network>, Vec<Limit>)>,
     base_mva: f64,
     voltage_terms: Vec<(usize, usize, f64)>,
+    flow_terms: Vec<(usize, FlowTerm)>,
     nodes: usize,
     columns: Vec<(Column<'static>, Vec<f64>)>,
     entries: Vec<(usize, usize, f64)>,
@@ -115,6 +116,7 @@ impl Problem {
                 .collect(),
             base_mva: program.base_mva,
             voltage_terms: program.voltage_terms.clone(),
+            flow_terms: program.flow_terms.clone(),
             nodes,
             columns: (program.columns.iter())
                 .map(|&Column { low, high, price, terms, guess }| {
@@ -148,6 +150,14 @@ impl Problem {
         let terms = self.voltage_terms.iter();
         terms
             .filter_map(|&(node, row, weight)| Some((self.constraints[row]?, 2 * node + 1, weight)))
+    }
+
+    /// The terms in flows, each with its constraint and variables.
+    fn flows(&self) -> impl Iterator<Item = (usize, [usize; 4], &FlowTerm)> {
+        self.flow_terms.iter().filter_map(|(row, term)| {
+            let (near, far) = (2 * term.end.bus, 2 * term.end.other_bus);
+            Some((self.constraints[*row]?, [near, near + 1, far, far + 1], term))
+        })
     }
 
     /// The columns' entries as (constraint, variable, coefficient).
@@ -192,6 +202,10 @@ impl Problem {
             .for_each(|(constraint, variable, weight)| add(constraint, variable, weight));
         self.squares()
             .for_each(|(constraint, vm, weight)| add(constraint, vm, 2.0 * weight * x[vm]));
+        for (constraint, variables, term) in self.flows() {
+            let slopes = term.evaluate(variables.map(|own| x[own])).1;
+            (0..4).for_each(|k| add(constraint, variables[k], slopes[k]));
+        }
         self.for_each_end(x, |visit| {
             for (k, &variable) in visit.variables.iter().enumerate() {
                 add(visit.balance, variable, visit.flow.slopes[k].re);
@@ -218,15 +232,21 @@ impl Problem {
         self.costs(x).for_each(|(variable, cost)| add(variable, variable, cost_factor * cost[2]));
         self.squares()
             .for_each(|(constraint, vm, weight)| add(vm, vm, 2.0 * weight * prices[constraint]));
+        let mut add_block = |variables: [usize; 4], weight: f64, block: [[f64; 4]; 4]| {
+            for (i, j) in (0..4).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+                let (a, b) = (variables[i], variables[j]);
+                add(a.max(b), a.min(b), weight * block[i][j]);
+            }
+        };
+        for (constraint, variables, term) in self.flows() {
+            add_block(variables, prices[constraint], term.evaluate(variables.map(|own| x[own])).2);
+        }
         self.for_each_end(x, |visit| {
             let rating = visit.limits.iter().find(|own| matches!(own.0, Limit::Rating(_)));
             let rating_price = rating.map_or(0.0, |own| prices[own.1]);
             let hessian =
                 visit.flow.hessian(visit.end, visit.vm, price(visit.balance), rating_price);
-            for (i, j) in (0..4).flat_map(|i| (0..=i).map(move |j| (i, j))) {
-                let (a, b) = (visit.variables[i], visit.variables[j]);
-                add(a.max(b), a.min(b), hessian[i][j]);
-            }
+            add_block(visit.variables, 1.0, hessian);
         });
     }
 }
@@ -292,6 +312,9 @@ impl TNLP for Problem {
             .for_each(|(constraint, variable, weight)| values[constraint] += weight * x[variable]);
         self.squares()
             .for_each(|(constraint, vm, weight)| values[constraint] += weight * x[vm] * x[vm]);
+        for (constraint, variables, term) in self.flows() {
+            values[constraint] += term.value(variables.map(|own| x[own]));
+        }
         self.for_each_end(x, |visit| {
             values[visit.balance] += visit.flow.power.re;
             values[visit.balance + 1] += visit.flow.power.im;

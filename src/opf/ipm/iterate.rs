@@ -67,25 +67,36 @@ impl Start {
         match self {
             Self::Warm => {
                 let upset = mismatch(program, &first_iterate(program, 1e-8, true));
-                first_iterate(program, (0.03 * upset * upset).clamp(1e-6, 0.1), true)
+                let barrier = (0.03 * upset * upset).clamp(1e-6, 0.1);
+                first_iterate(program, barrier.max(for_overloads(program)), true)
             }
-            Self::Cold => first_iterate(program, 0.3, true),
+            Self::Cold => first_iterate(program, for_overloads(program).max(0.3), true),
             Self::Cautious => first_iterate(program, 1.0, false),
         }
     }
 
-    fn max_iterations(self) -> usize {
-        match self {
+    /// Each limit that changes sides can cut a step short, so a large network needs more.
+    fn max_iterations(self, bus_count: usize) -> usize {
+        let least = match self {
             Self::Warm => 80,
             Self::Cold => 150,
             Self::Cautious => 200,
-        }
+        };
+        least + bus_count / 300
     }
 
     /// The barrier stays above this multiple of the mismatch, or the iterates stick to their bounds.
     fn barrier_per_mismatch(self) -> f64 {
         if self == Self::Warm { 1e-4 } else { 1e-3 }
     }
+}
+
+/// The least first barrier for a guess that is outside rows in flows.
+fn for_overloads(program: &Program<'_>) -> f64 {
+    if program.flow_terms.is_empty() {
+        return 0.0;
+    }
+    TUNING.barrier_per_overload * program.overload_pu
 }
 
 fn iterate(program: &Program<'_>, start: Start, control: &Control) -> Result<Iterate, Stop> {
@@ -95,8 +106,9 @@ fn iterate(program: &Program<'_>, start: Start, control: &Control) -> Result<Ite
     let load_pu: f64 =
         program.demands[..2 * program.nodes()].iter().step_by(2).map(|demand| demand.abs()).sum();
     let (mut damping, mut stalled, mut acceptable) = (0.0, 0, 0);
-    for _ in 0..start.max_iterations() {
-        let Residuals { primal: mismatch, dual: gradient, cost } = kkt.evaluate(&at);
+    let mut last_mismatch = f64::INFINITY;
+    for _ in 0..start.max_iterations(program.states[0].nodes.len()) {
+        let Residuals { primal: mismatch, is_of_limit, dual: gradient, cost } = kkt.evaluate(&at);
         let (gap, top_price) =
             (gap_after(&at, &step, 0.0, 0.0), largest(at.prices.iter().copied()).max(1.0));
         let allowed_gap = TUNING.gap_tolerance * cost.max(0.1 * load_pu).max(0.01);
@@ -140,6 +152,11 @@ fn iterate(program: &Program<'_>, start: Start, control: &Control) -> Result<Ite
         );
         let primal = primal.min(TUNING.max_turn / turn);
         damping = next_damping(shift, turn.max(stretch));
+        let is_stuck = is_of_limit && primal > 0.9 && mismatch > 0.5 * last_mismatch;
+        if is_stuck && mismatch > TUNING.primal_tolerance {
+            kkt.softness = (kkt.softness / TUNING.hardening).max(TUNING.softness_range.0);
+        }
+        last_mismatch = if primal > 0.9 { mismatch } else { f64::INFINITY };
         stalled = if primal < TUNING.short_step { stalled + 1 } else { 0 };
         advance(&mut at.va_rad, &step.va_rad, primal);
         advance(&mut at.bounded, &step.bounded, primal);

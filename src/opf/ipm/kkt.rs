@@ -38,6 +38,8 @@ pub(super) struct Iterate {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Residuals {
     pub primal: f64,
+    /// Whether a branch limit has that residual, and not a balance.
+    pub is_of_limit: bool,
     pub dual: f64,
     pub cost: f64,
 }
@@ -62,6 +64,8 @@ pub(super) struct Kkt<'a> {
     branch_scales: Vec<f64>,
     node_scales: Vec<f64>,
     last_shift: f64,
+    /// See [`give`].
+    pub softness: f64,
     /// Whether concave costs keep their curvature. Steps leave it out.
     is_exact: bool,
 }
@@ -85,6 +89,7 @@ impl<'a> Kkt<'a> {
             inverse_slacks: Vec::new(),
             unknowns: vec![[0.0; 4]; size],
             last_shift: 0.0,
+            softness: TUNING.softness_range.1,
             is_exact: false,
         }
     }
@@ -163,6 +168,28 @@ impl<'a> Kkt<'a> {
         }
     }
 
+    fn add_flow_terms(&mut self, at: &Iterate) {
+        let matrix = self.ldl.matrix.as_flattened_mut().as_flattened_mut();
+        for ((row, term), places) in self.program.flow_terms.iter().zip(&self.layout.flow_places) {
+            let (value, slopes, hessian) = term.evaluate(term.voltages(&at.va_rad, &at.bounded));
+            let price = at.prices[*row];
+            self.row_residuals[*row] += value;
+            for (node, own) in [term.end.bus, term.end.other_bus].into_iter().zip(slopes.chunks(2))
+            {
+                self.angle_gradient[node] += price * own[0];
+                self.gradient[node] += price * own[1];
+            }
+            for (i, j) in (0..5).flat_map(|i| (0..5).map(move |j| (i, j))) {
+                let Some(index) = places[i][j] else { continue };
+                matrix[index] += match (i, j) {
+                    (4, 4) => -give(&slopes, self.softness),
+                    (4, k) | (k, 4) => slopes[k],
+                    _ => price * hessian[i][j],
+                };
+            }
+        }
+    }
+
     #[inline(always)]
     fn add_branches(
         &mut self,
@@ -183,8 +210,8 @@ impl<'a> Kkt<'a> {
             while let Some((k, limit)) = limits.next_if(|(_, limit)| limit.end() == index) {
                 let pair = 2 * at.bounded.len() + k;
                 self.excesses[k] = limit.evaluate(end, &flow, va_rad);
-                self.inverse_slacks[pair] =
-                    1.0 / (at.slacks[pair] + give(&self.excesses[k].1) * at.duals[pair]);
+                self.inverse_slacks[pair] = 1.0
+                    / (at.slacks[pair] + give(&self.excesses[k].1, self.softness) * at.duals[pair]);
                 add_outer(
                     &mut barrier,
                     at.duals[pair] * self.inverse_slacks[pair],
@@ -276,8 +303,10 @@ impl<'a> Kkt<'a> {
         let by_voltage = self.unknowns[..nodes].iter().flat_map(|node| [node[0], node[1]]);
         let limit_slacks = self.excesses.iter().zip(&at.slacks[2 * bounded..]);
         let excesses = limit_slacks.map(|(limit, slack)| (limit.0 + slack) / (1.0 + 1e4 * slack));
+        let (of_rows, of_limits) = (largest(self.row_residuals.iter().copied()), largest(excesses));
         Residuals {
-            primal: largest(self.row_residuals.iter().copied().chain(excesses)),
+            primal: largest([of_rows, of_limits].into_iter()),
+            is_of_limit: of_limits > of_rows,
             dual: largest(by_voltage.chain((nodes..bounded).map(|k| net(&self.gradient, k)))),
             cost,
         }
@@ -343,8 +372,8 @@ impl<'a> Kkt<'a> {
 /// How far a limit may give way in a step, per unit of change in its multiplier. This caps the
 /// stiffness of a binding limit, which would otherwise swamp the rest of its blocks.
 #[inline(always)]
-fn give(gradient: &[f64; 4]) -> f64 {
-    1e-13 * gradient.iter().map(|slope| slope * slope).sum::<f64>()
+fn give(gradient: &[f64; 4], softness: f64) -> f64 {
+    softness * gradient.iter().map(|slope| slope * slope).sum::<f64>()
 }
 
 /// The largest magnitude, or NaN if there is one.
@@ -364,6 +393,7 @@ fn evaluate(kkt: &mut Kkt<'_>, at: &Iterate) -> Residuals {
         .for_each(|(inverse, slack)| *inverse = 1.0 / slack);
     let cost = kkt.add_columns(at);
     kkt.add_buses(at);
+    kkt.add_flow_terms(at);
     let (mut first_limit, mut first_branch) = (0, 0);
     for state in &kkt.program.states {
         kkt.add_branches(at, state, first_limit, first_branch);
@@ -442,6 +472,6 @@ fn newton_step(kkt: &mut Kkt<'_>, at: &Iterate, targets: &[f64], step: &mut Iter
     for ((room, change), limit) in
         step.slacks[2 * bounded..].iter_mut().zip(&step.duals[2 * bounded..]).zip(&kkt.excesses)
     {
-        *room += give(&limit.1) * change;
+        *room += give(&limit.1, kkt.softness) * change;
     }
 }

@@ -18,6 +18,8 @@ pub(super) struct Layout {
     pub products: Vec<(usize, usize, f64)>,
     /// Per voltage term, the scalar indices of its slope and of that slope's mirror image.
     pub voltage_places: Vec<[Option<usize>; 2]>,
+    /// Per flow term, the scalar index of each pair among its four voltages and its row.
+    pub flow_places: Vec<[[Option<usize>; 5]; 5]>,
 }
 
 impl Layout {
@@ -54,7 +56,10 @@ impl Layout {
         };
 
         let on_nodes = program.voltage_terms.iter().map(|term| (term.0, term.1));
-        let on_nodes = on_nodes.chain(program.idle_entries.iter().copied());
+        let on_flows = program.flow_terms.iter();
+        let on_flows =
+            on_flows.flat_map(|&(row, own)| [(own.end.bus, row), (own.end.other_bus, row)]);
+        let on_nodes = on_nodes.chain(on_flows).chain(program.idle_entries.iter().copied());
         let mut links: Links = block_pairs()
             .map(|(_, a, b)| (a[0].0 / 4, b[0].0 / 4))
             .chain(on_nodes.map(|(node, row)| (node, row_unknowns[row] / 4)))
@@ -76,6 +81,11 @@ impl Layout {
         let voltage_places = program.voltage_terms.iter().map(|&(node, row, _)| {
             [stored(4 * node + 1, row_unknowns[row]), stored(row_unknowns[row], 4 * node + 1)]
         });
+        let flow_places = program.flow_terms.iter().map(|&(row, term)| {
+            let (near, far) = (4 * term.end.bus, 4 * term.end.other_bus);
+            let unknowns = [near, near + 1, far, far + 1, row_unknowns[row]];
+            unknowns.map(|own| unknowns.map(|other| stored(own, other)))
+        });
         let mut products = Vec::new();
         for (group, a, b) in block_pairs() {
             let Some(corner) = stored(a[0].0 / 4 * 4, b[0].0 / 4 * 4) else { continue };
@@ -88,6 +98,7 @@ impl Layout {
             groups,
             products,
             voltage_places: voltage_places.collect(),
+            flow_places: flow_places.collect(),
             row_unknowns,
         };
         (layout, ldl)

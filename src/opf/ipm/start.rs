@@ -61,6 +61,9 @@ pub(super) fn mismatch(program: &Program<'_>, at: &Iterate) -> f64 {
     for &(node, row, weight) in &program.voltage_terms {
         residuals[row] += weight * at.bounded[node].powi(2);
     }
+    for (row, term) in &program.flow_terms {
+        residuals[*row] += term.value(term.voltages(&at.va_rad, &at.bounded));
+    }
     for state in &program.states {
         let voltage = |node: usize| Complex::from_polar(at.bounded[node], at.va_rad[node]);
         let voltages: Vec<Complex> = state.nodes.clone().map(voltage).collect();

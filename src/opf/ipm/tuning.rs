@@ -40,6 +40,13 @@ pub(super) struct Tuning {
     pub regularisation: f64,
     /// The second is for a program with cuts, whose rows can be nearly parallel.
     pub coupling_regularisation: [f64; 2],
+    /// The same for branch limits, relative to their squared gradients. Where both ends of a short
+    /// line bind, it lets their prices change places only slowly. So it starts at the top of its
+    /// range, and falls by `hardening` with each full step that leaves such a limit broken.
+    pub softness_range: (f64, f64),
+    pub hardening: f64,
+    /// Flows that must fall far, at a high price, need a high barrier: this multiple of the mismatch.
+    pub barrier_per_overload: f64,
 }
 
 pub(super) const TUNING: Tuning = Tuning {
@@ -63,4 +70,7 @@ pub(super) const TUNING: Tuning = Tuning {
     barrier_per_gradient: 1e-3,
     regularisation: 1e-14,
     coupling_regularisation: [1e-10, 1e-8],
+    softness_range: (1e-18, 1e-13),
+    hardening: 10.0,
+    barrier_per_overload: 1.0,
 };

@@ -1,9 +1,9 @@
 //! The form that both nonlinear solvers take: copies of the AC network, and bounded columns.
 //!
 //! Each row reads `flows + sum of weight * |V|^2 + demand = sum of coefficient * column`. The
-//! first rows are the P and Q balances of every bus in every state. Later rows have no flows, and
-//! couple columns and voltages: ramps, reserve, stores, switched shunts and security. Costs are separable in the
-//! columns.
+//! first rows are the P and Q balances of every bus in every state. Later rows couple columns,
+//! voltages and a few flows: ramps, reserve, stores, switched shunts and security. Costs are
+//! separable in the columns.
 
 mod topology;
 
@@ -11,8 +11,8 @@ use std::ops::Range;
 
 pub(super) use self::topology::Links;
 pub(crate) use self::topology::Topology;
-use super::equations::Limit;
-use crate::grid::{Curve, Network};
+use super::equations::{FlowTerm, Limit};
+use crate::grid::{Curve, End, Network};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Row(pub(super) usize);
@@ -81,6 +81,8 @@ pub(crate) struct Program<'a> {
     pub(super) entries: Vec<(usize, usize, f64)>,
     /// (node, row, weight of its squared voltage).
     pub(super) voltage_terms: Vec<(usize, usize, f64)>,
+    /// Of coupling rows, each with its row. Their ends are between nodes.
+    pub(super) flow_terms: Vec<(usize, FlowTerm)>,
     /// (node, row) of entries that are zero here but not in similar programs, which then share
     /// one analysis of their pattern.
     pub(super) idle_entries: Vec<(usize, usize)>,
@@ -94,6 +96,8 @@ pub(crate) struct Program<'a> {
     pub(super) is_warm: bool,
     /// Whether it has cuts against outages or errors. No other program will then share its pattern.
     pub(super) has_cuts: bool,
+    /// The most by which the guess is outside one of those cuts.
+    pub(super) overload_pu: f64,
     /// A typical price of energy, in $/h per p.u.
     pub(super) price_scale: f64,
 }
@@ -120,6 +124,7 @@ impl<'a> Program<'a> {
             columns: Vec::new(),
             entries: Vec::new(),
             voltage_terms: Vec::new(),
+            flow_terms: Vec::new(),
             idle_entries: Vec::new(),
             demands: vec![0.0; rows],
             slots: Vec::new(),
@@ -127,6 +132,7 @@ impl<'a> Program<'a> {
             guess: Point { row_prices: vec![0.0; rows], ..Point::default() },
             is_warm: true,
             has_cuts: false,
+            overload_pu: 0.0,
             price_scale: 0.0,
         }
     }
@@ -203,6 +209,13 @@ impl<'a> Program<'a> {
     /// Adds `weight * |V|^2` to a row's demand.
     pub(super) fn add_squared_voltage(&mut self, row: Row, node: usize, weight: f64) {
         self.voltage_terms.push((node, row.0, weight));
+    }
+
+    /// Adds a term in the flows of a state to a row's demand.
+    pub(super) fn add_flow(&mut self, row: Row, state: usize, term: FlowTerm) {
+        let (first, end) = (self.states[state].nodes.start, term.end);
+        let end = End { bus: first + end.bus, other_bus: first + end.other_bus, ..end };
+        self.flow_terms.push((row.0, FlowTerm { end, ..term }));
     }
 
     /// Says that in similar programs this row may hold any generator of a state.
