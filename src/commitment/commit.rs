@@ -146,6 +146,7 @@ pub fn score_with(
     }
     problem.serve_load_before_hopeless_reserve(&on);
     control.progress("scoring", 0, 0);
+    problem.plan = problem.plan.secured(instance, settings);
     problem.protect(&hazards, settings);
     let explain = |cause| problem.explain_unscored(&on, &cause, control);
     let plain = problem.score(&on, Effort::THOROUGH, control).map_err(explain)?;

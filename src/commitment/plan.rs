@@ -38,7 +38,13 @@ impl Plan {
             polish: None,
             bound: None,
             is_brief: false,
+            has_sparse_security: false,
         }
+    }
+
+    /// This plan, for a dispatch that may have to answer to outages or errors.
+    pub(super) fn secured(self, instance: &Instance, settings: &CommitSettings) -> Self {
+        Self { has_sparse_security: settings.security.binds() && is_large(instance), ..self }
     }
 
     /// This plan, for one window of many. A window's bound says nothing of the whole.
@@ -99,7 +105,7 @@ impl Plan {
             } else {
                 BoundKind::Lagrangian
             }),
-            ..Self::given(problem.instance)
+            ..Self::given(problem.instance).secured(problem.instance, settings)
         };
         // Ramps join all the short periods, which makes each move of a single unit a large solve.
         let plan = match has_many_short_periods(problem, settings) && problem.has_ramps() {

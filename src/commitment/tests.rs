@@ -173,7 +173,11 @@ fn a_large_plan_answers_to_outages_risk_and_stores_at_once() {
         instance.summarised(plain, &hazards, &control).unwrap()
     };
     settings.security.risk = Some(0.05);
-    let plan = |plan| Plan { strategy: Strategy::DiveBySize, ..for_a_large_network(plan) };
+    let plan = |plan| Plan {
+        strategy: Strategy::DiveBySize,
+        has_sparse_security: true,
+        ..for_a_large_network(plan)
+    };
     let secure = commit_with_plan(&instance, &settings, &control, plan).unwrap();
     assert_eq!(verify(&secure, &instance).unwrap().faults, [""; 0]);
     assert!(secure.shed_mwh == 0.0 && secure.lower_bound.unwrap() < exposed.total_cost);
@@ -182,4 +186,34 @@ fn a_large_plan_answers_to_outages_risk_and_stores_at_once() {
     });
     assert!(before.0 > 10 && before.1 > 0.2, "{before:?}");
     assert!(after.0 <= 3 && after.1 < 0.06, "{after:?}");
+}
+
+#[test]
+fn rows_in_flows_secure_a_day_for_what_rows_in_outputs_do() {
+    let mut case = crate::Case::load("case24").unwrap();
+    case.branches.iter_mut().for_each(|branch| branch.scale_ratings(0.7));
+    let instance = Instance::new(case, &[2100.0, 2500.0]).unwrap();
+    let mut settings = CommitSettings::default();
+    settings.security.outages = Some(crate::Outages::All);
+    let control = Control::default();
+    let hazards = instance.hazards(&settings.security, 0, &control).unwrap();
+    let [plain, dense, sparse] = [None, Some(false), Some(true)].map(|is_sparse| {
+        let mut problem = Problem::new(&instance, &control).unwrap();
+        let mut scored = problem.score(&problem.all_on(), Effort::THOROUGH, &control).unwrap();
+        if let Some(is_sparse) = is_sparse {
+            problem.plan.has_sparse_security = is_sparse;
+            problem.protect(&hazards, &settings);
+            scored = problem.settle(&scored, &control).unwrap();
+        }
+        let schedule = Schedule::verified(&problem, &scored, "").unwrap();
+        let schedule = instance.summarised(schedule, &hazards, &control).unwrap();
+        assert!(schedule.faults.is_empty() && schedule.shed_mwh == 0.0);
+        (schedule.outages.unwrap().broken, schedule.total_cost)
+    });
+    assert!(plain.0 > 2 * dense.0 && sparse.0 <= dense.0, "{plain:?} {dense:?} {sparse:?}");
+    let premium = |own: (usize, f64)| own.1 - plain.1;
+    assert!(
+        (premium(sparse) / premium(dense) - 1.0).abs() < 0.05,
+        "{plain:?} {dense:?} {sparse:?}"
+    );
 }

@@ -11,7 +11,7 @@ use crate::commitment::problem::Problem;
 use crate::commitment::schedule::plan::Ramps;
 use crate::commitment::{CommitSettings, Method};
 use crate::control::Control;
-use crate::opf::{Ability, Effort, Guard, Operation, Protection, Stop, UnitKind};
+use crate::opf::{Ability, Effort, Guard, Operation, Outcome, Protection, Stop, UnitKind};
 use crate::stress::{Hazards, Margins};
 
 /// Load that a search sheds beyond what it did with no regard to security costs this many times
@@ -28,7 +28,7 @@ impl<'a> Problem<'a> {
         let units = self.units.iter().filter(|unit| unit.duty != Duty::Unavailable);
         let full_outputs = units.map(|unit| (unit.max_mw, unit.cost.at(unit.max_mw)));
         self.protection =
-            Protection::new(hazards, margins, self.plan.ramps == Ramps::Windows, full_outputs);
+            Protection::new(hazards, margins, self.plan.has_sparse_security, full_outputs);
     }
 
     pub fn abilities(
@@ -93,7 +93,9 @@ impl<'a> Problem<'a> {
                 ..span[index]
             };
             let span: Vec<Given<'_>> = (0..span.len()).map(given).collect();
-            if warm.is_none() {
+            if let Some(solved) = self.solve_with_no_sacrifice(&span, guards, control) {
+                return Ok(solved);
+            } else if warm.is_none() {
                 return self.solve_with_rows(&span, guards, effort, control);
             }
             // Soft rows take no solution away, so a failure is the solver's. The surer ones are slow.
@@ -120,6 +122,32 @@ impl<'a> Problem<'a> {
             solved.guard = Some(guard);
         }
         Ok(solved)
+    }
+
+    /// Rows in flows would pay for shedding load. Where the start sheds none, none is offered.
+    fn solve_with_no_sacrifice(
+        &self,
+        span: &[Given<'_>],
+        guards: &mut [Guard],
+        control: &Control,
+    ) -> Option<Vec<SolvedPeriod>> {
+        if !self.plan.has_sparse_security || !guards.iter().any(Guard::has_rows) {
+            return None;
+        }
+        let is_capped = |given: &Given<'_>| {
+            let is_sound = |own: &&SolvedPeriod| {
+                own.sacrifice_mw() < NEGLIGIBLE_MW && own.dispatch.imbalances.is_empty()
+            };
+            given.warm.filter(is_sound).is_some() && given.unguarded.is_none()
+        };
+        if !span.iter().all(is_capped) {
+            return None;
+        }
+        let mut none = SolvedPeriod::around(span[0].warm?.dispatch.clone());
+        none.dispatch.shed_mw.fill(0.0);
+        let span: Vec<_> =
+            span.iter().map(|&own| Given { unguarded: Some(&none), ..own }).collect();
+        self.solve_with_rows(&span, guards, Effort::Quick, control).ok()
     }
 
     /// The same commitment under the guards that `guard` gives by period. If it `is_held`, each
@@ -222,7 +250,7 @@ impl<'a> Problem<'a> {
                     ceiling_mw: unit.holds_reserve().then_some(high_mw),
                 })
             };
-            let second = guard.for_giving_up().and_then(|second| {
+            let second = guard.for_giving_up(protection.is_large).and_then(|second| {
                 let fleet: Fleet = self.units.iter().map(window).collect();
                 let warm = SolvedPeriod { guard: Some(second), ..(**solved).clone() };
                 self.solve_period(period, &fleet, Some(&warm), Effort::Quick, control).ok()?.guard

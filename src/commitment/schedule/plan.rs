@@ -27,6 +27,10 @@ pub struct Plan {
     /// Whether the search stops after its first gains, as in each window of a rolling horizon.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_brief: bool,
+    /// Whether outages and errors are met as on a large network: a search watches few of them, and
+    /// the dispatch's rows are in branch flows.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_sparse_security: bool,
 }
 
 /// How commitments are proposed.

@@ -17,7 +17,7 @@ const ROOM_MW: (f64, f64) = (0.3, 0.05);
 pub(super) struct Check {
     pub measure: Measure,
     pub weight: f64,
-    aim: f64,
+    pub aim: f64,
     /// The excess over the aim that is accepted.
     pub allowance: f64,
 }

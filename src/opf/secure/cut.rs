@@ -7,6 +7,7 @@ use super::examine::{Aftermath, Finding};
 use super::operation::{Operation, UnitKind, without_reactive_limits};
 use super::{Hazard, Protection};
 use crate::grid::Complex;
+use crate::opf::equations::FlowTerm;
 use crate::powerflow::{Disturbance, Measure, OperatingPoint, Response, Settled, Slopes};
 
 /// Smaller slopes are left out, on a small network and on a large one. The next cut makes up for
@@ -35,6 +36,7 @@ pub(crate) struct Terms {
     pub(super) store_reactive: Vec<(usize, f64)>,
     /// By bus, for each p.u. that its switched shunt injects.
     pub(super) shunts: Vec<(usize, f64)>,
+    pub(super) flows: Vec<FlowTerm>,
 }
 
 fn sum(terms: &[(usize, f64)], value: impl Fn(usize) -> f64) -> f64 {
@@ -52,6 +54,11 @@ impl Terms {
             + powers / base_mva
             + sum(&self.running, |row| operation.abilities[row].is_on.into())
             + sum(&self.squared_voltages, squared)
+            + self.of_flows(&dispatch.va_rad, &dispatch.vm)
+    }
+
+    pub(super) fn of_flows(&self, va_rad: &[f64], vm: &[f64]) -> f64 {
+        self.flows.iter().map(|term| term.value(term.voltages(va_rad, vm))).sum()
     }
 
     /// For a row of the MILP, which has no other terms.
@@ -99,13 +106,18 @@ pub(super) struct Cut {
     pub terms: Terms,
     /// In outputs, states and set points alone, for the MILP.
     pub plain: Terms,
-    /// By bus, for each p.u. more load. The balances' prices do not hold this part.
+    /// By bus, for each p.u. more load. The balances' prices do not hold this part. It may be empty.
     pub by_load: Vec<f64>,
 }
 
 impl Cut {
     /// In place of a check, for a cut that makes its outage milder.
     pub const MILDER: usize = usize::MAX;
+
+    /// The bus at whose end it holds a flow, if it does so by [`Terms::flows`].
+    pub fn flow_end(&self) -> Option<usize> {
+        self.terms.flows.first().map(|own| own.end.bus)
+    }
 }
 
 /// Makes cuts at one operating point.
@@ -117,6 +129,16 @@ pub(super) struct Cutter<'a> {
 }
 
 impl Cutter<'_> {
+    pub fn with<T>(
+        protection: &Protection<'_>,
+        operation: Operation<'_>,
+        job: impl FnOnce(&Cutter<'_>) -> T,
+    ) -> T {
+        let point = operation.point(protection.hazards);
+        let response = Response::new(&protection.hazards.network, &point);
+        job(&Cutter { protection, operation, point: &point, response: &response })
+    }
+
     /// Findings of one aftermath share a factorisation, and so do all voltages before it.
     pub fn cuts(&self, findings: &[&Finding]) -> Vec<Cut> {
         let network = &*self.protection.hazards.network;
@@ -153,7 +175,8 @@ impl Cutter<'_> {
             for ((finding, measure), slopes) in same.iter().zip(&measures).zip(slopes) {
                 let index = is_voltage(measure).then(|| voltages.next()).flatten();
                 let before = index.map(|index| &before.get_or_init(slopes_before)[index]);
-                cuts.push(self.cut(finding, check(finding), slopes, before));
+                let check = Check { measure: *measure, ..check(finding) };
+                cuts.push(self.cut(finding, check, slopes, before));
             }
         }
         cuts
@@ -190,13 +213,12 @@ impl Cutter<'_> {
             }
         }
         let terms = self.finish(terms, None, MILDER_SHARE * size);
-        let by_load = vec![0.0; network.bus_count()];
         Some(Cut {
             hazard: Hazard::Outage(index),
             check: Cut::MILDER,
             plain: terms.clone(),
             terms,
-            by_load,
+            by_load: Vec::new(),
         })
     }
 
@@ -240,6 +262,10 @@ impl Cutter<'_> {
             by_load.iter_mut().zip(&before.by_active).for_each(|(own, slope)| *own += slope);
         }
         self.add_reactive_terms(&mut terms, (&finding.after.settled, &after), before);
+        if let (true, Measure::Flow { end }) = (self.protection.is_large, check.measure) {
+            let end = &self.protection.hazards.network.ends[end];
+            (terms, by_load) = (self.flow_terms(end, &finding.after, &after), Vec::new());
+        }
         by_load.iter_mut().for_each(|slope| *slope *= check.weight);
         let [terms, plain] =
             [terms, plain].map(|own| self.finish(own, Some(check), finding.excess));

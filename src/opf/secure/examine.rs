@@ -17,7 +17,7 @@ const BEYOND_COLLAPSE: f64 = 0.2;
 /// An excess that is plain, in p.u.
 const PLAIN: f64 = 1.0;
 /// An outage stays watched while it comes this near to a limit, in p.u.
-const NEAR: f64 = 0.03;
+pub(super) const NEAR_LIMIT: f64 = 0.03;
 
 /// A disturbance, or as much of it as has a solution.
 pub(super) struct Aftermath {
@@ -46,15 +46,25 @@ pub(super) struct Findings {
 }
 
 impl Findings {
-    /// The outages that come nearest to each check, or furthest past it: so many for each.
+    pub fn has_failures(&self) -> bool {
+        self.worst.values().any(|own| own.fails) || !self.lost.is_empty()
+    }
+
+    /// The outages that come nearest to each check, or furthest past it: so many for each, of
+    /// those whose excess is above `least`.
     pub fn nearest(
         &mut self,
         count: usize,
+        least: f64,
         except: &BTreeSet<usize>,
     ) -> impl Iterator<Item = usize> {
         self.near.values_mut().for_each(|own| own.sort_by(|a, b| b.0.total_cmp(&a.0)));
         self.near.values().flat_map(move |own| {
-            own.iter().map(|own| own.1).filter(|own| !except.contains(own)).take(count)
+            own.iter()
+                .filter(move |own| own.0 > least)
+                .map(|own| own.1)
+                .filter(|own| !except.contains(own))
+                .take(count)
         })
     }
 }
@@ -102,13 +112,16 @@ impl Cutter<'_> {
                 excesses.iter_mut().zip(extras).for_each(|(own, extra)| *own += f64::from(*extra));
             }
             if let Hazard::Outage(outage) = hazard {
-                for (check, &excess) in excesses.iter().enumerate().filter(|own| *own.1 > -NEAR) {
+                for (check, &excess) in
+                    excesses.iter().enumerate().filter(|own| *own.1 > -NEAR_LIMIT)
+                {
                     found.near.entry(check).or_default().push((excess, outage));
                 }
             }
             let each = || checks.0.iter().zip(&excesses).enumerate();
             // Beyond the room, the shares mean nothing, and nor do the flows that follow from them.
-            let lacks_room = each().any(|(_, (own, &excess))| own.is_of_room() && excess > NEAR);
+            let lacks_room =
+                each().any(|(_, (own, &excess))| own.is_of_room() && excess > NEAR_LIMIT);
             let from = wanted.partition_point(|key| key.0 < hazard);
             let wanted =
                 &wanted[from..from + wanted[from..].partition_point(|key| key.0 == hazard)];

@@ -5,22 +5,32 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::cut::{Cut, Cutter};
-use super::examine::{Finding, Findings};
+use super::examine::{Finding, Findings, NEAR_LIMIT};
 use super::margins::Calibration;
 use super::operation::Operation;
 use super::rows::FEW_TERMS;
 use super::{Hazard, Protection};
 use crate::opf::ReactiveReserve;
-use crate::powerflow::Response;
+use crate::powerflow::Measure;
 
 /// New cuts in one round, on a small network and on a large one, and of them for one outage.
 const MOST_NEW: [usize; 2] = [14, 24];
 const MOST_PER_OUTAGE: usize = 3;
+/// The same for one branch of a large network.
+const MOST_NEW_PER_FLOW: usize = 2;
 /// Outages that one screening adds to those watched, for each check. A line at its rating is passed
 /// after hundreds of them, and the rest hold once the worst do.
-pub(super) const WATCHED_PER_CHECK: [usize; 2] = [usize::MAX, 3];
+const WATCHED_PER_CHECK: [usize; 2] = [usize::MAX, 3];
+/// So many of the worst that break it become suspects.
+const SUSPECTS_PER_CHECK: [usize; 2] = [0, 64];
 /// One check keeps so many of its newest cuts, and more if they bind. Else the rounds can cycle.
 const MOST_PER_CHECK: [usize; 2] = [6, 16];
+/// With more dense cuts than this, a large network keeps only those that bind.
+const MOST_DENSE: usize = 16;
+/// A cut that is met while its check still fails by less than this, in p.u., is made stricter by as
+/// much, from this round on. Else the dispatch finds one fault after another in its slopes.
+const SMALL_MISS: f64 = 0.15;
+const ROUNDS_TO_TIGHTEN: i32 = 1;
 /// A cut that is too strict is renewed if that would save this share of the period's cost.
 const LEAST_SAVING: f64 = 1e-4;
 /// That share grows by this factor with each round.
@@ -59,6 +69,10 @@ impl HeldCut {
     pub fn key(&self) -> (Hazard, usize) {
         (self.cut.hazard, self.cut.check)
     }
+
+    fn binds(&self, protection: &Protection<'_>) -> bool {
+        self.price > BINDING * protection.price
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -66,6 +80,8 @@ pub(crate) struct Guard {
     pub(super) cuts: Vec<HeldCut>,
     /// The outages that each round tries.
     pub(super) watched: BTreeSet<usize>,
+    /// On a large network, those that are tried before all the rest: they once broke a limit.
+    pub(super) suspects: BTreeSet<usize>,
     pub(super) set_aside: BTreeSet<usize>,
     pub(super) calibration: Calibration,
     /// Rounds that brought new cuts, since the hazards last changed.
@@ -121,6 +137,10 @@ impl Guard {
         self.set_aside.len() + self.breaches.len()
     }
 
+    pub fn has_rows(&self) -> bool {
+        !self.cuts.is_empty() || self.calibration.reactive.is_some()
+    }
+
     pub fn is_final(&self) -> bool {
         self.gives_up
     }
@@ -135,11 +155,7 @@ impl Guard {
 
     /// What the cuts add to the price of load at a bus, in $/MWh.
     pub fn load_price(&self, bus: usize) -> f64 {
-        self.cuts.iter().map(|held| held.price * held.cut.by_load[bus]).sum()
-    }
-
-    pub(super) fn binds(&self, protection: &Protection<'_>, held: &HeldCut) -> bool {
-        held.price > BINDING * protection.price
+        self.cuts.iter().filter_map(|held| Some(held.price * held.cut.by_load.get(bus)?)).sum()
     }
 
     /// Whether a search's dispatch pays for a plain breach, which further cuts will not cure.
@@ -154,74 +170,76 @@ impl Guard {
     }
 
     fn wanted(&self, protection: &Protection<'_>) -> Vec<(Hazard, usize)> {
-        let binding = self.cuts.iter().filter(|held| self.binds(protection, held));
+        let binding = self.cuts.iter().filter(|held| held.binds(protection));
         binding.map(HeldCut::key).collect::<BTreeSet<_>>().into_iter().collect()
     }
 
     /// Tries the watched outages and the critical errors. Returns whether the cuts changed.
     /// `is_open` is false when they may not.
-    pub(super) fn tighten(
-        &mut self,
-        protection: &Protection<'_>,
-        operation: Operation<'_>,
-        is_open: bool,
-    ) -> bool {
-        let point = operation.point(protection.hazards);
-        let response = Response::new(&protection.hazards.network, &point);
-        let cutter = Cutter { protection, operation, point: &point, response: &response };
-        let mut found = Findings::default();
+    pub(super) fn tighten(&mut self, cutter: &Cutter<'_>, is_open: bool) -> bool {
+        let (protection, mut found) = (cutter.protection, Findings::default());
         let watched: Vec<usize> = self.watched.difference(&self.set_aside).copied().collect();
         let trials = if self.is_narrow { &[] } else { self.calibration.trials() };
         cutter.examine((&watched, trials), &self.wanted(protection), &mut found);
         // Newton's method may fail for reasons that another dispatch does not have.
         found.lost.retain(|_| !self.is_narrow);
         self.record(protection, &found);
-        is_open
+        let has_changed = is_open
             && !(self.rounds >= ROUNDS_TO_FAIL && self.is_beaten(protection))
-            && self.renew_cuts(&cutter, &found)
+            && self.renew_cuts(cutter, &found);
+        if has_changed {
+            self.drop_hopeless(protection, cutter.operation);
+        }
+        has_changed
     }
 
     /// Tries all other outages and all errors, as far as is wanted. Returns whether that gave the
     /// next `tighten` anything new, or changed the reactive reserve.
-    pub(super) fn widen(
-        &mut self,
-        protection: &Protection<'_>,
-        operation: Operation<'_>,
-        is_open: bool,
-    ) -> bool {
-        if self.is_narrow && !protection.is_large {
-            return false;
+    pub(super) fn widen(&mut self, cutter: &Cutter<'_>, is_open: bool) -> bool {
+        let (protection, mut found) = (cutter.protection, Findings::default());
+        if protection.is_large && (self.is_thorough || self.is_narrow) {
+            self.screen(cutter, self.suspects.iter().copied().collect(), &mut found);
         }
-        let point = operation.point(protection.hazards);
-        let response = Response::new(&protection.hazards.network, &point);
-        let cutter = Cutter { protection, operation, point: &point, response: &response };
-        let mut found = Findings::default();
-        if self.is_thorough || self.is_narrow || !protection.is_large {
-            let is_other =
-                |index: &usize| !self.watched.contains(index) && !self.set_aside.contains(index);
-            let others: Vec<usize> =
-                (0..protection.hazards.outages.len()).filter(is_other).collect();
-            cutter.examine((&others, &[]), &[], &mut found);
-            self.watched.extend(
-                found.nearest(WATCHED_PER_CHECK[usize::from(protection.is_large)], &self.set_aside),
-            );
-            let lost = found.lost.iter().filter_map(|own| match own {
-                Hazard::Outage(index) => Some(index),
-                Hazard::Errors => None,
-            });
-            self.watched.extend(lost.take(MOST_NEW[usize::from(protection.is_large)]));
+        let is_due = if protection.is_large {
+            self.is_thorough && !found.has_failures()
+        } else {
+            !self.is_narrow
+        };
+        if is_due {
+            let all = 0..protection.hazards.outages.len();
+            let others = all.filter(|own| !self.suspects.contains(own)).collect();
+            self.screen(cutter, others, &mut found);
+        }
+        if self.is_narrow {
+            // One look at all outages is enough for finding the hopeless ones.
+            self.is_thorough &= !is_due;
+            return found.has_failures();
         }
         let binding = self
             .cuts
             .iter()
-            .filter(|own| own.cut.hazard == Hazard::Errors && self.binds(protection, own));
+            .filter(|own| own.cut.hazard == Hazard::Errors && own.binds(protection));
         let mut prices = BTreeMap::new();
         binding.for_each(|held| *prices.entry(held.cut.check).or_default() += held.price);
         let is_met = !self.breaches.contains_key(&Hazard::Errors);
         let has_new_margins =
-            self.is_thorough && self.calibration.renew(&cutter, &prices, is_met, is_open);
+            self.is_thorough && self.calibration.renew(cutter, &prices, is_met, is_open);
         self.rounds *= i32::from(!has_new_margins);
-        has_new_margins || !found.worst.is_empty() || !found.lost.is_empty()
+        has_new_margins || found.has_failures()
+    }
+
+    /// Tries those of these outages that are not watched, and from now on watches the worst.
+    fn screen(&mut self, cutter: &Cutter<'_>, mut outages: Vec<usize>, found: &mut Findings) {
+        let size = usize::from(cutter.protection.is_large);
+        outages.retain(|own| !self.watched.contains(own) && !self.set_aside.contains(own));
+        cutter.examine((&outages, &[]), &[], found);
+        self.watch(found, size);
+    }
+
+    pub(super) fn watch(&mut self, found: &mut Findings, size: usize) {
+        self.watched.extend(found.nearest(WATCHED_PER_CHECK[size], -NEAR_LIMIT, &self.set_aside));
+        self.watched.extend(found.lost.iter().filter_map(Hazard::outage).take(MOST_NEW[size]));
+        self.suspects.extend(found.nearest(SUSPECTS_PER_CHECK[size], 0.0, &self.set_aside));
     }
 
     fn record(&mut self, protection: &Protection<'_>, found: &Findings) {
@@ -276,6 +294,19 @@ impl Guard {
             }
         }
         unforeseen.sort_by(|a, b| b.excess.total_cmp(&a.excess));
+        // Rows in flows are cheap, so only other checks are rationed.
+        let mut of_flows = BTreeMap::<usize, usize>::new();
+        unforeseen.retain(|&finding| {
+            let measure = protection.checks(finding.hazard).0[finding.check].measure;
+            let is_cheap = protection.is_large && matches!(measure, Measure::Flow { .. });
+            let count = of_flows.entry(finding.check).or_default();
+            let is_known = foreseen.contains_key(&(finding.hazard, finding.check));
+            if is_cheap && (is_known || *count < MOST_NEW_PER_FLOW) {
+                *count += usize::from(!is_known);
+                chosen.push(finding);
+            }
+            !is_cheap
+        });
         let (mut checks, mut counts) = (BTreeSet::new(), BTreeMap::<Hazard, usize>::new());
         unforeseen.retain(|finding| {
             let (count, is_error) =
@@ -299,10 +330,10 @@ impl Guard {
         let mut order: Vec<usize> = (0..chosen.len()).collect();
         order.sort_by_key(|&index| firsts[index]);
         let chosen: Vec<&Finding> = order.into_iter().map(|index| chosen[index]).collect();
-        if protection.is_large && !chosen.is_empty() {
+        let dense = self.cuts.iter().filter(|held| held.cut.terms.len() >= FEW_TERMS).count();
+        if protection.is_large && !chosen.is_empty() && dense > MOST_DENSE {
             // Each dense row slows every step of the solver, and only few of them bind.
-            let least = BINDING * protection.price;
-            self.cuts.retain(|held| held.price > least || held.cut.terms.len() < FEW_TERMS);
+            self.cuts.retain(|held| held.binds(protection) || held.cut.terms.len() < FEW_TERMS);
         }
         for (cut, finding) in cutter.cuts(&chosen).into_iter().zip(&chosen) {
             self.hold(cut, finding, cutter);
@@ -328,29 +359,46 @@ impl Guard {
         let (operation, price) = (cutter.operation, cutter.protection.price);
         let base = cutter.protection.hazards.case.base_mva;
         let (key, mut kept) = ((cut.hazard, cut.check), 0);
+        let is_missed = cutter.protection.is_large
+            && self.rounds >= ROUNDS_TO_TIGHTEN
+            && finding.fails
+            && finding.excess < SMALL_MISS;
+        let is_met = |held: &&HeldCut| {
+            held.key() == key && held.binds(cutter.protection) && held.price < 0.99 * price
+        };
+        let missed = self.cuts.iter().rfind(is_met).filter(|_| is_missed);
+        let eased = missed.map_or(0.0, |held| held.eased.min(0.0) - finding.excess);
+        let is_replaced = |held: &&HeldCut| {
+            held.key() == key && cut.flow_end().is_some() && held.cut.flow_end() == cut.flow_end()
+        };
+        let known_price = self.cuts.iter().find(is_replaced).map_or(0.0, |held| held.price);
         self.cuts.reverse();
         self.cuts.retain_mut(|held| {
             if held.key() != key {
                 return true;
             }
+            // A row in flows has its own curve, so the newest at each end is enough.
+            if cut.flow_end().is_some() {
+                return held.cut.flow_end() != cut.flow_end();
+            }
             let too_high = held.cut.terms.at(operation, base) - held.eased - finding.excess;
             held.eased += too_high.max(0.0);
             kept += 1;
-            kept < MOST_PER_CHECK[usize::from(held.price > BINDING * price)]
+            kept < MOST_PER_CHECK[usize::from(held.binds(cutter.protection))]
                 && !(held.is_inherited && too_high > 0.0)
         });
         self.cuts.reverse();
-        self.cuts.push(HeldCut::new(cut));
+        self.cuts.push(HeldCut { eased, price: known_price, ..HeldCut::new(cut) });
     }
 
     /// Keeps what the next period needs, and works out what the cuts pay the units.
     pub(super) fn close(&mut self, protection: &Protection<'_>, operation: Operation<'_>) {
         let (base, mut keys) = (protection.hazards.case.base_mva, BTreeSet::new());
         let mut cuts = std::mem::take(&mut self.cuts);
-        keys.extend(cuts.iter().filter(|held| self.binds(protection, held)).map(HeldCut::key));
+        keys.extend(cuts.iter().filter(|held| held.binds(protection)).map(HeldCut::key));
         cuts.reverse();
         cuts.retain(|held| {
-            self.binds(protection, held)
+            held.binds(protection)
                 || (held.cut.terms.at(operation, base) - held.eased > -NEAR
                     && keys.insert(held.key()))
         });

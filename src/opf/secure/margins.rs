@@ -16,12 +16,16 @@ use crate::stress::Margins;
 /// Calibrations in one solve. After the first few, the shares may only fall, by this factor.
 const MOST_PASSES: usize = 7;
 const FREE_PASSES: usize = 3;
+/// The same where the dispatch cannot keep its margins, on a small network and on a large one.
+const UNMET_PASSES: [usize; 2] = [2, 3];
 const SHRINK: f64 = 0.85;
-/// Margins that use this much of the risk are left as they are.
-const ENOUGH: f64 = 0.8;
+/// Margins that use this much of the risk are left as they are, on a small network and on a large one.
+const ENOUGH: [f64; 2] = [0.8, 0.6];
 const PILOT_ROWS: usize = 16;
-/// The least share, as a part of the largest.
-const LEAST_WEIGHT: f64 = 0.15;
+/// The least share, as a part of the largest, on a small network and on a large one, where
+/// hundreds of limits bind.
+const LEAST_WEIGHTS: [f64; 2] = [0.15, 0.005];
+
 /// A row of errors, or none, and what is added to each check's excess under it.
 #[derive(Debug)]
 pub(super) struct Trial {
@@ -101,10 +105,13 @@ impl Calibration {
         }
         let holds = survey.broken <= allowed;
         self.missed_rate = (!holds).then(|| survey.broken as f64 / unseen.len() as f64);
+        let is_large = cutter.protection.is_large;
         let is_known = !self.shares.trials.is_empty();
-        let is_tight = survey.broken as f64 >= ENOUGH * allowed as f64 || prices.is_empty();
+        let is_tight = survey.broken as f64 >= ENOUGH[usize::from(is_large)] * allowed as f64
+            || prices.is_empty();
         let serves = is_known && holds && (is_tight || self.passes > FREE_PASSES);
-        if serves || !is_open || self.passes > if is_met { MOST_PASSES } else { 2 } {
+        let most_passes = if is_met { MOST_PASSES } else { UNMET_PASSES[usize::from(is_large)] };
+        if serves || !is_open || self.passes > most_passes {
             return false;
         }
 
@@ -112,7 +119,7 @@ impl Calibration {
         let mut tails = vec![Tail::default(); sampling.forecast.len()];
         let seen =
             sampling.survey(fitting, |check, change, row| tails[check].add(change, row, kept));
-        let weights = self.weights(&tails, prices);
+        let weights = self.weights(&tails, prices, is_large, is_large && !is_met);
         let rank = |level: f64, check: usize| level * weights[check] * (fitting.len() + 1) as f64;
         let is_safe = |level: f64| {
             let margin = |(check, tail): (usize, &Tail)| {
@@ -151,16 +158,23 @@ impl Calibration {
     }
 
     /// With exponential tails, the cheapest shares are in proportion to price times scale.
-    fn weights(&self, tails: &[Tail], prices: &BTreeMap<usize, f64>) -> Vec<f64> {
+    fn weights(
+        &self,
+        tails: &[Tail],
+        prices: &BTreeMap<usize, f64>,
+        is_large: bool,
+        is_urgent: bool,
+    ) -> Vec<f64> {
         let worth =
             |check: usize| prices.get(&check).map_or(0.0, |price| price * tails[check].scale());
         let most = prices.keys().map(|&check| worth(check)).fold(0.0, f64::max);
         let weight = |check: usize| {
             let known = self.shares.weights.get(check).copied().unwrap_or(0.5);
-            if most > 0.0 {
-                (known * (worth(check) / most).max(LEAST_WEIGHT)).sqrt()
-            } else {
-                known
+            let wanted = (worth(check) / most).max(LEAST_WEIGHTS[usize::from(is_large)]);
+            match (most > 0.0, is_urgent) {
+                (false, _) => known,
+                (true, false) => (known * wanted).sqrt(),
+                (true, true) => wanted,
             }
         };
         let weights: Vec<f64> = (0..tails.len()).map(weight).collect();

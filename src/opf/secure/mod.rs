@@ -8,6 +8,7 @@ mod checks;
 mod cut;
 mod examine;
 mod fitted;
+mod flows;
 mod guard;
 mod margins;
 mod normal;
@@ -30,6 +31,9 @@ use crate::stress::{Hazards, Margins};
 pub(super) const LARGE_BUSES: usize = 300;
 /// A MW past a limit costs this many times as much as a typical MW of output, or as the dearest.
 const PRICE_MULTIPLES: (f64, f64) = (60.0, 10.0);
+/// Before a hazard is given up, meeting it may cost this many times that price. On a large network
+/// it always may: units have little hold on a distant line, and one row stands for many outages.
+const LAST_PRICE_MULTIPLE: f64 = 10.0;
 
 /// What all periods are secured against, and how.
 pub(crate) struct Protection<'a> {
@@ -37,6 +41,8 @@ pub(crate) struct Protection<'a> {
     pub margins: Margins,
     /// Of passing a limit, in $/MWh.
     pub price: f64,
+    /// The same, before a hazard is given up.
+    last_price: f64,
     /// Whether power flows and dense rows are dear. A search then tries only the outages that came
     /// near a limit before, and margins against errors are constants.
     pub is_large: bool,
@@ -57,10 +63,13 @@ impl<'a> Protection<'a> {
         prices.sort_by(f64::total_cmp);
         let [typical, dearest] =
             [prices.get(prices.len() / 2), prices.last()].map(|own| *own.unwrap_or(&1.0));
+        let price = (PRICE_MULTIPLES.0 * typical).max(PRICE_MULTIPLES.1 * dearest);
+        let last_price = LAST_PRICE_MULTIPLE * price;
         hazards.security.binds().then(|| Self {
             hazards,
             margins,
-            price: (PRICE_MULTIPLES.0 * typical).max(PRICE_MULTIPLES.1 * dearest),
+            price: if is_large { last_price } else { price },
+            last_price,
             is_large,
             after_outages: Checks::new(&hazards.network, &hazards.emergency),
             after_errors: Checks::new(&hazards.network, &hazards.normal),
@@ -77,4 +86,13 @@ enum Hazard {
     /// By its index among those that are tried.
     Outage(usize),
     Errors,
+}
+
+impl Hazard {
+    fn outage(&self) -> Option<usize> {
+        match *self {
+            Self::Outage(index) => Some(index),
+            Self::Errors => None,
+        }
+    }
 }

@@ -2,6 +2,7 @@
 
 use rayon::prelude::{IndexedParallelIterator, IntoParallelRefMutIterator, ParallelIterator};
 
+use super::cut::Cutter;
 use super::operation::{Ability, Operation};
 use super::{Guard, Protection};
 use crate::grid::Complex;
@@ -45,17 +46,9 @@ impl Protection<'_> {
             if has_cuts && is_thorough { solve(guards, None, None) } else { Err(stop) }
         })?;
         let (mut unguarded, mut waited, mut restarts) = (None, 0, 0);
-        let operation =
-            |solved: &'_ [T], index: usize, job: &mut dyn FnMut(Operation<'_>) -> bool| {
-                let (loads, abilities) = &periods[index];
-                job(Operation { dispatch: solved[index].dispatch(), loads, abilities })
-            };
         for round in 1.. {
-            let has_cuts = guards
-                .iter()
-                .any(|guard| !guard.cuts.is_empty() || guard.reactive_reserve().is_some());
             if unguarded.is_none()
-                && has_cuts
+                && guards.iter().any(Guard::has_rows)
                 && solved.iter().any(|own| own.sacrifice_mw() > NEGLIGIBLE_MW)
             {
                 let least = unguarded.insert(solve(&mut [], Some(&solved), None)?);
@@ -66,26 +59,33 @@ impl Protection<'_> {
                     solved = solve(guards, Some(least), Some(least))?;
                 }
             }
-            let (priced, is_open) = (guards.to_vec(), round < most_rounds);
+            let priced: Vec<_> = guards.iter().map(|guard| guard.cuts.clone()).collect();
+            let is_open = round < most_rounds;
             let any =
-                |guards: &mut [Guard], job: &(dyn Fn(&mut Guard, Operation<'_>) -> bool + Sync)| {
+                |guards: &mut [Guard], job: &(dyn Fn(&mut Guard, &Cutter<'_>) -> bool + Sync)| {
+                    let of_period = |(index, guard): (usize, &mut Guard)| {
+                        let ((loads, abilities), dispatch) =
+                            (&periods[index], solved[index].dispatch());
+                        Cutter::with(self, Operation { dispatch, loads, abilities }, |own| {
+                            job(guard, own)
+                        })
+                    };
                     let each = guards.par_iter_mut().enumerate().with_max_len(1);
-                    each.map(|(index, guard)| operation(&solved, index, &mut |own| job(guard, own)))
-                        .reduce(|| false, |a, b| a | b)
+                    each.map(of_period).reduce(|| false, |a, b| a | b)
                 };
-            let tighten = |guard: &mut Guard, operation: Operation<'_>| {
-                let has_changed = guard.tighten(self, operation, is_open);
-                if has_changed {
-                    guard.drop_hopeless(self, operation);
-                }
-                has_changed
-            };
-            let mut goes_on = any(guards, &tighten);
+            let mut goes_on = any(guards, &|guard, own| guard.tighten(own, is_open));
             waited += 1;
             if is_open && (!goes_on || waited >= PATIENCE[usize::from(self.is_large)]) {
-                let give_up = |guard: &mut Guard, own: Operation<'_>| match self.is_large {
-                    true => guard.drop_beaten(self, own) || (!goes_on && guard.drop_worst()),
-                    false => guard.drop_worst(),
+                let give_up = |guard: &mut Guard, own: &Cutter<'_>| {
+                    if !self.is_large {
+                        return guard.drop_worst();
+                    }
+                    // The next worst take their place at once, or the dispatch would swing back.
+                    let has_dropped = guard.drop_beaten(own) || (!goes_on && guard.drop_worst());
+                    if has_dropped {
+                        guard.tighten(own, true);
+                    }
+                    has_dropped
                 };
                 (goes_on, waited) = (any(guards, &give_up) || goes_on, 0);
             }
@@ -93,9 +93,9 @@ impl Protection<'_> {
                 || any(guards, &|guard, own| {
                     let price = |guard: &Guard| guard.reactive_reserve().map(|own| own.price);
                     let before = price(guard);
-                    guard.widen(self, own, is_open)
+                    guard.widen(own, is_open)
                         && (price(guard) != before
-                            || tighten(guard, own)
+                            || guard.tighten(own, is_open)
                             || (is_open && guard.drop_worst()))
                 });
             if !goes_on {
@@ -123,9 +123,7 @@ impl Protection<'_> {
                         .iter_mut()
                         .zip(priced)
                         .for_each(|(guard, priced)| guard.take_back_cuts(priced));
-                    any(guards, &|guard, own| {
-                        guard.widen(self, own, false) | guard.tighten(self, own, false)
-                    });
+                    any(guards, &|guard, own| guard.widen(own, false) | guard.tighten(own, false));
                     break;
                 }
             }

@@ -6,8 +6,6 @@ use super::{Guard, Protection};
 use crate::opf::period::Period;
 use crate::opf::program::{Column, Point, Program, Row};
 
-/// Before a hazard is given up, meeting it may cost this many times the usual price.
-const LAST_PRICE_MULTIPLE: f64 = 10.0;
 /// Beyond any excess or slack, in p.u.
 const FAR_PU: f64 = 1e3;
 /// A row with fewer terms is eliminated on its own, near the buses that it reaches.
@@ -15,7 +13,7 @@ pub(super) const FEW_TERMS: usize = 24;
 
 impl Guard {
     pub(super) fn slack_price(&self, protection: &Protection<'_>) -> f64 {
-        protection.price * if self.gives_up { LAST_PRICE_MULTIPLE } else { 1.0 }
+        if self.gives_up { protection.last_price } else { protection.price }
     }
 
     /// Each row reads `terms <= slack`. Shed load is in none, since it is never shed for them.
@@ -61,9 +59,12 @@ impl Guard {
                     .squared_voltages
                     .iter()
                     .map(|&(bus, slope)| slope * squared(bus))
-                    .sum::<f64>();
+                    .sum::<f64>()
+                + terms
+                    .of_flows(&program.guess.va_rad[first_node..], &program.guess.vm[first_node..]);
             // A new cut is expected to be met, so the start lies outside it and not on dear slack.
             let slack = if *price > 0.99 * slack_price { excess.max(0.0) } else { 0.0 };
+            program.overload_pu = program.overload_pu.max(excess - slack);
             entries.extend(
                 program.add_column(FAR_PU, slack_price * base, slack).map(|own| (own, 1.0)),
             );
@@ -77,6 +78,7 @@ impl Guard {
             for &(bus, slope) in &terms.squared_voltages {
                 program.add_squared_voltage(row, first_node + bus, slope);
             }
+            terms.flows.iter().for_each(|&term| program.add_flow(row, period.index, term));
             if is_local {
                 program.start_row_group();
             }

@@ -4,10 +4,9 @@ use std::collections::BTreeMap;
 
 use super::cut::Cutter;
 use super::examine::{Finding, Findings};
-use super::guard::WATCHED_PER_CHECK;
+use super::guard::HeldCut;
 use super::operation::Operation;
 use super::{Guard, Hazard, Protection};
-use crate::powerflow::Response;
 use crate::stress::{ErrorReport, OutageReport, SetAside, UnmetHour};
 
 /// Outages can conflict, so only those within this share of the worst go in one round.
@@ -23,10 +22,9 @@ impl Guard {
                 let check = protection.checks(hazard).0.get(held.cut.check);
                 let allowance = check.map_or(0.0, |own| own.allowance);
                 let base = protection.hazards.case.base_mva;
-                let (now, least) = (
-                    held.cut.terms.at(operation, base),
-                    held.cut.terms.least(protection, operation),
-                );
+                let terms =
+                    if held.cut.flow_end().is_some() { &held.cut.plain } else { &held.cut.terms };
+                let (now, least) = (terms.at(operation, base), terms.least(protection, operation));
                 // The slopes may be too low by half.
                 now - 2.0 * (now - least) - held.eased > allowance
             })
@@ -47,11 +45,7 @@ impl Guard {
 
     /// The same for a large network, where a limit may fail after hundreds of outages. The dispatch
     /// has done all it can for a limit that it pays to pass, so the worst of all that break one go at once.
-    pub(super) fn drop_beaten(
-        &mut self,
-        protection: &Protection<'_>,
-        operation: Operation<'_>,
-    ) -> bool {
+    pub(super) fn drop_beaten(&mut self, cutter: &Cutter<'_>) -> bool {
         if !self.gives_up
             || self.is_patient
             || self.breaches.keys().all(|&own| own == Hazard::Errors)
@@ -61,15 +55,12 @@ impl Guard {
         let of_outages = self.cuts.iter().filter(|held| held.cut.hazard != Hazard::Errors);
         let mut prices: BTreeMap<usize, f64> = BTreeMap::new();
         of_outages.for_each(|held| *prices.entry(held.cut.check).or_default() += held.price);
-        prices.retain(|_, price| *price > 0.99 * self.slack_price(protection));
+        prices.retain(|_, price| *price > 0.99 * self.slack_price(cutter.protection));
         if prices.is_empty() {
             return false;
         }
-        let point = operation.point(protection.hazards);
-        let response = Response::new(&protection.hazards.network, &point);
-        let cutter = Cutter { protection, operation, point: &point, response: &response };
-        let open =
-            (0..protection.hazards.outages.len()).filter(|own| !self.set_aside.contains(own));
+        let open = self.watched.union(&self.suspects).copied();
+        let open = open.filter(|own| !self.set_aside.contains(own));
         let mut found = Findings::default();
         cutter.examine((&open.collect::<Vec<_>>(), &[]), &[], &mut found);
         let mut worst: BTreeMap<usize, f64> =
@@ -82,15 +73,15 @@ impl Guard {
         };
         let beaten = found.worst.values().filter(is_beaten).map(|own| own.hazard);
         let has_dropped = self.drop_outages(beaten.collect());
-        self.watched.extend(found.nearest(WATCHED_PER_CHECK[1], &self.set_aside));
+        self.watch(&mut found, 1);
         has_dropped
     }
 
     /// Returns to the cuts of an earlier round, but keeps what has been set aside since.
-    pub(super) fn take_back_cuts(&mut self, earlier: Self) {
+    pub(super) fn take_back_cuts(&mut self, earlier: Vec<HeldCut>) {
         let is_open =
             |hazard| !matches!(hazard, Hazard::Outage(own) if self.set_aside.contains(&own));
-        self.cuts = earlier.cuts.into_iter().filter(|held| is_open(held.cut.hazard)).collect();
+        self.cuts = earlier.into_iter().filter(|held| is_open(held.cut.hazard)).collect();
     }
 
     fn drop_outages(&mut self, hazards: Vec<Hazard>) -> bool {
@@ -108,17 +99,19 @@ impl Guard {
     /// For a search that starts near a dispatch: it watches the outages that come near a limit there.
     pub fn screened(protection: &Protection<'_>, operation: Operation<'_>) -> Self {
         let mut guard = Self::fresh(false);
-        guard.widen(protection, operation, true);
+        Cutter::with(protection, operation, |cutter| guard.widen(cutter, true));
         let lacks_margins = guard.calibration.reactive.is_some();
         Self { is_thorough: lacks_margins, ..guard }
     }
 
     /// A guard for finding out which of this one's outages cannot be met.
-    pub fn for_giving_up(&self) -> Option<Self> {
+    pub fn for_giving_up(&self, is_large: bool) -> Option<Self> {
         let watched = self.watched.clone();
         (!watched.is_empty()).then(|| Self {
             watched,
+            suspects: self.suspects.clone(),
             is_narrow: true,
+            is_thorough: is_large,
             gives_up: true,
             ..Self::default()
         })
@@ -127,6 +120,7 @@ impl Guard {
     pub fn set_aside_as(&mut self, other: &Self) {
         self.set_aside.clone_from(&other.set_aside);
         self.watched.extend(&other.watched);
+        self.suspects.extend(&other.suspects);
     }
 
     /// The periods that miss the risk, for the summary.
