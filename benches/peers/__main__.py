@@ -3,7 +3,7 @@ import platform
 import sys
 import warnings
 
-from . import fits, horizon, large, opf, outages, sampling, scale, security
+from . import fits, horizon, large, opf, outages, pglib, sampling, scale, security
 
 SECTIONS = {
     "sample": sampling.run,
@@ -13,9 +13,11 @@ SECTIONS = {
     "fit": fits.run,
     "whole": fits.run_whole,
     "opf": opf.run,
+    "pglib": pglib.run_cases,
     "warm": opf.run_warm,
     "scale": scale.run,
     "large": large.run,
+    "days": pglib.run_days,
     "secure": security.run_outages,
     "risk": security.run_risk,
     "scenarios": security.run_scenarios,

@@ -25,7 +25,9 @@ EMERGENCY_RATING = 1.25
 HOPELESS = {"branch 10", "branch 51", "branch 89"}
 EXTRA_RESERVES_MW = (0, 600, 1200)
 HELD_BACK_DAYS = 200
-SCRIPT_DRAWS = 500
+SCRIPT_DRAWS = 200
+# The days that also get the baselines: the plain schedule, and Taylor's margins.
+FEATURED = ("2020-01-27", "2020-07-06")
 
 
 def script(name: str) -> Any:
@@ -103,7 +105,9 @@ def run_outages() -> None:
     for day in rts_days():
         kinds = "all" if "07-06" in day.name else "branches"
         flags = ("--outages", kinds, "--emergency-rating", EMERGENCY_RATING)
-        for work, found in [("plain", day.commit(30)), (kinds, day.commit(120, *flags))]:
+        runs = {"plain": day.commit(30)} if day.name in FEATURED else {}
+        runs[kinds] = day.commit(120, *flags)
+        for work, found in runs.items():
             judged = script("stress_schedule").outages(
                 *day.hours(found.answer), kinds, EMERGENCY_RATING
             )
@@ -145,27 +149,28 @@ def rates(report: Any) -> str:
     return f"mean {report['violation_rate']:.2%}, worst hour {max(report['by_hour']):.2%}"
 
 
+def show_risk(day: Day, method: str, risk: float) -> None:
+    given, held = split(HOUR_AHEAD, 1, 2196)
+    found = day.commit(120, "--errors", given, "--risk", risk, "--method", method)
+    ours = day.stress(found.answer, "--errors", held, "--draws", 10_000).answer["errors"]
+    judged = script("stress_schedule").forecast_errors(*day.hours(found.answer), held, SCRIPT_DRAWS)
+    rate = np.mean([bool(limits) for limits in judged.values()])
+    unmet = len(found.answer["errors"]["unmet"])
+    figures = f"{rates(ours)}, {unmet} hours unmet; by the script, mean {rate:.2%}"
+    show(day, f"{method}, risk {risk}", found, figures)
+    deviation = np.sqrt(max(ours["violation_rate"], 1e-3) / len(judged))
+    assert abs(rate - ours["violation_rate"]) <= 4 * deviation, "the rates disagree"
+
+
 def run_risk() -> None:
     for day in rts_days():
-        given, held = split(HOUR_AHEAD, 1, 2196)
-        plain = day.commit(30)
-        whole = day.stress(plain.answer, "--errors", HOUR_AHEAD, "--draws", 10_000)
-        show(day, "plain", plain, f"{rates(whole.answer['errors'])} in {whole.wall_s:.1f} s")
-        for method, risk in [("cbla", 0.05), ("taylor", 0.05), ("cbla", 0.01), ("taylor", 0.01)]:
-            found = day.commit(120, "--errors", given, "--risk", risk, "--method", method)
-            ours = day.stress(found.answer, "--errors", held, "--draws", 10_000).answer["errors"]
-            judged = script("stress_schedule").forecast_errors(
-                *day.hours(found.answer), held, SCRIPT_DRAWS
-            )
-            rate = np.mean([bool(limits) for limits in judged.values()])
-            show(
-                day,
-                f"{method}, risk {risk}",
-                found,
-                f"{rates(ours)}; by the script, mean {rate:.2%}",
-            )
-            deviation = np.sqrt(max(ours["violation_rate"], 1e-3) / len(judged))
-            assert abs(rate - ours["violation_rate"]) <= 4 * deviation, "the rates disagree"
+        if day.name in FEATURED:
+            plain = day.commit(30)
+            whole = day.stress(plain.answer, "--errors", HOUR_AHEAD, "--draws", 10_000)
+            show(day, "plain", plain, f"{rates(whole.answer['errors'])} in {whole.wall_s:.1f} s")
+        for method in ("cbla", "taylor") if day.name in FEATURED else ("cbla",):
+            for risk in (0.05, 0.01):
+                show_risk(day, method, risk)
     if is_chosen("texas"):
         day = texas()
         found = day.commit(600, "--load-error", 0.02, "--risk", 0.05)
@@ -190,7 +195,7 @@ def run_scenarios() -> None:
     for day in rts_days():
         given, held = split(DAY_AHEAD, 24, HELD_BACK_DAYS)
         runs = {
-            f"{mw} MW of reserve": with_extra_reserve(day, mw).commit(60)
+            f"{mw} MW of reserve": with_extra_reserve(day, mw).commit(20)
             for mw in EXTRA_RESERVES_MW
         }
         runs["20 scenarios"] = day.commit(60, "--errors", given, "--scenarios", 20)
