@@ -14,6 +14,7 @@ mod margins;
 mod normal;
 mod operation;
 mod reactive;
+mod renew;
 mod rounds;
 mod rows;
 mod sampling;
