@@ -31,6 +31,7 @@ mod limits;
 mod milp;
 mod opf;
 mod paper;
+mod parallel;
 mod powerflow;
 mod random;
 mod report;

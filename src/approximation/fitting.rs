@@ -4,7 +4,6 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use faer::{Mat, MatRef};
-use rayon::prelude::{IntoParallelRefIterator, ParallelIterator};
 use wildmatch::WildMatch;
 
 use super::assess::{Assessment, Calibration, error_function};
@@ -15,6 +14,7 @@ use crate::error::{Result, require, some_of};
 use crate::fit::{Design, Risk};
 use crate::grid::{Case, Network};
 use crate::limits;
+use crate::parallel;
 use crate::random::Stream;
 use crate::sampling::{Block, Purpose, Samples, Sampling};
 
@@ -392,7 +392,7 @@ impl<'a> Fitting<'a> {
                 self.control.check()?;
                 let block =
                     |&at: &usize| work(rows.subrows(at, ROWS_AT_A_TIME.min(rows.nrows() - at)));
-                wave.par_iter().map(block).collect::<Vec<T>>().into_iter().for_each(&mut consume);
+                parallel::map(wave, block).for_each(&mut consume);
             }
         } else if let Some(Sampling { sampler, quantities, seed, .. }) = &self.sampling {
             let solve =

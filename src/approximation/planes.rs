@@ -3,12 +3,12 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use faer::{Mat, MatRef};
-use rayon::prelude::{IndexedParallelIterator, IntoParallelRefIterator, ParallelIterator};
 
 use super::Direction;
 use crate::control::Control;
 use crate::error::Result;
 use crate::fit::{Design, Loss, Plane, batch_size, product};
+use crate::parallel;
 
 /// One approximation to make.
 #[derive(Clone, Copy)]
@@ -59,8 +59,7 @@ pub(crate) fn fit_planes(
         control.progress("fitting", done.fetch_add(batch.len(), Ordering::Relaxed), targets.len());
         Ok(planes)
     };
-    let planes: Result<Vec<Vec<Plane>>> =
-        batches.par_iter().with_max_len(1).map(fit_batch).collect();
+    let planes: Result<Vec<Vec<Plane>>> = parallel::map(&batches, fit_batch).collect();
     Ok(planes?.into_iter().flatten().collect())
 }
 

@@ -2,7 +2,6 @@
 
 use std::path::{Path, PathBuf};
 
-use rayon::prelude::{IntoParallelRefIterator, ParallelIterator};
 use serde_json::{Value, json};
 
 use super::instance::InstanceOptions;
@@ -13,6 +12,7 @@ use crate::commitment::{
 use crate::error::{Error, Result};
 use crate::formats::{InstanceFiles, write_text};
 use crate::grid::{Case, Outages};
+use crate::parallel;
 use crate::report::Story;
 use crate::stress::{ForecastErrors, Security};
 
@@ -74,7 +74,7 @@ impl Args {
             Ok(stress(&schedule, &instance, &test, control)?.added_to(schedule))
         };
         let (schedules, methods) = rayon::join(
-            || runs.par_iter().map(tested).collect::<Result<Vec<Schedule>>>(),
+            || parallel::map(&runs, tested).collect::<Result<Vec<Schedule>>>(),
             || {
                 compare::write(
                     session,

@@ -191,7 +191,9 @@ fn a_large_plan_answers_to_outages_risk_and_stores_at_once() {
 #[test]
 fn rows_in_flows_secure_a_day_for_what_rows_in_outputs_do() {
     let mut case = crate::Case::load("case24").unwrap();
-    case.branches.iter_mut().for_each(|branch| branch.scale_ratings(0.7));
+    for branch in &mut case.branches {
+        (branch.rating_mva, branch.further_ratings_mva) = (0.8 * branch.rating_mva, [0.0; 2]);
+    }
     let instance = Instance::new(case, &[2100.0, 2500.0]).unwrap();
     let mut settings = CommitSettings::default();
     settings.security.outages = Some(crate::Outages::All);

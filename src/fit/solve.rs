@@ -2,12 +2,12 @@
 
 use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
 use faer::{Col, ColMut, ColRef, MatRef, Par};
-use rayon::prelude::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
 
 use super::design::{Design, Solved, product};
 use super::{Loss, convex, quadratic, simplex, splitting};
 use crate::control::Control;
 use crate::error::Result;
+use crate::parallel;
 
 /// How many of so many targets to fit together: an even number of batches of up to 48, in whole
 /// vectors of 16 where there are enough.
@@ -62,9 +62,8 @@ impl Design {
             weights += solved.weights * deviation;
             Ok((solved.converged, Some(solved.positive_multipliers)))
         };
-        let columns: Vec<_> = weights.col_iter_mut().enumerate().collect();
-        let outcomes =
-            columns.into_par_iter().with_max_len(1).map(correct).collect::<Result<Vec<_>>>()?;
+        let outcomes = parallel::map(weights.col_iter_mut().enumerate(), correct)
+            .collect::<Result<Vec<_>>>()?;
 
         solve_upper_triangular_in_place(self.triangle.as_ref(), weights.as_mut(), Par::Seq);
         let plane = |(slopes, (converged, left_out_violations)): (ColRef<'_, f64>, _)| {

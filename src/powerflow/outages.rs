@@ -4,13 +4,13 @@ use std::cmp::Reverse;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use multiversion::multiversion;
-use rayon::prelude::{IndexedParallelIterator, ParallelIterator, ParallelSlice};
 use serde::Serialize;
 
 use super::{Batch, LANES, LaneNewton, Lanes, Newton, Phasors, Setup, Solved};
 use crate::control::Control;
 use crate::error::Result;
 use crate::grid::{Complex, Outage, Role};
+use crate::parallel;
 
 /// Each thread gets about this many parts of the list. A part sets up its own lanes.
 const PARTS_PER_THREAD: usize = 4;
@@ -87,8 +87,7 @@ impl Solved<'_> {
             }
             Ok(flows)
         };
-        let parts: Result<Vec<_>> =
-            outages.par_chunks(size).with_max_len(1).map(solve_part).collect();
+        let parts: Result<Vec<_>> = parallel::map(outages.chunks(size), solve_part).collect();
         let mut list = vec![OutageFlow::default(); indices.len()];
         parts?.into_iter().flatten().zip(indices).for_each(|(flow, index)| list[index] = flow);
         Ok(OutageFlows {

@@ -5,12 +5,12 @@ use std::sync::Mutex;
 
 use faer::MatRef;
 use multiversion::multiversion;
-use rayon::prelude::{IntoParallelRefIterator, ParallelIterator};
 
 use super::{Draws, GeneratorBuses, Quantity, Region, Samples, Tally};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::grid::{Case, Complex, Network, Role};
+use crate::parallel;
 use crate::powerflow::{
     Batch, Channel, Kernel, LANES, Lanes, Linearisation, Newton, Phasors, Setup,
 };
@@ -169,8 +169,7 @@ impl<'a> Sampler<'a> {
             let blocks: Vec<_> =
                 (first..last).step_by(size).map(|at| at..last.min(at + size)).collect();
             let run = |block: &Range<usize>| control.check().map(|()| work(block.clone()));
-            let results: Vec<Result<T>> = blocks.par_iter().map(run).collect();
-            results.into_iter().try_for_each(|result| consume(result?))?;
+            parallel::map(&blocks, run).try_for_each(|result| consume(result?))?;
         }
         Ok(())
     }

@@ -3,12 +3,11 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use rayon::prelude::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
-
 use super::{BoundErrors, ErrorReport, ErrorRows, Limits, OutageReport, Security, outage_list};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::grid::{Case, Network, Outage, Outages};
+use crate::parallel;
 use crate::powerflow::OperatingPoint;
 
 /// Power flows of one hour that share a factorisation and a thread.
@@ -125,5 +124,5 @@ pub(super) fn in_batches<T: Send>(
         control.progress(stage, before + items.len(), total);
         Ok(found)
     };
-    batches.into_par_iter().with_max_len(1).map(run).collect()
+    parallel::map(batches, run).collect()
 }

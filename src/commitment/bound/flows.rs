@@ -6,8 +6,6 @@
 
 use std::collections::HashSet;
 
-use rayon::prelude::{IntoParallelIterator, ParallelIterator};
-
 use crate::commitment::dispatch::Scored;
 use crate::commitment::model::formulation::Formulation;
 use crate::commitment::model::units::Detail;
@@ -15,6 +13,7 @@ use crate::commitment::problem::Problem;
 use crate::control::Control;
 use crate::milp::{Linear, Request, Solver, Variable};
 use crate::opf::{Dispatch, Effort, PriceCut};
+use crate::parallel;
 
 const MAX_ROUNDS: usize = 10;
 /// A round that raises the bound by less than this share is the last.
@@ -188,7 +187,7 @@ impl<'a> Flows<'a> {
                 largest,
             ))
         };
-        let cuts: Vec<_> = (0..problem.periods).into_par_iter().map(cut_of).collect();
+        let cuts: Vec<_> = parallel::map(0..problem.periods, cut_of).collect();
         for (period, (cut, scale)) in
             cuts.into_iter().enumerate().filter_map(|(period, cut)| Some((period, cut?)))
         {

@@ -5,10 +5,6 @@
 //! finds its best schedule. Ramps count only through the windows that they imply. Every choice of
 //! weights gives a bound; they are improved by supergradient steps of adaptive size (Rprop).
 
-use rayon::prelude::{
-    IndexedParallelIterator, IntoParallelIterator, IntoParallelRefIterator, ParallelIterator,
-};
-
 use crate::commitment::instance::unit::{Duty, Unit, Window};
 use crate::commitment::model::stores::add_store;
 use crate::commitment::problem::Problem;
@@ -19,6 +15,7 @@ use crate::control::Control;
 use crate::grid::Complex;
 use crate::milp::{Linear, Model, Request, Solver};
 use crate::opf::{Dispatch, PriceCut};
+use crate::parallel;
 
 const STEPS: usize = 80;
 /// Each dispatch gives a cut with each of these multiples of its mean price added at every bus.
@@ -164,7 +161,7 @@ impl<'a> Lagrangian<'a> {
         let of_period = |dispatch: &Option<&Dispatch>| {
             dispatch.map_or(Vec::new(), &cuts_of).into_iter().filter_map(normalised).collect()
         };
-        let found: Vec<Vec<PriceCut>> = dispatches.par_iter().map(of_period).collect();
+        let found: Vec<Vec<PriceCut>> = parallel::map(dispatches, of_period).collect();
 
         for (period, cuts) in found.into_iter().enumerate().filter(|(_, cuts)| !cuts.is_empty()) {
             let weights = &mut self.weights[period];
@@ -196,17 +193,18 @@ impl<'a> Lagrangian<'a> {
     fn evaluate_and_climb(&self, weights: &mut [Weights]) -> f64 {
         let problem = self.problem;
         let prices: Vec<Vec<Complex>> =
-            weights.par_iter().enumerate().map(|(period, own)| self.prices(period, own)).collect();
+            parallel::map(weights.iter().enumerate(), |(period, own)| self.prices(period, own))
+                .collect();
         let unit_prices = |row: usize, period: usize| UnitPrices {
             power: problem.network.generator_buses[row]
                 .map_or(Complex::ZERO, |bus| prices[period][bus]),
             reserve: weights[period].reserve_price.value,
             standing: 0.0,
         };
-        let schedules: Vec<(f64, Vec<Response>)> = (0..problem.units.len())
-            .into_par_iter()
-            .map(|row| self.best_schedule(row, |period| unit_prices(row, period)))
-            .collect();
+        let schedules: Vec<(f64, Vec<Response>)> = parallel::map(0..problem.units.len(), |row| {
+            self.best_schedule(row, |period| unit_prices(row, period))
+        })
+        .collect();
         let mut bound: f64 = schedules.iter().map(|schedule| schedule.0).sum();
 
         for (period, weights) in weights.iter_mut().enumerate() {

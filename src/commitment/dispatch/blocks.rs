@@ -7,13 +7,12 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::{IndexedParallelIterator, IntoParallelRefIterator, ParallelIterator};
-
 use super::solved::{Fleet, Scored, SolvedPeriod};
 use super::span::Given;
 use crate::commitment::problem::Problem;
 use crate::control::Control;
 use crate::opf::Effort;
+use crate::parallel;
 
 const BLOCK_PERIODS: usize = 4;
 const MAX_ROUNDS: usize = 12;
@@ -59,9 +58,7 @@ impl Problem<'_> {
             let solve = |block: &&[Given<'_>]| {
                 self.solve_block(block, &held, &fleets, is_open(block[0].period), control)
             };
-            let Some(solved) =
-                blocks.par_iter().with_max_len(1).map(solve).collect::<Option<Vec<_>>>()
-            else {
+            let Some(solved) = parallel::map(&blocks, solve).collect::<Option<Vec<_>>>() else {
                 continue;
             };
             for (block, solved) in blocks.iter().zip(&solved) {

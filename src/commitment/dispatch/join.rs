@@ -4,8 +4,6 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use rayon::prelude::{IndexedParallelIterator, IntoParallelRefIterator, ParallelIterator};
-
 use super::ramping::Ramping;
 use super::solved::{Fleet, Scored, SolvedPeriod, TOLERANCE_MW, Unscored};
 use super::span::Given;
@@ -14,6 +12,7 @@ use crate::commitment::problem::Problem;
 use crate::commitment::schedule::plan::Ramps;
 use crate::control::Control;
 use crate::opf::{Effort, Stop};
+use crate::parallel;
 
 /// With no more running units than this, rows for them all are cheaper than another round.
 const FEW_RAMPS: usize = 100;
@@ -135,11 +134,8 @@ impl Problem<'_> {
         let spans = given.chunk_by(|_, later| !later.linked.is_empty());
         let spans: Vec<_> =
             spans.filter(|span| span.iter().any(|own| is_new(own.period))).collect();
-        let solved: Vec<_> = spans
-            .par_iter()
-            .with_max_len(1)
-            .map(|span| self.solve_span(span, effort, control))
-            .collect();
+        let solved: Vec<_> =
+            parallel::map(&spans, |span| self.solve_span(span, effort, control)).collect();
         for (span, solved) in spans.into_iter().zip(solved) {
             let solved = solved.map_err(|stop| {
                 if control.should_stop() { Unscored::Stopped } else { Unscored::Ramps(stop) }

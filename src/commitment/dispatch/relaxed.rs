@@ -1,7 +1,5 @@
 //! AC dispatches in which units may be partly on: the first centres, and a quick first schedule.
 
-use rayon::prelude::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
-
 use crate::commitment::instance::unit::Window;
 use crate::commitment::problem::Problem;
 use crate::commitment::problem::paths::Paths;
@@ -9,6 +7,7 @@ use crate::commitment::{Commitment, Duty};
 use crate::control::Control;
 use crate::grid::{Complex, Curve, lower_hull};
 use crate::opf::{Dispatch, Effort, Offer, Period, Program};
+use crate::parallel;
 
 impl Problem<'_> {
     /// The cheapest dispatch of a period if each unit may be on by any share within the given
@@ -60,7 +59,7 @@ impl Problem<'_> {
             };
             self.solve_relaxed(period, shares, effort, control)
         };
-        (0..self.periods).into_par_iter().with_max_len(1).map(solve).collect()
+        parallel::map(0..self.periods, solve).collect()
     }
 
     /// Zeroes the prices under a share of the largest, and those at which a unit with no reactive

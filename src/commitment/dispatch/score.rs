@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
-
 use super::solved::{Fleet, Scored, SolvedPeriod, Unscored};
 use super::span::Given;
 use crate::commitment::Commitment;
@@ -12,6 +10,7 @@ use crate::commitment::problem::response::UnitPrices;
 use crate::commitment::schedule::plan::Ramps;
 use crate::control::Control;
 use crate::opf::{Effort, Stop};
+use crate::parallel;
 
 /// A missed balance costs this many times as much as shed load.
 const IMBALANCE_PER_SHED_PRICE: f64 = 2.0;
@@ -170,8 +169,7 @@ impl Problem<'_> {
         control: &Control,
         solve: impl Fn(usize) -> Result<Arc<SolvedPeriod>, Stop> + Sync + Send,
     ) -> Result<Vec<Arc<SolvedPeriod>>, Unscored> {
-        let outcomes: Vec<_> =
-            (0..self.periods).into_par_iter().with_max_len(1).map(solve).collect();
+        let outcomes: Vec<_> = parallel::map(0..self.periods, solve).collect();
         let failed =
             |(period, outcome): (usize, &Result<_, Stop>)| Some((period, *outcome.as_ref().err()?));
         match outcomes.iter().enumerate().filter_map(failed).collect::<Vec<_>>() {

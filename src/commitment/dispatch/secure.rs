@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::{IndexedParallelIterator, IntoParallelRefIterator, ParallelIterator};
-
 use super::solved::{Fleet, Scored, SolvedPeriod, Unscored};
 use super::span::Given;
 use crate::commitment::instance::unit::{Duty, Unit, Window};
@@ -12,6 +10,7 @@ use crate::commitment::schedule::plan::Ramps;
 use crate::commitment::{CommitSettings, Method};
 use crate::control::Control;
 use crate::opf::{Ability, Effort, Guard, Operation, Outcome, Protection, Stop, UnitKind};
+use crate::parallel;
 use crate::stress::{Hazards, Margins};
 
 /// Load that a search sheds beyond what it did with no regard to security costs this many times
@@ -258,6 +257,6 @@ impl<'a> Problem<'a> {
             second.inspect(|second| guard.set_aside_as(second));
             guard
         };
-        plain.periods.par_iter().enumerate().with_max_len(1).map(of_period).collect()
+        parallel::map(plain.periods.iter().enumerate(), of_period).collect()
     }
 }

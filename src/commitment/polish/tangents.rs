@@ -4,8 +4,6 @@
 //! those ties, and on unbiased tangents at the best dispatch it is nearly exact close by. To get
 //! further, a large unit's start or stop is moved by a period, and the MILP places the others.
 
-use rayon::prelude::{IndexedParallelIterator, IntoParallelRefIterator, ParallelIterator};
-
 use crate::commitment::dispatch::Scored;
 use crate::commitment::model::network::Linearised;
 use crate::commitment::problem::Problem;
@@ -13,6 +11,7 @@ use crate::commitment::schedule::plan::{Plan, Reactive, Slopes};
 use crate::commitment::search::Search;
 use crate::commitment::{CommitSettings, Commitment};
 use crate::control::Control;
+use crate::parallel;
 
 const ROUNDS: usize = 2;
 const PERTURBATIONS: usize = 6;
@@ -74,8 +73,7 @@ pub(crate) fn explore(
         };
         propose(best, &[side(false), side(true)]).unwrap_or_default()
     };
-    let further: Vec<Vec<Scored>> =
-        shifts(problem, &best.on).par_iter().with_max_len(1).map(perturbed).collect();
+    let further: Vec<Vec<Scored>> = parallel::map(&shifts(problem, &best.on), perturbed).collect();
     found.extend(further.into_iter().flatten());
     found
 }

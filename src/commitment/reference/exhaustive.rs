@@ -5,12 +5,11 @@
 
 use std::collections::BTreeMap;
 
-use rayon::prelude::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
-
 use crate::commitment::problem::Problem;
 use crate::commitment::{CommitSettings, Instance, Schedule, Status, Unit, score_with};
 use crate::control::Control;
 use crate::opf::{Effort, Stop};
+use crate::parallel;
 
 /// The most units with a choice, and the most sets of them times periods times buses.
 const MOST_UNITS: usize = 8;
@@ -97,9 +96,9 @@ impl<'a> Costs<'a> {
         let mut costs = Self { problem, rows, of_sets: Vec::new() };
         for period in 0..problem.periods {
             control.progress("dispatching every commitment", period, problem.periods);
-            let sets = (0..1_usize << costs.rows.len()).into_par_iter().with_max_len(1);
-            let of_sets =
-                sets.map(|set| costs.dispatch(period, set, control)).collect::<Option<_>>()?;
+            let sets = 0..1_usize << costs.rows.len();
+            let of_sets = parallel::map(sets, |set| costs.dispatch(period, set, control))
+                .collect::<Option<_>>()?;
             costs.of_sets.push(of_sets);
         }
         Some(costs)

@@ -3,8 +3,6 @@
 //! They have no losses and no shedding, and every generator bus holds its voltage whether its
 //! units are on or not. `docs/paper.md` lists what the paper leaves open.
 
-use rayon::prelude::{IntoParallelIterator, ParallelIterator};
-
 use crate::approximation::{Direction, Target, fit_planes, has_enough_samples};
 use crate::commitment::model::formulation::Formulation;
 use crate::commitment::model::network::{Dc, NetworkModel};
@@ -15,6 +13,7 @@ use crate::error::{Error, Result};
 use crate::fit::{Design, Loss};
 use crate::grid::Role;
 use crate::milp::{Failure, Linear, Solution};
+use crate::parallel;
 use crate::powerflow::{Channel, Newton, Setup};
 use crate::random::Stream;
 use crate::sampling::{Draws, Quantity, Sampler, Swing};
@@ -72,7 +71,7 @@ pub(crate) fn commit(search: &Search<'_>) -> Result<(Commitment, f64)> {
     };
     let mut model = Published {
         search,
-        periods: (0..problem.periods).into_par_iter().map(nominal).collect::<Result<_>>()?,
+        periods: parallel::map(0..problem.periods, nominal).collect::<Result<_>>()?,
     };
     let (mut history, mut cycling): (Vec<Commitment>, Vec<Commitment>) = Default::default();
     let mut last: Option<(Commitment, f64, Vec<Vec<f64>>)> = None;
@@ -115,7 +114,7 @@ pub(crate) fn commit(search: &Search<'_>) -> Result<(Commitment, f64)> {
         let resample = |period: usize| {
             (period, period_rows(search, period, round as u64, generation_mw[period].clone()))
         };
-        for (period, rows) in outside.into_par_iter().map(resample).collect::<Vec<_>>() {
+        for (period, rows) in parallel::map(outside, resample) {
             // A dispatch with no power flow cannot be sampled around; its period keeps its rows.
             if let Ok(rows) = rows {
                 model.periods[period] = rows;

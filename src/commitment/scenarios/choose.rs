@@ -3,8 +3,6 @@
 //! The commitment for the forecast is the start. Steps that the estimate proposes are taken if
 //! their AC dispatches agree, in a trust region on the number of moves.
 
-use rayon::prelude::{IntoParallelRefIterator, ParallelIterator};
-
 use super::draws::Draws;
 use super::estimate::{Knowledge, Point};
 use super::recourse::{Evaluated, Recourse};
@@ -17,6 +15,7 @@ use crate::commitment::{
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::grid::Complex;
+use crate::parallel;
 use crate::stress::{RedispatchReport, Security};
 
 /// Shares of the time limit: for the forecast's commitment, and then of what is left, for the search.
@@ -64,10 +63,10 @@ impl Search<'_> {
                 break;
             }
             self.next_kick += batch.len();
-            let found: Vec<Point> = batch
-                .par_iter()
-                .filter_map(|kick| estimate.kicked(&point, kick, least_gain))
-                .collect();
+            let found: Vec<Point> =
+                parallel::map(batch, |kick| estimate.kicked(&point, kick, least_gain))
+                    .flatten()
+                    .collect();
             if let Some(best) = found.into_iter().max_by(|a, b| a.gain.total_cmp(&b.gain)) {
                 (point, moves) = (best, moves + 1);
             }

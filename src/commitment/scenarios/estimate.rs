@@ -9,10 +9,6 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use rayon::prelude::{
-    IndexedParallelIterator, IntoParallelIterator, IntoParallelRefIterator, ParallelIterator,
-};
-
 use super::recourse::{Evaluated, Outlook, Recourse};
 use crate::commitment::dispatch::SolvedPeriod;
 use crate::commitment::instance::unit::{Window, runs};
@@ -20,6 +16,7 @@ use crate::commitment::problem::paths::Paths;
 use crate::commitment::problem::response::{PriceTaker, UnitPrices};
 use crate::commitment::{Commitment, Duty};
 use crate::grid::{Complex, Curve};
+use crate::parallel;
 
 const PRICE_MULTIPLES: [f64; 8] = [0.6, 0.85, 0.95, 1.0, 1.06, 1.2, 1.6, 4.0];
 /// Even prices at so many steps along the merit order.
@@ -219,7 +216,7 @@ impl<'a> Knowledge<'a> {
     pub fn around(&self, current: &Evaluated) -> (Estimate<'_>, Point) {
         let (outlooks, periods) = (&self.recourse.outlooks, self.recourse.forecast().periods);
         let found: Vec<_> =
-            (0..outlooks.len()).into_par_iter().map(|index| self.heights(index, current)).collect();
+            parallel::map(0..outlooks.len(), |index| self.heights(index, current)).collect();
         let (mut planes, mut groups) = (vec![Vec::new(); periods], vec![Vec::new(); periods]);
         let mut heights = vec![Vec::new(); periods];
         for (outlook, own) in outlooks.iter().zip(&found) {
@@ -240,7 +237,7 @@ impl<'a> Knowledge<'a> {
             };
             paths.choices.iter().map(of_choice).unzip::<_, _, Vec<_>, Vec<_>>()
         };
-        let (parts, surcharges) = self.paths.par_iter().with_max_len(1).map(of_unit).unzip();
+        let (parts, surcharges) = parallel::map(&self.paths, of_unit).unzip();
         let point = Point {
             on: current.on.clone(),
             gain: 0.0,

@@ -5,8 +5,6 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::{IndexedParallelIterator, IntoParallelRefIterator, ParallelIterator};
-
 use super::strata::Layer;
 use crate::commitment::dispatch::{Fleet, SolvedPeriod};
 use crate::commitment::instance::unit::Window;
@@ -15,6 +13,7 @@ use crate::commitment::{Commitment, Instance};
 use crate::control::Control;
 use crate::error::Result;
 use crate::opf::Effort;
+use crate::parallel;
 
 /// One period of the forecast, or of a stratum.
 #[derive(Clone, Copy)]
@@ -109,8 +108,7 @@ impl<'a> Recourse<'a> {
                 .ok()
                 .map(Arc::new)
         };
-        let solved: Vec<_> =
-            self.outlooks.par_iter().enumerate().with_max_len(1).map(solve).collect();
+        let solved: Vec<_> = parallel::map(self.outlooks.iter().enumerate(), solve).collect();
         let (starts, stops) = self.forecast().switching_costs(on);
         let costs = self.outlooks.iter().zip(&solved);
         let running: f64 =

@@ -4,14 +4,13 @@
 //! that over the periods. But with the commitment fixed the periods are independent, so each set of
 //! units can be priced in each period by a linear program. A small MILP then picks a set per period.
 
-use rayon::prelude::{IntoParallelIterator, ParallelIterator};
-
 use super::relaxation::{Forbidden, Outcome, Search};
 use crate::commitment::model::formulation::Formulation;
 use crate::commitment::model::network::NetworkModel;
 use crate::commitment::problem::Problem;
 use crate::error::Result;
 use crate::milp::{Failure, Linear, Request};
+use crate::parallel;
 
 const MAX_PASSES: usize = 200;
 
@@ -32,8 +31,7 @@ pub(super) fn solve(
             .solve(Request { relaxed: true, fixed: &fixed, ..request })
             .map(|solution| milp.period_costs(&solution.values))
     };
-    let mut costs: Vec<Vec<f64>> = match (0..1 << units.len()).into_par_iter().map(price).collect()
-    {
+    let mut costs: Vec<Vec<f64>> = match parallel::map(0..1 << units.len(), price).collect() {
         Ok(costs) => costs,
         Err(failure) => return Ok(Err(failure)),
     };

@@ -123,11 +123,16 @@ fn parse_array(bytes: &[u8]) -> Option<Array> {
         .map(|values| Array::Numbers { columns, values })
 }
 
-pub(crate) struct Writer<W: Write + Seek>(zip::ZipWriter<W>);
+/// One type for all files, since the archive's code is slow to compile.
+trait Sink: Write + Seek {}
 
-impl<W: Write + Seek> Writer<W> {
-    pub fn new(out: W) -> Self {
-        Self(zip::ZipWriter::new(out))
+impl<W: Write + Seek> Sink for W {}
+
+pub(crate) struct Writer<'a>(zip::ZipWriter<Box<dyn Sink + 'a>>);
+
+impl<'a> Writer<'a> {
+    pub fn new(out: impl Write + Seek + 'a) -> Self {
+        Self(zip::ZipWriter::new(Box::new(out)))
     }
 
     fn start(&mut self, name: &str, kind: &str, shape: &[usize]) -> io::Result<&mut dyn Write> {

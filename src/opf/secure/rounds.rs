@@ -1,12 +1,11 @@
 //! The loop: solve, try the hazards, cut, and solve again.
 
-use rayon::prelude::{IndexedParallelIterator, IntoParallelRefMutIterator, ParallelIterator};
-
 use super::cut::Cutter;
 use super::operation::{Ability, Operation};
 use super::{Guard, Protection};
 use crate::grid::Complex;
 use crate::opf::{Dispatch, Stop};
+use crate::parallel;
 
 /// The most solves in a search, and where a guard is thorough.
 const MOST_ROUNDS: [usize; 2] = [8, 60];
@@ -70,8 +69,7 @@ impl Protection<'_> {
                             job(guard, own)
                         })
                     };
-                    let each = guards.par_iter_mut().enumerate().with_max_len(1);
-                    each.map(of_period).reduce(|| false, |a, b| a | b)
+                    parallel::map(guards.iter_mut().enumerate(), of_period).any(|own| own)
                 };
             let mut goes_on = any(guards, &|guard, own| guard.tighten(own, is_open));
             waited += 1;

@@ -11,10 +11,6 @@
 
 use std::ops::Range;
 
-use rayon::prelude::{
-    IndexedParallelIterator, IntoParallelRefIterator, IntoParallelRefMutIterator, ParallelIterator,
-};
-
 use super::centre::{Centre, Expansion};
 use super::dispatch_cut::DispatchCut;
 use super::limits::{Bound, PeriodModel};
@@ -30,6 +26,7 @@ use crate::fit::Loss;
 use crate::grid::{Complex, Role};
 use crate::milp::Linear;
 use crate::opf::Dispatch;
+use crate::parallel;
 use crate::powerflow::Channel;
 use crate::random::Stream;
 use crate::sampling::Quantity;
@@ -105,7 +102,7 @@ impl<'a> Linearised<'a> {
         let stream = Stream::new(self.settings.seed).branch(self.round);
         self.round += 1;
         let is_priced = self.plan.reactive == Some(Reactive::Priced);
-        self.periods.par_iter_mut().enumerate().try_for_each(|(period, rows)| {
+        parallel::map(self.periods.iter_mut().enumerate(), |(period, rows)| {
             let is_new = |(_, on): &(_, Vec<bool>)| {
                 is_priced || rows.model.as_ref().is_none_or(|model| model.on != *on)
             };
@@ -164,6 +161,7 @@ impl<'a> Linearised<'a> {
             )?);
             Ok(())
         })
+        .collect()
     }
 }
 
@@ -326,14 +324,16 @@ impl NetworkModel for Linearised<'_> {
                 .collect()
         };
         let features: Vec<Vec<f64>> = self.periods.iter().enumerate().map(features_of).collect();
-        let found = self.periods.par_iter_mut().zip(features.par_iter()).map(|(rows, features)| {
-            match &mut rows.model {
-                Some(model) => {
-                    model.violated(network, features, VIOLATED, &self.loss, self.control)
-                }
-                None => Ok(Vec::new()),
-            }
-        });
+        let found =
+            parallel::map(
+                self.periods.iter_mut().zip(&features),
+                |(rows, features)| match &mut rows.model {
+                    Some(model) => {
+                        model.violated(network, features, VIOLATED, &self.loss, self.control)
+                    }
+                    None => Ok(Vec::new()),
+                },
+            );
         let known = milp.model.row_count();
         for (period, found) in found.collect::<Result<Vec<_>>>()?.into_iter().enumerate() {
             let first = milp.model.row_count();

@@ -1,7 +1,5 @@
 //! Any network model, with the cuts against outages and errors that the AC dispatches have found.
 
-use rayon::prelude::{IndexedParallelIterator, IntoParallelRefMutIterator, ParallelIterator};
-
 use super::{Formulation, NetworkModel};
 use crate::commitment::dispatch::Scored;
 use crate::commitment::problem::Problem;
@@ -9,6 +7,7 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::milp::Linear;
 use crate::opf::{Operation, Protection, Terms};
+use crate::parallel;
 
 /// A cut becomes a row when a solution is this far past it.
 const VIOLATED_MW: f64 = 0.5;
@@ -78,7 +77,7 @@ impl<'a> Secured<'a> {
     /// Takes a dispatch's cuts. The earlier ones give way where they overstate what it breaks.
     pub fn learn(&mut self, scored: &Scored) {
         let (problem, fleets) = (self.problem, self.problem.fleets(&scored.on));
-        self.known.par_iter_mut().enumerate().with_max_len(1).for_each(|(period, known)| {
+        parallel::map(self.known.iter_mut().enumerate(), |(period, known)| {
             let solved = &scored.periods[period];
             let Some(guard) = &solved.guard else { return };
             let abilities = problem.abilities(period, |row| fleets[period][row]);

@@ -13,14 +13,13 @@ mod state;
 
 use std::collections::HashSet;
 
-use rayon::prelude::{IndexedParallelIterator, IntoParallelRefIterator, ParallelIterator};
-
 use super::Depth;
 use crate::commitment::Commitment;
 use crate::commitment::dispatch::Scored;
 use crate::commitment::problem::Problem;
 use crate::control::{Control, Event};
 use crate::opf::Effort;
+use crate::parallel;
 use moves::Mover;
 use state::{Costs, Landscape, State};
 
@@ -114,7 +113,7 @@ impl<'a> Polish<'a> {
                 && listed.insert(state.key())
         });
         let joined: Vec<Option<Scored>> =
-            candidates.par_iter().map(|state| self.landscape.score(state)).collect();
+            parallel::map(&candidates, |state| self.landscape.score(state)).collect();
         let mut improved = false;
         for (state, scored) in candidates.into_iter().zip(joined) {
             match scored {
@@ -157,7 +156,7 @@ impl<'a> Polish<'a> {
             let mut mover = Mover::new(&self.landscape, &self.costs);
             (job(&mut mover, &self.state, item), mover.into_costs())
         };
-        let (results, costs): (Vec<_>, Vec<_>) = items.par_iter().with_max_len(1).map(run).unzip();
+        let (results, costs): (Vec<_>, Vec<_>) = parallel::map(items, run).unzip();
         costs.into_iter().for_each(|costs| self.costs.absorb(costs));
         results.into_iter().flatten().collect()
     }

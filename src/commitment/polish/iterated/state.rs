@@ -3,8 +3,6 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use rayon::prelude::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
-
 use crate::commitment::Commitment;
 use crate::commitment::dispatch::{Fleet, Scored, SolvedPeriod};
 use crate::commitment::instance::unit::Window;
@@ -13,6 +11,7 @@ use crate::commitment::problem::paths::Paths;
 use crate::commitment::problem::response::PriceTaker;
 use crate::control::Control;
 use crate::opf::Effort;
+use crate::parallel;
 use crate::random::Stream;
 
 /// A gain under this share of the cost is within the solver's tolerance, or within that of the cuts
@@ -170,7 +169,8 @@ impl<'a> Landscape<'a> {
         };
         self.assemble(
             on.clone(),
-            self.problem.fleets_near(on, similar).into_par_iter().enumerate().map(solve).collect(),
+            parallel::map(self.problem.fleets_near(on, similar).into_iter().enumerate(), solve)
+                .collect(),
         )
     }
 

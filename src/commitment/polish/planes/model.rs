@@ -7,8 +7,6 @@
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::Arc;
 
-use rayon::prelude::{IntoParallelIterator, IntoParallelRefIterator, ParallelIterator};
-
 use crate::commitment::Commitment;
 use crate::commitment::dispatch::{Scored, SolvedPeriod};
 use crate::commitment::instance::unit::{Duty, Window};
@@ -16,6 +14,7 @@ use crate::commitment::problem::Problem;
 use crate::commitment::problem::paths::Paths;
 use crate::commitment::problem::response::{PriceTaker, UnitPrices};
 use crate::grid::Complex;
+use crate::parallel;
 
 /// Planes from past dispatches that each period keeps.
 const MEMORY: usize = 16;
@@ -153,7 +152,7 @@ impl<'a> CostModel<'a> {
             (planes, levels)
         };
         let (planes, levels): (Vec<_>, Vec<_>) =
-            (0..problem.periods).into_par_iter().map(of_period).unzip();
+            parallel::map(0..problem.periods, of_period).unzip();
         let of_unit = |row: usize| -> Vec<Vec<f64>> {
             let choices = self.paths[row]
                 .choices
@@ -165,7 +164,7 @@ impl<'a> CostModel<'a> {
                 })
                 .collect()
         };
-        Heights { levels, parts: (0..problem.units.len()).into_par_iter().map(of_unit).collect() }
+        Heights { levels, parts: parallel::map(0..problem.units.len(), of_unit).collect() }
     }
 
     /// A unit's best pattern and its gain, with the others as they stand.
@@ -219,7 +218,7 @@ impl<'a> CostModel<'a> {
                     gain / (switched as f64 * self.problem.units[row].max_mw.abs().max(1.0)),
                 ))
             };
-            let mut hopeful: Vec<(usize, f64)> = rows.par_iter().filter_map(merit).collect();
+            let mut hopeful: Vec<(usize, f64)> = parallel::map(&rows, merit).flatten().collect();
             hopeful.sort_by(|a, b| b.1.total_cmp(&a.1));
             let gain_before = step.gain;
             for (row, _) in hopeful {
