@@ -219,3 +219,17 @@ fn rows_in_flows_secure_a_day_for_what_rows_in_outputs_do() {
         "{plain:?} {dense:?} {sparse:?}"
     );
 }
+
+#[test]
+fn scenarios_keep_what_outages_and_a_risk_need() {
+    let instance = Instance::new(crate::Case::load("case24").unwrap(), &[1900.0, 2400.0]).unwrap();
+    let mut settings = CommitSettings { scenarios: Some(4), ..CommitSettings::default() };
+    settings.security.outages = Some(crate::Outages::Units);
+    settings.security.errors = Some(crate::ForecastErrors::of_loads(0.05));
+    settings.security.risk = Some(0.05);
+    let schedule = commit(&instance, &settings, &Control::default()).unwrap();
+    assert_eq!(verify(&schedule, &instance).unwrap().faults, [""; 0]);
+    assert_eq!((schedule.outages.unwrap().broken, schedule.shed_mwh), (0, 0.0));
+    assert!(schedule.errors.unwrap().violation_rate < 0.06);
+    assert_eq!(schedule.redispatch.unwrap().scenarios.len(), 4);
+}

@@ -36,6 +36,7 @@ pub(crate) fn explore(
             start: &best.on,
             core,
             most_rounds: ROUNDS,
+            rough_rounds: 0,
             is_coarse: true,
             milp_control: control,
             control,

@@ -27,6 +27,8 @@ pub(crate) struct Search<'a> {
     /// If there are any, the MILP keeps the states on which these all agree.
     pub core: &'a [Commitment],
     pub most_rounds: usize,
+    /// So many of the first only teach the network model, so they are rounded in a few steps.
+    pub rough_rounds: usize,
     /// Whether the units are modelled coarsely, whatever the strategy.
     pub is_coarse: bool,
     /// Stops the MILPs.

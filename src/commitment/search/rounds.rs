@@ -71,12 +71,10 @@ impl Search<'_> {
                     milp
                 }
             };
-            let solution = match self.solve(
-                milp,
-                network,
-                &forbidden,
-                proposals.first().map(|best| &best.on),
-            )? {
+            let (best, is_rough) =
+                (proposals.first().map(|own| &own.on), round < self.rough_rounds);
+            let strategy = if is_rough { Strategy::DiveBySize } else { problem.plan.strategy };
+            let solution = match self.solve_by(strategy, milp, network, &forbidden, best)? {
                 Ok(solution) => solution,
                 Err(Failure::Infeasible) if proposals.is_empty() => return Err(infeasible()),
                 Err(Failure::Solver(cause)) => {
@@ -86,8 +84,10 @@ impl Search<'_> {
                 Err(_) => break,
             };
             let on = milp.commitment(&solution.values);
-            if proposals.iter().any(|earlier| earlier.on == on) {
-                break;
+            match proposals.iter().any(|earlier| earlier.on == on) {
+                true if is_rough => continue,
+                true => break,
+                false => {}
             }
             let similar = proposals.first().and_then(|best| best.scored.as_ref().ok()).or(known);
             let scored = problem.estimate(
@@ -122,12 +122,15 @@ impl Search<'_> {
                 proposals.first().map_or(f64::INFINITY, Proposal::objective),
                 proposal.objective(),
             );
-            fruitless =
-                if objective < best - LEAST_GAIN * objective.abs() { 0 } else { fruitless + 1 };
+            fruitless = if is_rough || objective < best - LEAST_GAIN * objective.abs() {
+                0
+            } else {
+                fruitless + 1
+            };
             if objective < best && proposal.scored.as_ref().is_ok_and(Scored::is_balanced) {
                 self.control.tell(Event::BestCost(objective));
             }
-            let is_final = proposal.scored.is_ok() && !network.adapts();
+            let is_final = proposal.scored.is_ok() && !network.adapts() && !is_rough;
             proposals.insert(
                 proposals.partition_point(|earlier| earlier.objective() <= objective),
                 proposal,
@@ -160,7 +163,17 @@ impl Search<'_> {
         forbidden: &[Forbidden],
         best: Option<&Commitment>,
     ) -> Result<Outcome> {
-        let strategy = self.problem.plan.strategy;
+        self.solve_by(self.problem.plan.strategy, milp, network, forbidden, best)
+    }
+
+    fn solve_by(
+        &self,
+        strategy: Strategy,
+        milp: &mut Formulation<'_>,
+        network: &mut dyn NetworkModel,
+        forbidden: &[Forbidden],
+        best: Option<&Commitment>,
+    ) -> Result<Outcome> {
         if strategy != Strategy::ByPeriod {
             forbidden.iter().for_each(|(on, periods)| milp.forbid(on, periods.clone()));
         }

@@ -17,7 +17,7 @@ use crate::opf::Dispatch;
 
 /// Shares of the time that is left when each stage begins.
 const PLAIN_SHARE: f64 = 0.1;
-const SKETCH_SHARE: f64 = 0.4;
+const SKETCH_SHARE: f64 = 0.55;
 const EARLY_SHARE: f64 = 0.3;
 const MILP_SHARE: f64 = 0.7;
 const LAST_STAGE_SHARE: f64 = 0.92;

@@ -16,10 +16,11 @@ use crate::error::{Error, Result};
 use crate::opf::{Dispatch, Effort};
 
 const MAX_ROUNDS: usize = 20;
-const SKETCH_ROUNDS: usize = 4;
+/// All of the sketch's, and the rough ones among them.
+const SKETCH_ROUNDS: (usize, usize) = (5, 2);
 const BRIEF_ROUNDS: usize = 2;
 /// The full MILP is left out unless there is time for so many rounds of the sketch.
-const ROUNDS_FOR_FULL_MILP: f64 = 50.0;
+const ROUNDS_FOR_FULL_MILP: f64 = 65.0;
 
 impl Stages<'_> {
     /// Rounds of a coarse MILP take a second, where those of the full one take ten.
@@ -29,8 +30,8 @@ impl Stages<'_> {
         }
         let (plan, started) = (self.plan.of_sketch(), Instant::now());
         let control = self.searching.share(SKETCH_SHARE);
-        let search =
-            Search { most_rounds: SKETCH_ROUNDS, is_coarse: true, ..self.search(&control) };
+        let (most_rounds, rough_rounds) = SKETCH_ROUNDS;
+        let search = Search { most_rounds, rough_rounds, is_coarse: true, ..self.search(&control) };
         self.proposals = self.propose(&search, plan).unwrap_or_default();
         self.proposals.retain(|proposal| !matches!(proposal.scored, Err(Unscored::Stopped)));
         let round_s = started.elapsed().as_secs_f64() / self.proposals.len().max(1) as f64;
@@ -127,6 +128,7 @@ impl Stages<'_> {
             start: &self.first.0,
             core: &[],
             most_rounds: if self.plan.is_brief { BRIEF_ROUNDS } else { MAX_ROUNDS },
+            rough_rounds: 0,
             is_coarse: self.problem.protection.is_some() && self.plan.strategy == Strategy::Dive,
             milp_control,
             control: &self.searching,
