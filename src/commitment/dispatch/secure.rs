@@ -92,7 +92,9 @@ impl<'a> Problem<'a> {
                 ..span[index]
             };
             let span: Vec<Given<'_>> = (0..span.len()).map(given).collect();
-            if let Some(solved) = self.solve_with_no_sacrifice(&span, guards, control) {
+            if let Some(solved) =
+                self.solve_with_no_sacrifice(&span, warm.is_none(), guards, control)
+            {
                 return Ok(solved);
             } else if warm.is_none() {
                 return self.solve_with_rows(&span, guards, effort, control);
@@ -123,10 +125,12 @@ impl<'a> Problem<'a> {
         Ok(solved)
     }
 
-    /// Rows in flows would pay for shedding load. Where the start sheds none, none is offered.
+    /// Rows in flows would pay for shedding load or missing a balance. Where the start sheds none,
+    /// neither is offered. Other units may mend its balances, so the first round tries even so.
     fn solve_with_no_sacrifice(
         &self,
         span: &[Given<'_>],
+        is_first: bool,
         guards: &mut [Guard],
         control: &Control,
     ) -> Option<Vec<SolvedPeriod>> {
@@ -135,7 +139,8 @@ impl<'a> Problem<'a> {
         }
         let is_capped = |given: &Given<'_>| {
             let is_sound = |own: &&SolvedPeriod| {
-                own.sacrifice_mw() < NEGLIGIBLE_MW && own.dispatch.imbalances.is_empty()
+                own.sacrifice_mw() < NEGLIGIBLE_MW
+                    && (is_first || own.dispatch.imbalances.is_empty())
             };
             given.warm.filter(is_sound).is_some() && given.unguarded.is_none()
         };

@@ -182,11 +182,10 @@ impl Guard {
         if protection.is_large && (self.is_thorough || self.is_narrow) {
             self.screen(cutter, self.suspects.iter().copied().collect(), &mut found);
         }
-        let is_due = if protection.is_large {
-            self.is_thorough && !found.has_failures()
-        } else {
-            !self.is_narrow
-        };
+        // A guard that gives up gets a further round for each failure, so the rest can wait.
+        let can_wait = is_open && self.gives_up && !self.is_patient && found.has_failures();
+        let is_due =
+            if protection.is_large { self.is_thorough && !can_wait } else { !self.is_narrow };
         if is_due {
             let all = 0..protection.hazards.outages.len();
             let others = all.filter(|own| !self.suspects.contains(own)).collect();

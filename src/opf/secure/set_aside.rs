@@ -26,7 +26,7 @@ impl Guard {
                     if held.cut.flow_end().is_some() { &held.cut.plain } else { &held.cut.terms };
                 let (now, least) = (terms.at(operation, base), terms.least(protection, operation));
                 // The slopes may be too low by half.
-                now - 2.0 * (now - least) - held.eased > allowance
+                now - 2.0 * (now - least) - held.eased.max(0.0) > allowance
             })
         };
         let hopeless: Vec<Hazard> =

@@ -103,6 +103,7 @@ impl<'a> Linearised<'a> {
         self.round += 1;
         let is_priced = self.plan.reactive == Some(Reactive::Priced);
         parallel::map(self.periods.iter_mut().enumerate(), |(period, rows)| {
+            self.control.check()?;
             let is_new = |(_, on): &(_, Vec<bool>)| {
                 is_priced || rows.model.as_ref().is_none_or(|model| model.on != *on)
             };
