@@ -65,6 +65,8 @@ pub(crate) struct Guard {
     /// On a large network, those that are tried before all the rest: they once broke a limit.
     pub(super) suspects: BTreeSet<usize>,
     pub(super) set_aside: BTreeSet<usize>,
+    /// For those set aside along with worse ones, whether they have had their second chance.
+    pub(super) is_retried: BTreeMap<usize, bool>,
     pub(super) calibration: Calibration,
     /// Rounds that brought new cuts, since the hazards last changed.
     pub(super) rounds: i32,
@@ -180,6 +182,9 @@ impl Guard {
     pub(super) fn widen(&mut self, cutter: &Cutter<'_>, is_open: bool) -> bool {
         let (protection, mut found) = (cutter.protection, Findings::default());
         if protection.is_large && (self.is_thorough || self.is_narrow) {
+            if is_open {
+                self.retry_beaten();
+            }
             self.screen(cutter, self.suspects.iter().copied().collect(), &mut found);
         }
         // A guard that gives up gets a further round for each failure, so the rest can wait.

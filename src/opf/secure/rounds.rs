@@ -9,7 +9,7 @@ use crate::parallel;
 
 /// The most solves in a search, and where a guard is thorough.
 const MOST_ROUNDS: [usize; 2] = [8, 60];
-const MOST_LARGE_ROUNDS: [usize; 2] = [6, 30];
+const MOST_LARGE_ROUNDS: [usize; 2] = [6, 40];
 /// Where outages may be given up, the worst go after this many rounds that did not meet them, on a
 /// small network and on a large one.
 const PATIENCE: [usize; 2] = [8, 3];

@@ -72,9 +72,28 @@ impl Guard {
             worst.get(&own.check).is_some_and(|most| own.excess >= NEARLY_WORST * most)
         };
         let beaten = found.worst.values().filter(is_beaten).map(|own| own.hazard);
-        let has_dropped = self.drop_outages(beaten.collect());
+        let beaten: Vec<Hazard> = beaten.collect();
+        let has_cut = |hazard: &&Hazard| {
+            let mut keys = self.cuts.iter().map(HeldCut::key);
+            keys.any(|key| key.0 == **hazard && worst.contains_key(&key.1))
+        };
+        for outage in beaten.iter().filter(|own| !has_cut(own)).filter_map(Hazard::outage) {
+            self.is_retried.entry(outage).or_insert(false);
+        }
+        let has_dropped = self.drop_outages(beaten);
         self.watch(&mut found, 1);
         has_dropped
+    }
+
+    /// Takes back, once, those that went with no cut of their own on that limit. They may have failed only in
+    /// the dispatch that served the worst.
+    pub(super) fn retry_beaten(&mut self) {
+        for (outage, is_retried) in self.is_retried.iter_mut().filter(|own| !*own.1) {
+            *is_retried = true;
+            self.set_aside.remove(outage);
+            self.watched.remove(outage);
+            self.suspects.insert(*outage);
+        }
     }
 
     /// Returns to the cuts of an earlier round, but keeps what has been set aside since.
