@@ -7,7 +7,7 @@ const MOST_STEPS: usize = 60;
 /// Past this many buses steps are dear, and short ones seldom help. So many full steps, or short
 /// ones, that leave the mismatch above this share of its lowest are then the last of their kind.
 const LARGE_BUSES: usize = 300;
-const IDLE_STEPS: [usize; 2] = [3, 4];
+const IDLE_STEPS: usize = 3;
 const GAIN: f64 = 0.7;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -40,7 +40,7 @@ impl Pace {
             self.idle_steps += 1;
         }
         let is_stuck =
-            self.is_impatient && self.idle_steps >= IDLE_STEPS[usize::from(self.is_damped())];
+            self.is_impatient && self.idle_steps >= IDLE_STEPS;
         if self.steps == FULL_STEPS || (is_stuck && !self.is_damped()) {
             (self.steps, self.lowest, self.idle_steps) = (FULL_STEPS, excess, 0);
         } else if is_stuck {
@@ -70,7 +70,7 @@ mod tests {
         let [small, large] = [100, 1000].map(|buses| lengths(buses, |_| 1e4));
         // 1e4 * 0.6^18 is just over 1, so the last 18 steps are of no use.
         assert_eq!((full(&small), small.len()), (12, 42));
-        assert_eq!((full(&large), large.len()), (4, 8));
+        assert_eq!((full(&large), large.len()), (4, 7));
         assert_eq!(lengths(1000, |step| 1e8 * 0.6_f64.powi(step)).len(), MOST_STEPS);
     }
 }
