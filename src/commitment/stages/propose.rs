@@ -17,7 +17,7 @@ use crate::opf::{Dispatch, Effort};
 
 const MAX_ROUNDS: usize = 20;
 /// All of the sketch's, and the rough ones among them.
-const SKETCH_ROUNDS: (usize, usize) = (5, 2);
+const SKETCH_ROUNDS: (usize, usize) = (6, 3);
 const BRIEF_ROUNDS: usize = 2;
 /// The full MILP is left out unless there is time for so many rounds of the sketch.
 const ROUNDS_FOR_FULL_MILP: f64 = 65.0;
