@@ -18,7 +18,7 @@ const PRICE_MULTIPLES: [f64; 3] = [1.01, 0.9, 1.1];
 /// What the summary and the last secure dispatch are left: a multiple of the time that the first
 /// took, but no more than a share of what remains.
 const KEPT_FOR_SUMMARY: (f64, f64) = (0.8, 0.2);
-const KEPT_FOR_SETTLING: (f64, f64) = (1.5, 0.4);
+const KEPT_FOR_SETTLING: (f64, f64) = (2.0, 0.5);
 
 impl Stages<'_> {
     /// Runs whatever the time, so that there is a schedule to return.
