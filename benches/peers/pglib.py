@@ -34,5 +34,7 @@ def run_days() -> None:
         runs = {f"{limit} s": day.commit(limit) for limit in (*DAY_LIMITS_S, 120)}
         final = runs["120 s"]
         cost = final.answer["total_cost"]
-        shares = [f"{work}: {run.answer['total_cost'] / cost - 1:+.3%}" for work, run in runs.items()]
+        shares = [
+            f"{work}: {run.answer['total_cost'] / cost - 1:+.3%}" for work, run in runs.items()
+        ]
         print(f"{day.name:12}${cost:>11,.0f} in {final.wall_s:5.1f} s; {', '.join(shares[:-1])}")

@@ -39,8 +39,7 @@ impl Pace {
         } else {
             self.idle_steps += 1;
         }
-        let is_stuck =
-            self.is_impatient && self.idle_steps >= IDLE_STEPS;
+        let is_stuck = self.is_impatient && self.idle_steps >= IDLE_STEPS;
         if self.steps == FULL_STEPS || (is_stuck && !self.is_damped()) {
             (self.steps, self.lowest, self.idle_steps) = (FULL_STEPS, excess, 0);
         } else if is_stuck {
