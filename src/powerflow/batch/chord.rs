@@ -10,7 +10,7 @@
 
 use multiversion::multiversion;
 
-use super::{Batch, Rows, Step, current, keep_lanes, relative_change};
+use super::{Batch, Rows, SOLVED, Step, current, keep_lanes, relative_change};
 use crate::grid::{Complex, Role};
 use crate::powerflow::lu::{Block, Factors, product};
 use crate::powerflow::{LANES, Lanes, Linearisation, Newton, Phasors};
@@ -193,8 +193,6 @@ fn iterate_wide(
     mut moving: [bool; LANES],
     batch: &mut Batch,
 ) -> [bool; LANES] {
-    // The margin covers the rounding of the mismatch to f32.
-    const SOLVED: f32 = 0.999;
     let (mut converged, mut last) = ([false; LANES], Lanes::<f32>::default());
     for iteration in 0..MAX_WIDE_ITERATIONS {
         let sums = forward::<false>(kernel, triangles, batch, iteration > 0);

@@ -17,6 +17,9 @@ pub(super) use pace::Pace;
 use super::{Lanes, Phasors};
 use crate::grid::Complex;
 
+/// The mismatch of a solution, in tolerances. The margin covers its rounding to f32.
+const SOLVED: f32 = 0.999;
+
 /// (angle, ln |V|) or (P, Q) of one bus.
 type Step = [Lanes<f32>; 2];
 

@@ -7,7 +7,7 @@
 use multiversion::multiversion;
 
 use super::lu::{Block, Factors};
-use super::{Batch, Pace, Rows, Step, current, keep_lanes, relative_change};
+use super::{Batch, Pace, Rows, SOLVED, Step, current, keep_lanes, relative_change};
 use crate::grid::{Complex, End, Network, Role};
 use crate::powerflow::{LANES, Lanes};
 
@@ -388,8 +388,8 @@ fn step(newton: &mut LaneNewton<'_>, batch: &mut Batch) {
     let mut lengths = Lanes::<f32>::default();
     for (lane, progress) in newton.progress.iter_mut().enumerate() {
         let (Progress::Moving(mut pace), excess) = (*progress, excesses.0[lane]) else { continue };
-        // The first pass waives the limits. The margin covers the rounding to f32.
-        *progress = if pace.steps > 0 && excess < 0.999 {
+        // The first pass waives the limits.
+        *progress = if pace.steps > 0 && excess < SOLVED {
             if newton.is_high[lane] { Progress::Solved } else { Progress::Dropped }
         } else if excess < DIVERGED
             && let Some(length) = pace.next(excess.into())
