@@ -25,7 +25,7 @@ EMERGENCY_RATING = 1.25
 HOPELESS = {"branch 10", "branch 51", "branch 89"}
 EXTRA_RESERVES_MW = (0, 600, 1200)
 HELD_BACK_DAYS = 200
-SCRIPT_DRAWS = 200
+SCRIPT_DRAWS = 500
 # The days that also get the baselines: the plain schedule, and Taylor's margins.
 FEATURED = ("2020-01-27", "2020-07-06")
 
