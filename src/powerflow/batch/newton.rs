@@ -7,6 +7,7 @@
 use multiversion::multiversion;
 
 use super::lu::{Block, Factors};
+use super::pace::{Action, Smoothing};
 use super::{Batch, Pace, Rows, SOLVED, Step, current, keep_lanes, relative_change};
 use crate::grid::{Complex, End, Network, Role};
 use crate::powerflow::{LANES, Lanes};
@@ -17,16 +18,35 @@ pub(in crate::powerflow) const STIFFNESS: f64 = 10.0;
 const DIVERGED: f32 = 1e12;
 /// A bus that starts this near its set point holds it for the first step.
 const AT_SET_POINT_PU: f64 = 1e-9;
+/// Under smoothing, what stands in for an infinite limit, and the least weight of a bus's Q.
+const FAR_PU: f64 = 1e3;
+const LEAST_WEIGHT: f64 = 1e-7;
 
 /// Where a lane's power flow stands.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Progress {
     Moving(Pace),
+    Smoothing(Smoothing),
     Solved,
-    /// Short steps did not solve it either.
+    /// Its steps stopped gaining.
     Unsolved,
-    /// It failed sooner, which a fixed pivot in f32 may be to blame for. So is a lane with no work.
+    /// It diverged, which a fixed pivot in f32 may be to blame for. So is a lane with no work.
     Dropped,
+}
+
+impl Progress {
+    pub fn is_moving(&self) -> bool {
+        matches!(self, Self::Moving(_) | Self::Smoothing(_))
+    }
+}
+
+/// A lane's last step under smoothing, which may have to be taken again shorter.
+#[derive(Default)]
+struct LastStep {
+    /// By place: the voltage before it, and its (angle, ln |V|).
+    buses: Vec<(Complex, [f32; 2])>,
+    /// By island: the added power before it, and its change.
+    islands: Vec<(f64, f32)>,
 }
 
 /// Who takes up the active balance.
@@ -108,6 +128,7 @@ pub(crate) struct LaneNewton<'a> {
     factors: Factors<'a>,
     /// The step for one more unit of added power.
     by_added: Vec<Step>,
+    last_steps: [LastStep; LANES],
 }
 
 impl<'a> LaneNewton<'a> {
@@ -169,6 +190,7 @@ impl<'a> LaneNewton<'a> {
             nodes: vec![Node::default(); size],
             factors: Factors::new(pattern),
             by_added: vec![Step::default(); if slack == Slack::Shared { size } else { 0 }],
+            last_steps: Default::default(),
         }
     }
 
@@ -194,10 +216,15 @@ impl<'a> LaneNewton<'a> {
         self.is_high[lane] = true;
     }
 
+    /// Has a lane that was just started solved by the smoothing method.
+    pub fn smooth(&mut self, lane: usize) {
+        self.progress[lane] = Progress::Smoothing(Smoothing::new(self.buses.len()));
+    }
+
     /// Takes a step in each lane that is not yet solved. Returns whether any still moves.
     pub fn step(&mut self, batch: &mut Batch) -> bool {
         step(self, batch);
-        self.progress.iter().any(|own| matches!(own, Progress::Moving(_)))
+        self.progress.iter().any(Progress::is_moving)
     }
 
     /// Solves the lanes that were started, in place, and says which of them converged.
@@ -224,9 +251,14 @@ impl<'a> LaneNewton<'a> {
     }
 
     /// Puts the mismatch in the batch's step, and sets the Jacobian's nodes and diagonal. Returns
-    /// each lane's largest mismatch in tolerances, or NaN.
+    /// each lane's largest mismatch in tolerances, or NaN; and its sum of squares in p.u.
     #[inline(always)]
-    fn linearise(&mut self, batch: &mut Batch, is_first: &[bool; LANES]) -> Lanes<f32> {
+    fn linearise(&mut self, batch: &mut Batch, is_first: &[bool; LANES]) -> [Lanes<f32>; 2] {
+        let radii = Lanes::from_fn(|lane| match self.progress[lane] {
+            Progress::Smoothing(smoothing) => smoothing.radius_pu(),
+            _ => 0.0,
+        });
+        let is_smoothed = radii != Lanes::default();
         // What a lost end would carry is injected at its bus, for the length of this pass.
         let mut injections = Vec::with_capacity(self.lost_ends.len());
         for lost in &self.lost_ends {
@@ -235,7 +267,7 @@ impl<'a> LaneNewton<'a> {
             injections.push(injection.lane(lost.lane));
             injection.set_lane(lost.lane, injection.lane(lost.lane) + own + mutual);
         }
-        let mut largest = Lanes::<u32>::default();
+        let (mut largest, mut squares) = (Lanes::<u32>::default(), Lanes::<f32>::default());
         let voltages = &batch.voltages[..];
         let near = Lanes::from_fn(|lane| if is_first[lane] { AT_SET_POINT_PU } else { 0.0 });
         for (place, (row, bus)) in self.admittance.iter().zip(&self.buses).enumerate() {
@@ -244,9 +276,20 @@ impl<'a> LaneNewton<'a> {
             let (mut active, mut reactive) = (injection.re - power.re, injection.im - power.im);
             let [has_p, has_q] = bus.role.given();
             let mut given = [Lanes::mask(|_| has_p), Lanes::mask(|_| has_q)];
+            let mut rounded = None;
             if bus.role == Role::Pv {
-                let source = &self.sources[bus.source as usize];
-                (reactive, given[1]) = source.reactive_lack(-reactive, voltage.norm(), &near);
+                let (source, needed) = (&self.sources[bus.source as usize], -reactive);
+                (reactive, given[1]) = source.reactive_lack(needed, voltage.norm(), &near);
+                if is_smoothed {
+                    let (lack, weight, pull) = source.rounded_lack(needed, voltage.norm(), &radii);
+                    let pick = |rounded: Lanes, plain: Lanes| {
+                        Lanes::from_fn(|k| if radii.0[k] > 0.0 { rounded.0[k] } else { plain.0[k] })
+                    };
+                    reactive = pick(lack, reactive);
+                    given[1] = given[1].zip(Lanes::mask(|lane| radii.0[lane] > 0.0), |a, b| a | b);
+                    let (one, zero) = (Lanes::splat(1.0), Lanes::default());
+                    rounded = Some([pick(weight, one), pick(pull, zero)].map(Lanes::narrow));
+                }
             }
             if self.slack == Slack::Shared && has_p {
                 let balance = &self.balances[bus.island as usize];
@@ -257,6 +300,7 @@ impl<'a> LaneNewton<'a> {
                 .size_bits()
                 .zip((step[1] * bus.weight).size_bits(), u32::max);
             largest = largest.zip(size, u32::max);
+            squares = squares.plus(step[0], step[0]).plus(step[1], step[1]);
             batch.step[place] = step;
 
             // With T = |V|^2 conj(Y): dS/d angle = j (S - T), and dS/d ln V = S + T.
@@ -272,8 +316,13 @@ impl<'a> LaneNewton<'a> {
                 [(-q - b).masked(given[0]) + held[0], (p + g).masked(given[0])],
                 [(p - g).masked(given[1]), (q - b).masked(given[1]) + held[1]],
             ];
+            // weight dQ + pull d ln V = lack, divided by the weight.
+            if let Some([weight, pull]) = rounded {
+                batch.step[place][1] = step[1] / weight;
+                self.factors.diagonal[place][1][1] += pull / weight;
+            }
             self.nodes[place] = Node { voltage: [re, im], given };
-            std::hint::black_box(&mut largest);
+            std::hint::black_box((&mut largest, &mut squares));
         }
         for (lost, injection) in self.lost_ends.iter().zip(injections).rev() {
             let ([own, mutual], place) = (lost.terms(batch), lost.end.bus);
@@ -281,7 +330,7 @@ impl<'a> LaneNewton<'a> {
             let slopes = [Complex::I * mutual, 2.0 * own + mutual];
             lost.subtract(&mut self.factors.diagonal[place], slopes, &self.nodes[place]);
         }
-        largest.map(f32::from_bits)
+        [largest.map(f32::from_bits), squares]
     }
 
     /// Sets the steps for added power, and ties down each island's angle with a spring.
@@ -348,14 +397,14 @@ impl<'a> LaneNewton<'a> {
 
     /// The backward solve and the step. Returns the lanes in which a voltage passed through zero.
     #[inline(always)]
-    fn advance(&mut self, batch: &mut Batch, moving: Lanes<u32>, length: Lanes<f32>) -> Lanes<u32> {
+    fn advance(&mut self, batch: &mut Batch, moving: Lanes<u32>) -> Lanes<u32> {
         if self.slack == Slack::Shared {
             // The added power is what leaves the spring slack.
             for balance in &mut self.balances {
                 let is_live = Lanes::mask(|_| self.buses[balance.root].role != Role::Dead);
                 let change = -batch.step[balance.root][0] / self.by_added[balance.root][0];
                 balance.change = change.masked(moving).masked(is_live);
-                balance.added += (balance.change * length).widen();
+                balance.added += balance.change.widen();
             }
             self.choose_shares(|_, balance| balance.added);
         }
@@ -368,7 +417,6 @@ impl<'a> LaneNewton<'a> {
             }
             let step = self.factors.backward(place, step, &batch.step);
             batch.step[place] = step;
-            let step = [step[0] * length, step[1] * length];
             signs = signs.zip((step[1] + 1.0).map(f32::to_bits), |a, b| a | b);
             let ([re, im], [a, b]) = (relative_change(step), self.nodes[place].voltage);
             let voltage = &mut batch.voltages[place];
@@ -378,48 +426,105 @@ impl<'a> LaneNewton<'a> {
         }
         signs.map(|bits| bits >> 31)
     }
+
+    /// Notes where a lane's step begins.
+    fn note_origin(&mut self, lane: usize, batch: &Batch) {
+        let last = &mut self.last_steps[lane];
+        last.buses.clear();
+        last.buses.extend(batch.voltages.iter().map(|voltage| (voltage.lane(lane), [0.0; 2])));
+        last.islands.clear();
+        last.islands.extend(self.balances.iter().map(|balance| (balance.added.0[lane], 0.0)));
+    }
+
+    fn note_step(&mut self, lane: usize, batch: &Batch) {
+        let last = &mut self.last_steps[lane];
+        for (bus, step) in last.buses.iter_mut().zip(&batch.step) {
+            bus.1 = [step[0].0[lane], step[1].0[lane]];
+        }
+        for (island, balance) in last.islands.iter_mut().zip(&self.balances) {
+            island.1 = balance.change.0[lane];
+        }
+    }
+
+    fn backtrack(&mut self, lane: usize, length: f64, batch: &mut Batch) {
+        let last = &self.last_steps[lane];
+        for (voltage, &(before, step)) in batch.voltages.iter_mut().zip(&last.buses) {
+            let [turn, stretch] = step.map(|part| length * f64::from(part));
+            voltage.set_lane(lane, before * Complex::from_polar(1.0 + stretch, turn));
+        }
+        for (balance, &(before, change)) in self.balances.iter_mut().zip(&last.islands) {
+            balance.added.0[lane] = before + length * f64::from(change);
+        }
+        self.choose_shares(|_, balance| balance.added);
+    }
+
+    /// Moves a lane's progress on by its mismatch, and says what the lane is to do.
+    fn judge(&mut self, lane: usize, excess: f32, square_pu: f32) -> Action {
+        let progress = &mut self.progress[lane];
+        match progress {
+            // The first pass waives the limits.
+            Progress::Moving(pace) if pace.steps > 0 && excess < SOLVED => {
+                *progress = if self.is_high[lane] { Progress::Solved } else { Progress::Dropped };
+            }
+            Progress::Moving(pace) if excess < DIVERGED => {
+                if pace.goes_on(excess.into()) {
+                    return Action::Step;
+                }
+                *progress = Progress::Unsolved;
+            }
+            Progress::Moving(_) => *progress = Progress::Dropped,
+            Progress::Smoothing(smoothing) => {
+                let action = smoothing.next(square_pu.sqrt().into());
+                if action == Action::Finish {
+                    let mut pace = Pace::new(self.buses.len());
+                    pace.steps = 1;
+                    *progress = Progress::Moving(pace);
+                } else if action == Action::GiveUp {
+                    *progress = Progress::Unsolved;
+                }
+                return action;
+            }
+            _ => {}
+        }
+        Action::GiveUp
+    }
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2+fma", "aarch64+neon"))]
 fn step(newton: &mut LaneNewton<'_>, batch: &mut Batch) {
-    let is_first =
-        newton.progress.map(|own| matches!(own, Progress::Moving(pace) if pace.steps == 0));
-    let (excesses, is_shared) = (newton.linearise(batch, &is_first), newton.slack == Slack::Shared);
-    let mut lengths = Lanes::<f32>::default();
-    for (lane, progress) in newton.progress.iter_mut().enumerate() {
-        let (Progress::Moving(mut pace), excess) = (*progress, excesses.0[lane]) else { continue };
-        // The first pass waives the limits.
-        *progress = if pace.steps > 0 && excess < SOLVED {
-            if newton.is_high[lane] { Progress::Solved } else { Progress::Dropped }
-        } else if excess < DIVERGED
-            && let Some(length) = pace.next(excess.into())
-            && (is_shared || !pace.is_damped())
-        {
-            lengths.0[lane] = length as f32;
-            Progress::Moving(pace)
-        } else {
-            failure(pace)
-        };
-    }
-    if lengths == Lanes::default() {
-        return;
-    } else if is_shared {
-        newton.prepare_sharing(batch, &is_first);
-    }
-    let negative = newton.factor(batch);
-    if let Slack::References { negative_pivots } = newton.slack {
-        newton.is_high = negative.0.map(|count| count as usize == negative_pivots);
-    }
-    let collapsed = newton.advance(batch, Lanes::mask(|lane| lengths.0[lane] > 0.0), lengths);
-    for (progress, collapsed) in newton.progress.iter_mut().zip(collapsed.0) {
-        if let (Progress::Moving(pace), true) = (*progress, collapsed != 0) {
-            *progress = failure(pace);
+    let is_first = newton.progress.map(|progress| match progress {
+        Progress::Moving(pace) => pace.steps == 0,
+        Progress::Smoothing(smoothing) => smoothing.is_at_start(),
+        _ => false,
+    });
+    let [excesses, squares] = newton.linearise(batch, &is_first);
+    let actions: [Action; LANES] =
+        std::array::from_fn(|lane| newton.judge(lane, excesses.0[lane], squares.0[lane]));
+    let moving = Lanes::mask(|lane| matches!(actions[lane], Action::Step | Action::Finish));
+    let is_smoothed = newton.progress.map(|progress| matches!(progress, Progress::Smoothing(_)));
+    let smoothed = || (0..LANES).filter(|&lane| is_smoothed[lane] && moving.0[lane] != 0);
+    if moving != Lanes::default() {
+        if newton.slack == Slack::Shared {
+            newton.prepare_sharing(batch, &is_first);
+        }
+        let negative = newton.factor(batch);
+        if let Slack::References { negative_pivots } = newton.slack {
+            newton.is_high = negative.0.map(|count| count as usize == negative_pivots);
+        }
+        smoothed().for_each(|lane| newton.note_origin(lane, batch));
+        let collapsed = newton.advance(batch, moving);
+        smoothed().for_each(|lane| newton.note_step(lane, batch));
+        for (progress, collapsed) in newton.progress.iter_mut().zip(collapsed.0) {
+            if collapsed != 0 && matches!(progress, Progress::Moving(_)) {
+                *progress = Progress::Dropped;
+            }
         }
     }
-}
-
-fn failure(pace: Pace) -> Progress {
-    if pace.is_damped() { Progress::Unsolved } else { Progress::Dropped }
+    for (lane, action) in actions.into_iter().enumerate() {
+        if let Action::Backtrack(length) = action {
+            newton.backtrack(lane, length, batch);
+        }
+    }
 }
 
 /// With T = V_i conj(Y_ik V_k): dS_i/d angle_k = -jT and dS_i/d ln V_k = T. `re` and `im` are
@@ -454,6 +559,25 @@ impl Source {
             ),
             limited,
         )
+    }
+
+    /// The same with the corners rounded by these radii: what the bus lacks, and its slopes by Q
+    /// and by ln |V|.
+    #[inline(always)]
+    fn rounded_lack(
+        &self,
+        needed: Lanes,
+        magnitude: Lanes,
+        radii: &Lanes,
+    ) -> (Lanes, Lanes, Lanes) {
+        let wanted = needed - (magnitude - self.set_point) * STIFFNESS;
+        let [low, high] = [self.q_low, self.q_high].map(|q| q.map(|q| q.clamp(-FAR_PU, FAR_PU)));
+        let distance = |offset: Lanes| (offset * offset + *radii * *radii).map(f64::sqrt);
+        let (from_low, from_high) = (distance(wanted - low), distance(wanted - high));
+        let given = (low + high + from_low - from_high) * 0.5;
+        let holding = ((wanted - low) / from_low - (wanted - high) / from_high) * 0.5;
+        let weight = holding.map(|holding| (1.0 - holding).max(LEAST_WEIGHT));
+        (given - needed, weight, holding * magnitude * STIFFNESS)
     }
 }
 

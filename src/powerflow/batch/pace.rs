@@ -1,56 +1,110 @@
-//! How long each step of a response is, and when to give up.
+//! When a power flow takes a step, shortens it, or gives up.
+//!
+//! Newton's method can cycle between reactive limits where a solution exists. A response that it
+//! fails on is solved again by a smoothing Newton method (Chen and Mangasarian, 1996): the limits'
+//! corners are rounded off, less and less, and each step is halved until the mismatch falls.
 
-/// After so many full steps, short ones end a cycle between reactive limits.
-const FULL_STEPS: usize = 12;
-const SHORT_STEP: f64 = 0.4;
-const MOST_STEPS: usize = 60;
-/// Past this many buses steps are dear, and short ones seldom help. So many full steps, or short
-/// ones, that leave the mismatch above this share of its lowest are then the last of their kind.
-const LARGE_BUSES: usize = 300;
-const IDLE_STEPS: usize = 3;
+/// The most steps of Newton's method, and of the smoothing method at one radius.
+const MOST_STEPS: usize = 14;
+/// A step gains if it takes the mismatch under this share of its lowest.
 const GAIN: f64 = 0.7;
+/// The radii of the corners, in p.u. of reactive power.
+const RADII_PU: [f64; 7] = [0.3, 0.1, 0.03, 0.01, 1e-3, 1e-4, 1e-6];
+/// A radius is done with when the mismatch is under this share of it.
+const NEAR: f64 = 0.01;
+/// Most of the work on a case with no solution is in steps that gain nothing, so their number
+/// times the buses is at most this.
+const IDLE_BUS_STEPS: usize = 6_000;
+const LEAST_IDLE_STEPS: usize = 3;
 
+fn idle_steps_allowed(bus_count: usize) -> usize {
+    (IDLE_BUS_STEPS / bus_count.max(1)).clamp(LEAST_IDLE_STEPS, MOST_STEPS)
+}
+
+/// The progress of Newton's method with full steps.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Pace {
-    /// Those taken, and full ones that were skipped.
     pub steps: usize,
-    is_impatient: bool,
     lowest: f64,
     idle_steps: usize,
+    most_idle_steps: usize,
 }
 
 impl Pace {
     pub fn new(bus_count: usize) -> Self {
-        let is_impatient = bus_count > LARGE_BUSES;
-        Self { steps: 0, is_impatient, lowest: f64::INFINITY, idle_steps: 0 }
+        let most_idle_steps = idle_steps_allowed(bus_count);
+        Self { steps: 0, lowest: f64::INFINITY, idle_steps: 0, most_idle_steps }
     }
 
-    pub fn is_damped(&self) -> bool {
-        self.steps > FULL_STEPS
-    }
-
-    /// The length of the step from a mismatch of `excess` tolerances. `None` if the short steps
-    /// that are left cannot bring it under one.
-    pub fn next(&mut self, excess: f64) -> Option<f64> {
-        if self.steps == 0 || excess < GAIN * self.lowest {
-            // The first pass waives the limits, so its mismatch is no measure of the next ones.
-            self.lowest = if self.steps == 0 { f64::INFINITY } else { excess };
-            self.idle_steps = 0;
-        } else {
+    /// Whether to take a further step from this mismatch.
+    pub fn goes_on(&mut self, mismatch: f64) -> bool {
+        // The first pass waives the limits, so its mismatch is no measure of the next ones.
+        if self.steps > 0 && mismatch < GAIN * self.lowest {
+            (self.lowest, self.idle_steps) = (mismatch, 0);
+        } else if self.steps > 0 {
             self.idle_steps += 1;
         }
-        let is_stuck = self.is_impatient && self.idle_steps >= IDLE_STEPS;
-        if self.steps == FULL_STEPS || (is_stuck && !self.is_damped()) {
-            (self.steps, self.lowest, self.idle_steps) = (FULL_STEPS, excess, 0);
-        } else if is_stuck {
-            return None;
-        }
         self.steps += 1;
-        if !self.is_damped() {
-            return Some(1.0);
+        self.steps <= MOST_STEPS && self.idle_steps < self.most_idle_steps
+    }
+}
+
+/// What the smoothing method does next.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Action {
+    Step,
+    /// Take the last step again, at this length.
+    Backtrack(f64),
+    /// Take a step, and leave the rest to Newton's method on the true limits.
+    Finish,
+    GiveUp,
+}
+
+/// The progress of the smoothing method.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Smoothing {
+    /// Among the radii.
+    level: usize,
+    /// Those taken at this radius.
+    steps: usize,
+    /// The mismatch before the last step, and that step's length.
+    last_pu: f64,
+    length: f64,
+    backtracks_left: usize,
+}
+
+impl Smoothing {
+    pub(super) fn new(bus_count: usize) -> Self {
+        let backtracks_left = idle_steps_allowed(bus_count);
+        Self { level: 0, steps: 0, last_pu: f64::INFINITY, length: 1.0, backtracks_left }
+    }
+
+    pub(super) fn radius_pu(&self) -> f64 {
+        RADII_PU[self.level]
+    }
+
+    pub(super) fn is_at_start(&self) -> bool {
+        (self.level, self.steps) == (0, 0)
+    }
+
+    /// `mismatch_pu` is the Euclidean norm at the present radius.
+    pub(super) fn next(&mut self, mismatch_pu: f64) -> Action {
+        if mismatch_pu < NEAR * self.radius_pu() {
+            if self.level + 1 == RADII_PU.len() {
+                return Action::Finish;
+            }
+            (self.level, self.steps, self.last_pu) = (self.level + 1, 0, f64::INFINITY);
+            self.backtracks_left = MOST_STEPS;
+            Action::Step
+        } else if mismatch_pu < self.last_pu && self.steps < MOST_STEPS {
+            (self.steps, self.last_pu, self.length) = (self.steps + 1, mismatch_pu, 1.0);
+            Action::Step
+        } else if self.backtracks_left > 0 && (1..MOST_STEPS).contains(&self.steps) {
+            (self.backtracks_left, self.length) = (self.backtracks_left - 1, self.length / 2.0);
+            Action::Backtrack(self.length)
+        } else {
+            Action::GiveUp
         }
-        let left = MOST_STEPS.checked_sub(self.steps)? + 1;
-        (excess * (1.0 - SHORT_STEP).powi(left as i32) < 1.0).then_some(SHORT_STEP)
     }
 }
 
@@ -58,18 +112,22 @@ impl Pace {
 mod tests {
     use super::*;
 
-    fn lengths(bus_count: usize, excess: impl Fn(i32) -> f64) -> Vec<f64> {
+    fn steps(bus_count: usize, mismatch: impl Fn(i32) -> f64) -> usize {
         let mut pace = Pace::new(bus_count);
-        (0..).map_while(|step| pace.next(excess(step))).collect()
+        (0..).take_while(|&step| pace.goes_on(mismatch(step))).count()
     }
 
     #[test]
     fn a_cycle_ends_sooner_on_a_large_network_but_steady_gains_go_on() {
-        let full = |lengths: &[f64]| lengths.iter().filter(|&&own| own == 1.0).count();
-        let [small, large] = [100, 1000].map(|buses| lengths(buses, |_| 1e4));
-        // 1e4 * 0.6^18 is just over 1, so the last 18 steps are of no use.
-        assert_eq!((full(&small), small.len()), (12, 42));
-        assert_eq!((full(&large), large.len()), (4, 7));
-        assert_eq!(lengths(1000, |step| 1e8 * 0.6_f64.powi(step)).len(), MOST_STEPS);
+        assert_eq!([100, 1_000, 10_000].map(|buses| steps(buses, |_| 1e4)), [14, 7, 4]);
+        assert_eq!(steps(10_000, |step| 1e8 * 0.6_f64.powi(step)), MOST_STEPS);
+    }
+
+    #[test]
+    fn a_step_that_raises_the_mismatch_is_halved_until_the_allowance_is_spent() {
+        let mut smoothing = Smoothing::new(10_000);
+        let actions = [1.0, 2.0, 1.5, 0.9, 1.0, 1.0].map(|mismatch| smoothing.next(mismatch));
+        use Action::{Backtrack, GiveUp, Step};
+        assert_eq!(actions, [Step, Backtrack(0.5), Backtrack(0.25), Step, Backtrack(0.5), GiveUp]);
     }
 }

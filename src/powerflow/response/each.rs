@@ -10,13 +10,17 @@ use crate::powerflow::{Batch, LANES, LaneNewton, Lanes, Slack};
 /// A disturbance that is not yet visited.
 struct Job {
     disturbance: Disturbance,
-    ending: Option<Progress>,
+    /// How Newton's method failed, once the smoothing method has taken over.
+    failure: Option<Progress>,
+    /// Whether the lanes solved it, once they are done with it.
+    is_solved: Option<bool>,
     settled: Settled,
 }
 
 impl Response<'_> {
     /// Solves `count` disturbances at depth 1 on the calling thread, and visits them in order. A lane
-    /// takes the next one as soon as it is free. What the lanes drop is left to [`Self::solve`].
+    /// takes the next one as soon as it is free. What Newton's method fails on is tried again by the
+    /// smoothing method; and if the former diverged, at last by [`Self::solve`].
     pub fn solve_each(
         &self,
         count: usize,
@@ -30,33 +34,48 @@ impl Response<'_> {
         let (mut jobs, mut spare, mut visited) = (VecDeque::<Job>::new(), Vec::new(), 0);
         let mut in_lanes: [Option<usize>; LANES] = [None; LANES];
         while visited < count {
-            let free: Vec<usize> = (0..LANES).filter(|&lane| in_lanes[lane].is_none()).collect();
-            let free = &free[..free.len().min(count - visited - jobs.len())];
-            self.clear(free, &mut newton, &mut batch);
-            for &lane in free {
-                let disturbance = make(*in_lanes[lane].insert(visited + jobs.len()));
-                self.load(lane, &disturbance, &mut newton, &mut batch);
-                let settled = spare.pop().unwrap_or_default();
-                jobs.push_back(Job { disturbance, ending: None, settled });
+            let mut starting: Vec<usize> =
+                (0..LANES).filter(|&lane| !newton.progress[lane].is_moving()).collect();
+            for &lane in &starting {
+                if in_lanes[lane].is_none() && visited + jobs.len() < count {
+                    let disturbance = make(*in_lanes[lane].insert(visited + jobs.len()));
+                    let settled = spare.pop().unwrap_or_default();
+                    jobs.push_back(Job { disturbance, failure: None, is_solved: None, settled });
+                }
+            }
+            starting.retain(|&lane| in_lanes[lane].is_some());
+            self.clear(&starting, &mut newton, &mut batch);
+            for (lane, index) in starting.iter().filter_map(|&lane| Some((lane, in_lanes[lane]?))) {
+                let job = &jobs[index - visited];
+                self.load(lane, &job.disturbance, &mut newton, &mut batch);
+                if job.failure.is_some() {
+                    newton.smooth(lane);
+                }
             }
             newton.step(&mut batch);
             for (lane, progress) in newton.progress.into_iter().enumerate() {
-                let has_ended = !matches!(progress, Progress::Moving(_));
-                if let Some(index) = in_lanes[lane].take_if(|_| has_ended) {
-                    let job = &mut jobs[index - visited];
-                    job.ending = Some(progress);
-                    if progress == Progress::Solved {
-                        self.unload(lane, &newton, &batch, &mut job.settled);
-                    }
+                let (Some(index), false) = (in_lanes[lane], progress.is_moving()) else { continue };
+                let job = &mut jobs[index - visited];
+                let is_solved = progress == Progress::Solved && {
+                    self.unload(lane, &newton, &batch, &mut job.settled);
+                    self.is_plausible(&job.settled)
+                };
+                if is_solved || job.failure.is_some() {
+                    (job.is_solved, in_lanes[lane]) = (Some(is_solved), None);
+                } else {
+                    job.failure = Some(progress);
                 }
             }
-            while let Some(ending) = jobs.front().and_then(|job| job.ending)
-                && let Some(Job { disturbance, settled, .. }) = jobs.pop_front()
+            while let Some(is_solved) = jobs.front().and_then(|job| job.is_solved)
+                && let Some(Job { disturbance, failure, settled, .. }) = jobs.pop_front()
             {
-                let again =
-                    (ending == Progress::Dropped).then(|| self.solve(&disturbance, 1.0, None));
-                let own = Some(&settled).filter(|_| ending == Progress::Solved);
-                visit(visited, &disturbance, own.or(again.flatten().as_ref()));
+                if is_solved {
+                    visit(visited, &disturbance, Some(&settled));
+                } else if failure == Some(Progress::Dropped) {
+                    visit(visited, &disturbance, self.solve(&disturbance, 1.0, None).as_ref());
+                } else {
+                    visit(visited, &disturbance, None);
+                }
                 spare.push(settled);
                 visited += 1;
             }

@@ -125,9 +125,11 @@ impl<'a> Equations<'a> {
                     .max(step[bus][0].abs().max(step[bus][1].abs()) / response.tolerances[bus]);
             }
             if !is_first && excess < 1.0 {
-                return Some(Settled { voltages, added_pu: added, room_pu: self.room.clone() });
+                let settled = Settled { voltages, added_pu: added, room_pu: self.room.clone() };
+                return response.is_plausible(&settled).then_some(settled);
+            } else if !pace.goes_on(excess) {
+                return None;
             }
-            let length = pace.next(excess).filter(|_| start.is_none() || !pace.is_damped())?;
             let factors = self.jacobian(&voltages, &powers, &holds).factor()?;
             let mut by_added: Vec<Pair> = shares.iter().map(|&share| [share, 0.0]).collect();
             factors.solve(&mut step);
@@ -137,10 +139,9 @@ impl<'a> Equations<'a> {
                     continue;
                 }
                 let more = -step[island.reference][0] / by_added[island.reference][0];
-                *added += length * more;
+                *added += more;
                 for &bus in &island.buses {
-                    let [turn, stretch] =
-                        [0, 1].map(|k| length * (step[bus][k] + more * by_added[bus][k]));
+                    let [turn, stretch] = [0, 1].map(|k| step[bus][k] + more * by_added[bus][k]);
                     if stretch <= -1.0 {
                         return None;
                     }

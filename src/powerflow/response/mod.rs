@@ -17,6 +17,9 @@ use super::newton::tolerances;
 use crate::grid::{Complex, Network};
 use equations::Equations;
 
+/// A root of the equations with a voltage outside this range is no solution.
+const PLAUSIBLE_PU: (f64, f64) = (0.5, 1.5);
+
 #[derive(Clone, Debug)]
 pub(crate) struct RunningUnit {
     /// Its generator row in the case.
@@ -127,5 +130,11 @@ impl<'a> Response<'a> {
     ) -> Option<Settled> {
         let equations = Equations::new(self, disturbance, depth);
         start.and_then(|start| equations.solve(Some(start))).or_else(|| equations.solve(None))
+    }
+
+    fn is_plausible(&self, settled: &Settled) -> bool {
+        let squares = PLAUSIBLE_PU.0.powi(2)..PLAUSIBLE_PU.1.powi(2);
+        let mut buses = settled.voltages.iter().zip(&self.island_of_bus);
+        buses.all(|(voltage, island)| island.is_none() || squares.contains(&voltage.norm_sqr()))
     }
 }
