@@ -151,7 +151,7 @@ pub fn score_with(
     let explain = |cause| problem.explain_unscored(&on, &cause, control);
     let plain = problem.score(&on, Effort::THOROUGH, control).map_err(explain)?;
     // Like a first schedule, the dispatch with no regard to security is made whatever the time.
-    let settled = problem.protection.as_ref().map(|_| problem.settle(&plain, &timed));
+    let settled = problem.security.as_ref().map(|_| problem.settle(&plain, &timed));
     let (scored, status) = match settled {
         Some(Err(Unscored::Stopped)) if !control.is_cancelled() => (plain, Status::TimeLimit),
         Some(settled) => {

@@ -21,7 +21,9 @@ pub(crate) use equations::Limit;
 pub(crate) use period::{Dispatch, Offer, OperatingRules, Output, Period, ReactiveReserve};
 pub(crate) use program::{Point, Program, Row, Topology};
 pub(crate) use relax::PriceCut;
-pub(crate) use secure::{Ability, Guard, Operation, Outcome, Protection, Terms, UnitKind};
+pub(crate) use secure::{
+    Ability, CutPool, Operation, Outcome, SecurityConstraints, Terms, UnitKind,
+};
 pub(crate) use single::check_shed_price;
 pub use single::{OpfSettings, OptimalPowerFlow, PricedBus, optimal_power_flow};
 pub(crate) use solve::Effort;

@@ -8,7 +8,7 @@ use super::cause::explain_stop;
 use super::dc_lines::{DcLineColumns, DcLineFlow};
 use super::period::{Dispatch, Offer, OperatingRules, Period, far_limit_mw, finite};
 use super::program::{Program, Topology};
-use super::secure::{Ability, Guard, LARGE_BUSES, Outcome, Protection, UnitKind};
+use super::secure::{Ability, CutPool, LARGE_BUSES, Outcome, SecurityConstraints, UnitKind};
 use super::solve::{Effort, NlpSolver};
 use crate::control::Control;
 use crate::error::{Error, Result, require, some_of};
@@ -110,8 +110,9 @@ pub fn optimal_power_flow(
     case.require_costs(running.clone())?;
     case.cost_warnings().iter().for_each(|warning| control.warn(warning));
     let capacities_mw: Vec<f64> = case.generators.iter().map(|unit| unit.p_max_mw).collect();
-    let OpfSettings { security, seed, .. } = settings;
-    let hazards = Hazards::new(case, network.clone(), &capacities_mw, security, *seed, control)?;
+    let OpfSettings { seed, .. } = settings;
+    let hazards =
+        Hazards::new(case, network.clone(), &capacities_mw, &settings.security, *seed, control)?;
     let offer = |generator: usize| {
         let unit = &case.generators[generator];
         let cost = &unit.cost.as_ref()?.running;
@@ -146,29 +147,28 @@ pub fn optimal_power_flow(
         case.generators.iter().zip(&network.generator_buses).map(ability).collect();
     let full_outputs = offers.iter().map(|own| (own.high_mw, own.cost.at(own.high_mw)));
     let is_large = network.bus_count() > LARGE_BUSES;
-    let protection = Protection::new(&hazards, settings.method, is_large, full_outputs);
-    let solve = |guards: &mut [Guard], warm: Option<&[Solved]>, unguarded: Option<&[Solved]>| {
-        let most_shed_mw = unguarded.map(|own| &own[0].dispatch.shed_mw[..]);
+    let security = SecurityConstraints::new(&hazards, settings.method, is_large, full_outputs);
+    let solve = |pools: &mut [CutPool], warm: Option<&[Solved]>, unsecured: Option<&[Solved]>| {
+        let most_shed_mw = unsecured.map(|own| &own[0].dispatch.shed_mw[..]);
         let (mut program, warm) = (Program::new([&topology]), warm.map(|own| &own[0].dispatch));
-        let reserve = guards.first().and_then(Guard::reactive_reserve);
+        let reserve = pools.first().and_then(CutPool::reactive_reserve);
         let rules = OperatingRules { most_shed_mw, reactive_reserve: reserve.as_deref(), ..rules };
         let period = Period::add(&mut program, rules, &loads, offers.clone(), warm);
         let dc_lines =
             settings.dispatch_dc_lines.then(|| DcLineColumns::add(&mut program, case, far_mw));
-        let guarded = guards.first().zip(protection.as_ref());
-        let rows =
-            guarded.map(|(guard, own)| guard.add_rows(own, &mut program, &period, &abilities));
+        let guarded = pools.first().zip(security.as_ref());
+        let rows = guarded.map(|(pool, own)| pool.add_rows(own, &mut program, &period, &abilities));
         let point = program.solve(Effort::Full(settings.nlp_solver), control)?;
-        guards
+        pools
             .iter_mut()
             .zip(rows)
-            .for_each(|(guard, rows)| guard.read_prices(&rows, &point, case.base_mva));
+            .for_each(|(pool, rows)| pool.read_prices(&rows, &point, case.base_mva));
         let dc_lines = dc_lines.map_or(Vec::new(), |lines| lines.read(case, &point));
         Ok(vec![Solved { dispatch: period.read(&program, &point), dc_lines }])
     };
-    let mut guards: Vec<Guard> = protection.iter().map(|_| Guard::fresh(true)).collect();
-    let solved = match &protection {
-        Some(own) => own.secure(&mut guards, &[(&loads, abilities.clone())], solve),
+    let mut pools: Vec<CutPool> = security.iter().map(|_| CutPool::fresh(true)).collect();
+    let solved = match &security {
+        Some(own) => own.secure(&mut pools, &[(&loads, abilities.clone())], solve),
         None => solve(&mut [], None, None),
     };
     let Solved { dispatch, dc_lines } = match solved {
@@ -197,7 +197,7 @@ pub fn optimal_power_flow(
         va_deg: dispatch.va_rad[row].to_degrees(),
         shed_mw: dispatch.shed_mw[row],
         price_per_mwh: dispatch.prices[row].re
-            + guards.first().map_or(0.0, |own| own.load_price(row)),
+            + pools.first().map_or(0.0, |own| own.load_price(row)),
         shunt_mvar: dispatch.shunt_mvar.get(row).copied(),
     };
     let generator = |row: usize| GeneratorOutput {
@@ -217,12 +217,12 @@ pub fn optimal_power_flow(
         branches: branch_flows(case, &network, &voltages),
         dc_lines,
         outages: None,
-        errors: Some(Guard::unmet_hours(guards.iter().map(Some)))
-            .filter(|_| security.risk.is_some()),
+        errors: Some(CutPool::unmet_hours(pools.iter().map(Some)))
+            .filter(|_| settings.security.risk.is_some()),
     };
     let mut optimum = optimum.summarised(&hazards, control)?;
-    if let Some((protection, report)) = protection.as_ref().zip(optimum.outages.as_mut()) {
-        protection.name_set_aside(report, &[[guards.first(), None]]);
+    if let Some((security, report)) = security.as_ref().zip(optimum.outages.as_mut()) {
+        security.name_set_aside(report, &[[pools.first(), None]]);
     }
     Ok(optimum)
 }

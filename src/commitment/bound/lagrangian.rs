@@ -9,7 +9,7 @@ use crate::commitment::instance::unit::{Duty, Unit, Window};
 use crate::commitment::model::stores::add_store;
 use crate::commitment::problem::Problem;
 use crate::commitment::problem::paths::Paths;
-use crate::commitment::problem::response::{PriceTaker, Response, UnitPrices};
+use crate::commitment::problem::subproblem::{UnitPrices, UnitSolution, UnitSubproblem};
 use crate::commitment::{Commitment, Store};
 use crate::control::Control;
 use crate::grid::Complex;
@@ -23,18 +23,18 @@ const EXTRA_PRICES: [f64; 2] = [0.0, 1.0];
 
 /// A number that climbs by steps which grow while the slope keeps its sign.
 #[derive(Clone, Copy)]
-struct Climber {
+struct Multiplier {
     value: f64,
     step: f64,
     sign: f64,
 }
 
-impl Climber {
+impl Multiplier {
     fn new(value: f64, step: f64) -> Self {
         Self { value, step, sign: 0.0 }
     }
 
-    fn climb(&mut self, slope: f64) {
+    fn ascend(&mut self, slope: f64) {
         self.step *= if slope * self.sign > 0.0 { 1.2 } else { 0.7 };
         self.sign = slope.signum();
         self.value += self.sign * self.step;
@@ -48,16 +48,16 @@ impl Climber {
 #[derive(Clone)]
 struct Weights {
     /// The mean size of the prices, in $/MWh.
-    level: Climber,
+    level: Multiplier,
     /// Each cut's part, in proportion.
-    parts: Vec<Climber>,
-    reserve_price: Climber,
+    parts: Vec<Multiplier>,
+    reserve_price: Multiplier,
 }
 
 pub(crate) struct Lagrangian<'a> {
     problem: &'a Problem<'a>,
     paths: Vec<Option<Paths<'a>>>,
-    takers: Vec<PriceTaker>,
+    subproblems: Vec<UnitSubproblem>,
     /// By period, each with prices of mean size 1.
     cuts: Vec<Vec<PriceCut>>,
     /// Those of the best bound so far.
@@ -95,11 +95,11 @@ impl<'a> Lagrangian<'a> {
         let paths = |unit: &'a Unit| {
             (unit.duty == Duty::Scheduled).then(|| Paths::new(unit, problem.periods))
         };
-        let zero = Climber::new(0.0, 0.0);
+        let zero = Multiplier::new(0.0, 0.0);
         Self {
             problem,
             paths: problem.units.iter().map(paths).collect(),
-            takers: problem.price_takers(),
+            subproblems: problem.subproblems(),
             cuts: vec![Vec::new(); problem.periods],
             weights: vec![
                 Weights { level: zero, parts: Vec::new(), reserve_price: zero };
@@ -112,7 +112,7 @@ impl<'a> Lagrangian<'a> {
     /// Adds the proven cuts of these dispatches, and climbs.
     pub fn tighten(&mut self, dispatches: &[Option<&Dispatch>], control: &Control) {
         let problem = self.problem;
-        self.climb(dispatches, |dispatch| proven_cuts(problem, dispatch, control), control);
+        self.ascend(dispatches, |dispatch| proven_cuts(problem, dispatch, control), control);
     }
 
     /// Commitments at the prices that clear the market if the network is as these dispatches'
@@ -123,8 +123,8 @@ impl<'a> Lagrangian<'a> {
         multiples: [f64; N],
         control: &Control,
     ) -> [Commitment; N] {
-        let mut dual = Self { takers: problem.steady_price_takers(), ..Self::new(problem) };
-        dual.climb(
+        let mut dual = Self { subproblems: problem.steady_subproblems(), ..Self::new(problem) };
+        dual.ascend(
             dispatches,
             |dispatch| vec![PriceCut::tangent(&problem.network, dispatch)],
             control,
@@ -140,12 +140,12 @@ impl<'a> Lagrangian<'a> {
                     reserve: dual.weights[period].reserve_price.value * multiple,
                     standing: 0.0,
                 };
-                problem.period_h * dual.takers[row].respond(window, prices).net_cost
+                problem.period_h * dual.subproblems[row].solve(window, prices).net_cost
             })
         })
     }
 
-    fn climb(
+    fn ascend(
         &mut self,
         dispatches: &[Option<&Dispatch>],
         cuts_of: impl Fn(&Dispatch) -> Vec<PriceCut> + Sync,
@@ -171,18 +171,18 @@ impl<'a> Lagrangian<'a> {
             }
             let level = weights.level.value.max(1e-4 * self.problem.shed_price);
             weights.level =
-                Climber::new(weights.level.value, if is_first { 0.1 } else { 0.01 } * level);
-            weights.reserve_price = Climber::new(weights.reserve_price.value, 0.01 * level);
-            weights.parts.iter_mut().for_each(|part| *part = Climber::new(part.value, 0.05));
-            weights
-                .parts
-                .extend((0..cuts.len()).map(|k| Climber::new(f64::from(is_first && k == 0), 0.05)));
+                Multiplier::new(weights.level.value, if is_first { 0.1 } else { 0.01 } * level);
+            weights.reserve_price = Multiplier::new(weights.reserve_price.value, 0.01 * level);
+            weights.parts.iter_mut().for_each(|part| *part = Multiplier::new(part.value, 0.05));
+            weights.parts.extend(
+                (0..cuts.len()).map(|k| Multiplier::new(f64::from(is_first && k == 0), 0.05)),
+            );
             self.cuts[period].extend(cuts);
         }
         let mut weights = self.weights.clone();
         for _ in (0..STEPS).take_while(|_| !control.should_stop()) {
             let tried = weights.clone();
-            let bound = self.evaluate_and_climb(&mut weights);
+            let bound = self.evaluate_and_ascend(&mut weights);
             if bound > self.proven {
                 (self.proven, self.weights) = (bound, tried);
             }
@@ -190,7 +190,7 @@ impl<'a> Lagrangian<'a> {
     }
 
     /// The bound at these weights, which then move uphill.
-    fn evaluate_and_climb(&self, weights: &mut [Weights]) -> f64 {
+    fn evaluate_and_ascend(&self, weights: &mut [Weights]) -> f64 {
         let problem = self.problem;
         let prices: Vec<Vec<Complex>> =
             parallel::map(weights.iter().enumerate(), |(period, own)| self.prices(period, own))
@@ -201,10 +201,11 @@ impl<'a> Lagrangian<'a> {
             reserve: weights[period].reserve_price.value,
             standing: 0.0,
         };
-        let schedules: Vec<(f64, Vec<Response>)> = parallel::map(0..problem.units.len(), |row| {
-            self.best_schedule(row, |period| unit_prices(row, period))
-        })
-        .collect();
+        let schedules: Vec<(f64, Vec<UnitSolution>)> =
+            parallel::map(0..problem.units.len(), |row| {
+                self.best_schedule(row, |period| unit_prices(row, period))
+            })
+            .collect();
         let mut bound: f64 = schedules.iter().map(|schedule| schedule.0).sum();
 
         for (period, weights) in weights.iter_mut().enumerate() {
@@ -233,14 +234,14 @@ impl<'a> Lagrangian<'a> {
                 * mean(&mut self.cuts[period].iter().map(|cut| cut.floor));
             let mean_excess = mean(&mut excesses.iter().copied());
 
-            weights.level.climb(mean_excess);
-            weights.reserve_price.climb(short_mw);
+            weights.level.ascend(mean_excess);
+            weights.reserve_price.ascend(short_mw);
             let before = weights.parts.clone();
             weights
                 .parts
                 .iter_mut()
                 .zip(excesses)
-                .for_each(|(part, excess)| part.climb(excess - mean_excess));
+                .for_each(|(part, excess)| part.ascend(excess - mean_excess));
             match weights.parts.iter().map(|part| part.value).sum::<f64>() {
                 0.0 => weights.parts = before,
                 sum => weights.parts.iter_mut().for_each(|part| {
@@ -269,17 +270,17 @@ impl<'a> Lagrangian<'a> {
         &self,
         row: usize,
         prices: impl Fn(usize) -> UnitPrices,
-    ) -> (f64, Vec<Response>) {
+    ) -> (f64, Vec<UnitSolution>) {
         let (unit, period_h) = (&self.problem.units[row], self.problem.period_h);
         let respond = |(period, window): (usize, Option<Window>)| {
-            self.takers[row].respond(window, prices(period))
+            self.subproblems[row].solve(window, prices(period))
         };
         if let Some(store) = self.problem.store_at(row) {
             return self.best_cycle(row, store, prices);
         }
         let Some(paths) = &self.paths[row] else {
             let on = vec![unit.duty == Duty::MustRun; self.problem.periods];
-            let responses: Vec<Response> =
+            let responses: Vec<UnitSolution> =
                 unit.windows(&on).into_iter().enumerate().map(respond).collect();
             let (starts, stops) = self.problem.instance.units[row].switching_costs(&on);
             return (
@@ -287,12 +288,12 @@ impl<'a> Lagrangian<'a> {
                 responses,
             );
         };
-        let responses: Vec<Response> = paths.choices.iter().copied().map(respond).collect();
+        let responses: Vec<UnitSolution> = paths.choices.iter().copied().map(respond).collect();
         match paths.best(&responses.iter().map(|own| period_h * own.net_cost).collect::<Vec<_>>()) {
             Some((cost, on)) => {
                 (cost, paths.choices_of(&on).into_iter().map(|choice| responses[choice]).collect())
             }
-            None => (f64::NEG_INFINITY, vec![Response::default(); self.problem.periods]),
+            None => (f64::NEG_INFINITY, vec![UnitSolution::default(); self.problem.periods]),
         }
     }
 
@@ -302,10 +303,10 @@ impl<'a> Lagrangian<'a> {
         row: usize,
         store: &Store,
         prices: impl Fn(usize) -> UnitPrices,
-    ) -> (f64, Vec<Response>) {
+    ) -> (f64, Vec<UnitSolution>) {
         let (problem, mut model) = (self.problem, Model::default());
         let periods = add_store(&mut model, problem, store);
-        let idle = |period| self.takers[row].respond(Some(Window::held_at(0.0)), prices(period));
+        let idle = |period| self.subproblems[row].solve(Some(Window::held_at(0.0)), prices(period));
         for (period, (output, cost)) in periods.iter().enumerate() {
             let net_cost = cost.clone() - output * prices(period).power.re + idle(period).net_cost;
             model.pay(&net_cost * problem.period_h);
@@ -314,11 +315,11 @@ impl<'a> Lagrangian<'a> {
         let Ok(best) =
             model.solve(Request { relaxed: true, ..Request::new(Solver::Microlp, &control) })
         else {
-            return (f64::NEG_INFINITY, vec![Response::default(); problem.periods]);
+            return (f64::NEG_INFINITY, vec![UnitSolution::default(); problem.periods]);
         };
         let respond = |(period, (output, _)): (usize, &(Linear, Linear))| {
-            self.takers[row]
-                .respond(Some(Window::held_at(output.value(&best.values))), prices(period))
+            self.subproblems[row]
+                .solve(Some(Window::held_at(output.value(&best.values))), prices(period))
         };
         (best.objective, periods.iter().enumerate().map(respond).collect())
     }

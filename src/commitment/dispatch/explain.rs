@@ -101,8 +101,8 @@ impl Problem<'_> {
     /// The costliest first.
     pub fn binding_limits(&self, fleet: &Fleet, solved: &SolvedPeriod) -> Vec<BindingLimit> {
         let mut limits = self.priced_limits(fleet, solved);
-        let guarded = solved.guard.as_ref().zip(self.protection.as_ref());
-        limits.extend(guarded.into_iter().flat_map(|(guard, own)| guard.priced_limits(own)));
+        let guarded = solved.pool.as_ref().zip(self.security.as_ref());
+        limits.extend(guarded.into_iter().flat_map(|(pool, own)| pool.priced_limits(own)));
         limits.retain(|limit| (NOTICED_PER_H..f64::INFINITY).contains(&limit.0));
         limits.sort_by(|a, b| b.0.total_cmp(&a.0));
         let named = |(saving_per_h, limit)| BindingLimit { limit, saving_per_h };

@@ -1,6 +1,7 @@
 //! The AC dispatch of a commitment: periods on their own, and together where ramps couple them.
 
 mod blocks;
+mod elastic;
 mod explain;
 mod join;
 mod ramping;
@@ -10,7 +11,6 @@ mod score;
 mod secure;
 mod solved;
 mod span;
-mod standby;
 mod stores;
 mod windows;
 

@@ -6,7 +6,7 @@ use crate::commitment::verify::{FaultKind, find_faults};
 use crate::commitment::{Schedule, ScheduleHour};
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::opf::{Dispatch, Guard};
+use crate::opf::{CutPool, Dispatch};
 use crate::stress::Hazards;
 
 impl Schedule {
@@ -25,7 +25,7 @@ impl Schedule {
             }
             stored_mwh.clone()
         };
-        let guard = |period: usize| scored.periods[period].guard.as_ref();
+        let pool = |period: usize| scored.periods[period].pool.as_ref();
         let periods = dispatches().enumerate().map(|(period, dispatch)| ScheduleHour {
             cost: problem.period_h
                 * (dispatch.generation_cost + problem.shed_price * dispatch.total_shed_mw()),
@@ -40,7 +40,7 @@ impl Schedule {
             shunt_mvar: dispatch.shunt_mvar.clone(),
             binding: problem.binding_limits(&fleets[period], &scored.periods[period]),
             price_per_mwh: (dispatch.prices.iter().enumerate())
-                .map(|(bus, price)| price.re + guard(period).map_or(0.0, |own| own.load_price(bus)))
+                .map(|(bus, price)| price.re + pool(period).map_or(0.0, |own| own.load_price(bus)))
                 .collect(),
             storage_mw: dispatch.p_mw[units..].to_vec(),
             storage_mvar: dispatch.q_mvar[units..].to_vec(),
@@ -90,16 +90,14 @@ impl Schedule {
         hazards: &Hazards<'_>,
         control: &Control,
     ) -> Result<Self> {
-        let guards = || scored.periods.iter().map(|own| own.guard.as_ref());
-        self.errors = hazards.security.risk.map(|_| Guard::unmet_hours(guards()));
+        let pools = || scored.periods.iter().map(|own| own.pool.as_ref());
+        self.errors = hazards.security.risk.map(|_| CutPool::unmet_hours(pools()));
         let mut schedule = problem.instance.summarised(self, hazards, control)?;
-        if let Some((protection, report)) =
-            problem.protection.as_ref().zip(schedule.outages.as_mut())
-        {
-            let first = |period: usize| problem.first_guards.get().map(|own| &own[period]);
-            let guards: Vec<_> =
-                guards().enumerate().map(|(period, own)| [own, first(period)]).collect();
-            protection.name_set_aside(report, &guards);
+        if let Some((security, report)) = problem.security.as_ref().zip(schedule.outages.as_mut()) {
+            let first = |period: usize| problem.first_pools.get().map(|own| &own[period]);
+            let pools: Vec<_> =
+                pools().enumerate().map(|(period, own)| [own, first(period)]).collect();
+            security.name_set_aside(report, &pools);
         }
         Ok(schedule)
     }

@@ -6,7 +6,7 @@ use super::solved::{Fleet, Scored, SolvedPeriod, Unscored};
 use super::span::Given;
 use crate::commitment::Commitment;
 use crate::commitment::problem::Problem;
-use crate::commitment::problem::response::UnitPrices;
+use crate::commitment::problem::subproblem::UnitPrices;
 use crate::commitment::schedule::plan::Ramps;
 use crate::control::Control;
 use crate::opf::{Effort, Stop};
@@ -33,7 +33,7 @@ impl Problem<'_> {
 
     pub fn unit_prices(&self, solved: &SolvedPeriod, row: usize) -> UnitPrices {
         let power = self.network.generator_buses[row].map(|bus| solved.dispatch.prices[bus]);
-        let (energy, standing) = solved.guard.as_ref().map_or((0.0, 0.0), |own| own.earnings(row));
+        let (energy, standing) = solved.pool.as_ref().map_or((0.0, 0.0), |own| own.earnings(row));
         UnitPrices {
             power: power.unwrap_or_default() + energy,
             reserve: solved.reserve_price,
@@ -96,7 +96,7 @@ impl Problem<'_> {
             // A secure dispatch has much to learn from a similar one.
             return self.score_near(
                 on,
-                |period| similar(period).filter(|own| own.guard.is_some()),
+                |period| similar(period).filter(|own| own.pool.is_some()),
                 effort,
                 control,
             );

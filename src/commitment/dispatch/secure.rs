@@ -9,7 +9,9 @@ use crate::commitment::problem::Problem;
 use crate::commitment::schedule::plan::Ramps;
 use crate::commitment::{CommitSettings, Method};
 use crate::control::Control;
-use crate::opf::{Ability, Effort, Guard, Operation, Outcome, Protection, Stop, UnitKind};
+use crate::opf::{
+    Ability, CutPool, Effort, Operation, Outcome, SecurityConstraints, Stop, UnitKind,
+};
 use crate::parallel;
 use crate::stress::{Hazards, Margins};
 
@@ -26,8 +28,8 @@ impl<'a> Problem<'a> {
             if settings.method == Method::Taylor { Margins::Taylor } else { Margins::Cbla };
         let units = self.units.iter().filter(|unit| unit.duty != Duty::Unavailable);
         let full_outputs = units.map(|unit| (unit.max_mw, unit.cost.at(unit.max_mw)));
-        self.protection =
-            Protection::new(hazards, margins, self.plan.has_sparse_security, full_outputs);
+        self.security =
+            SecurityConstraints::new(hazards, margins, self.plan.has_sparse_security, full_outputs);
     }
 
     pub fn abilities(
@@ -51,31 +53,31 @@ impl<'a> Problem<'a> {
         self.units.iter().enumerate().map(ability).collect()
     }
 
-    /// Consecutive periods together. Each takes over the guard of its warm start.
+    /// Consecutive periods together. Each takes over the pool of its warm start.
     pub(super) fn solve_span(
         &self,
         span: &[Given<'_>],
         effort: Effort,
         control: &Control,
     ) -> Result<Vec<SolvedPeriod>, Stop> {
-        let guard = |given: &Given<'_>| {
+        let pool = |given: &Given<'_>| {
             let known = given
                 .warm
-                .and_then(|warm| warm.guard.as_ref())
-                .or(self.first_guards.get().map(|own| &own[given.period]))?;
-            let mut guard = known
+                .and_then(|warm| warm.pool.as_ref())
+                .or(self.first_pools.get().map(|own| &own[given.period]))?;
+            let mut pool = known
                 .inherited(matches!(effort, Effort::Full(_)) && self.plan.ramps == Ramps::Joined);
             let is_held = |(row, _): (usize, _)| {
                 given.fleet[row].is_some_and(|own: Window| own.low_mw == own.high_mw)
             };
-            guard.is_patient = !given.has_energy_rows && self.stores().any(is_held);
-            Some(guard)
+            pool.is_patient = !given.has_energy_rows && self.stores().any(is_held);
+            Some(pool)
         };
-        let guards: Option<Vec<Guard>> = span.iter().map(guard).collect();
-        let Some((protection, mut guards)) = self.protection.as_ref().zip(guards) else {
+        let pools: Option<Vec<CutPool>> = span.iter().map(pool).collect();
+        let Some((security, mut pools)) = self.security.as_ref().zip(pools) else {
             return self.solve_with_rows(span, &mut [], effort, control);
         };
-        let is_final = guards.iter().any(Guard::is_final);
+        let is_final = pools.iter().any(CutPool::is_final);
         let period = |given: &Given<'_>| {
             (
                 &self.instance.loads[given.period][..],
@@ -83,44 +85,44 @@ impl<'a> Problem<'a> {
             )
         };
         let periods: Vec<_> = span.iter().map(period).collect();
-        let solve = |guards: &mut [Guard],
+        let solve = |pools: &mut [CutPool],
                      warm: Option<&[SolvedPeriod]>,
-                     unguarded: Option<&[SolvedPeriod]>| {
+                     unsecured: Option<&[SolvedPeriod]>| {
             let given = |index: usize| Given {
                 warm: warm.map(|own| &own[index]).or(span[index].warm),
-                unguarded: unguarded.map(|own| &own[index]),
+                unsecured: unsecured.map(|own| &own[index]),
                 ..span[index]
             };
             let span: Vec<Given<'_>> = (0..span.len()).map(given).collect();
             if let Some(solved) =
-                self.solve_with_no_sacrifice(&span, warm.is_none(), guards, control)
+                self.solve_with_no_sacrifice(&span, warm.is_none(), pools, control)
             {
                 return Ok(solved);
             } else if warm.is_none() {
-                return self.solve_with_rows(&span, guards, effort, control);
+                return self.solve_with_rows(&span, pools, effort, control);
             }
             // Soft rows take no solution away, so a failure is the solver's. The surer ones are slow.
             let is_full = matches!(effort, Effort::Full(_));
-            let may_insist = is_full || ((span.len() == 1 || is_final) && !protection.is_large);
+            let may_insist = is_full || ((span.len() == 1 || is_final) && !security.is_large);
             self.solve_with_rows(
                 &span,
-                guards,
+                pools,
                 if is_full { Effort::Quick } else { effort },
                 control,
             )
             .or_else(|stop| match may_insist {
-                true => self.solve_with_rows(&span, guards, Effort::THOROUGH, control),
+                true => self.solve_with_rows(&span, pools, Effort::THOROUGH, control),
                 false => Err(stop),
             })
         };
-        let mut solved = protection.secure(&mut guards, &periods, solve)?;
-        for (solved, guard) in solved.iter_mut().zip(guards) {
-            let plain_mw = guard.plain_shed_mw.unwrap_or(f64::INFINITY);
+        let mut solved = security.secure(&mut pools, &periods, solve)?;
+        for (solved, pool) in solved.iter_mut().zip(pools) {
+            let plain_mw = pool.plain_shed_mw.unwrap_or(f64::INFINITY);
             let further_mw =
                 (solved.dispatch.total_shed_mw() - SHED_ROOM * plain_mw - NEGLIGIBLE_MW).max(0.0);
             solved.objective +=
-                self.period_h * (guard.penalty + SHED_MULTIPLE * protection.price * further_mw);
-            solved.guard = Some(guard);
+                self.period_h * (pool.penalty + SHED_MULTIPLE * security.price * further_mw);
+            solved.pool = Some(pool);
         }
         Ok(solved)
     }
@@ -131,10 +133,10 @@ impl<'a> Problem<'a> {
         &self,
         span: &[Given<'_>],
         is_first: bool,
-        guards: &mut [Guard],
+        pools: &mut [CutPool],
         control: &Control,
     ) -> Option<Vec<SolvedPeriod>> {
-        if !self.plan.has_sparse_security || !guards.iter().any(Guard::has_rows) {
+        if !self.plan.has_sparse_security || !pools.iter().any(CutPool::has_rows) {
             return None;
         }
         let is_capped = |given: &Given<'_>| {
@@ -142,7 +144,7 @@ impl<'a> Problem<'a> {
                 own.sacrifice_mw() < NEGLIGIBLE_MW
                     && (is_first || own.dispatch.imbalances.is_empty())
             };
-            given.warm.filter(is_sound).is_some() && given.unguarded.is_none()
+            given.warm.filter(is_sound).is_some() && given.unsecured.is_none()
         };
         if !span.iter().all(is_capped) {
             return None;
@@ -150,21 +152,21 @@ impl<'a> Problem<'a> {
         let mut none = SolvedPeriod::around(span[0].warm?.dispatch.clone());
         none.dispatch.shed_mw.fill(0.0);
         let span: Vec<_> =
-            span.iter().map(|&own| Given { unguarded: Some(&none), ..own }).collect();
-        self.solve_with_rows(&span, guards, Effort::Quick, control).ok()
+            span.iter().map(|&own| Given { unsecured: Some(&none), ..own }).collect();
+        self.solve_with_rows(&span, pools, Effort::Quick, control).ok()
     }
 
-    /// The same commitment under the guards that `guard` gives by period. If it `is_held`, each
+    /// The same commitment under the pools that `pool` gives by period. If it `is_held`, each
     /// period keeps within reach of its neighbours' present dispatch.
     pub fn reguard(
         &self,
         scored: &Scored,
-        guard: impl Fn(usize) -> Guard,
+        pool: impl Fn(usize) -> CutPool,
         is_held: bool,
         control: &Control,
     ) -> Result<Scored, Unscored> {
         let with_guard = |(period, own): (usize, &Arc<SolvedPeriod>)| SolvedPeriod {
-            guard: Some(guard(period)),
+            pool: Some(pool(period)),
             ..(**own).clone()
         };
         let warm: Vec<SolvedPeriod> = scored.periods.iter().enumerate().map(with_guard).collect();
@@ -188,7 +190,7 @@ impl<'a> Problem<'a> {
                 control,
             );
             // At the end, a period that there was no time for is still within its windows.
-            let is_final = warm[period].guard.as_ref().is_some_and(Guard::is_final);
+            let is_final = warm[period].pool.as_ref().is_some_and(CutPool::is_final);
             solved.or_else(|stop| {
                 if is_final && stop == Stop::Interrupted {
                     Ok(scored.periods[period].clone())
@@ -200,21 +202,21 @@ impl<'a> Problem<'a> {
         Ok(self.scored(&scored.on, self.for_each_period(control, solve)?))
     }
 
-    /// The last word on a commitment: every hazard is tried, and outages that it cannot meet are
+    /// The last word on a commitment: every contingency is tried, and outages that it cannot meet are
     /// set aside. The periods are first held apart, which is quick, and then joined, unless they are large
     /// and nothing more was set aside.
     pub fn settle(&self, scored: &Scored, control: &Control) -> Result<Scored, Unscored> {
-        let guard = |period: usize| {
-            let mut guard = scored.periods[period].guard.clone().unwrap_or_default();
-            guard.make_final();
-            guard
+        let pool = |period: usize| {
+            let mut pool = scored.periods[period].pool.clone().unwrap_or_default();
+            pool.make_final();
+            pool
         };
         let held = self
-            .reguard(scored, guard, true, control)
+            .reguard(scored, pool, true, control)
             .map(|own| self.free_stores(own, Effort::Quick, control));
         let rank = |own: &Scored| {
-            let guards = own.periods.iter().flat_map(|period| &period.guard);
-            (guards.map(Guard::unmet).sum::<usize>(), own.objective)
+            let pools = own.periods.iter().flat_map(|period| &period.pool);
+            (pools.map(CutPool::unmet).sum::<usize>(), own.objective)
         };
         if control.should_stop()
             || (self.plan.ramps == Ramps::Windows
@@ -222,7 +224,7 @@ impl<'a> Problem<'a> {
         {
             return held;
         }
-        match (held, self.reguard(scored, guard, false, control)) {
+        match (held, self.reguard(scored, pool, false, control)) {
             (Ok(held), Ok(joined)) => Ok(if rank(&held) < rank(&joined) { held } else { joined }),
             (held, joined) => held.or(joined),
         }
@@ -232,19 +234,19 @@ impl<'a> Problem<'a> {
     /// every unit on and free of its minimum output, and with no limit on stored energy, are set aside.
     pub fn guards_for_search(
         &self,
-        protection: &Protection<'_>,
+        security: &SecurityConstraints<'_>,
         plain: &Scored,
         control: &Control,
-    ) -> Vec<Guard> {
+    ) -> Vec<CutPool> {
         let fleets = self.fleets(&plain.on);
         let of_period = |(period, solved): (usize, &Arc<SolvedPeriod>)| {
             if control.should_stop() {
-                return Guard::fresh(false);
+                return CutPool::fresh(false);
             }
             let abilities = &self.abilities(period, |row| fleets[period][row]);
             let (dispatch, loads) = (&solved.dispatch, &self.instance.loads[period]);
-            let mut guard = Guard::screened(protection, Operation { dispatch, loads, abilities });
-            guard.plain_shed_mw = Some(dispatch.total_shed_mw());
+            let mut pool = CutPool::screened(security, Operation { dispatch, loads, abilities });
+            pool.plain_shed_mw = Some(dispatch.total_shed_mw());
             let window = |unit: &Unit| {
                 let (low_mw, high_mw) = unit.limits_mw(period);
                 let is_free = unit.forced(period).is_none();
@@ -254,13 +256,13 @@ impl<'a> Problem<'a> {
                     ceiling_mw: unit.holds_reserve().then_some(high_mw),
                 })
             };
-            let second = guard.for_giving_up(protection.is_large).and_then(|second| {
+            let second = pool.for_giving_up(security.is_large).and_then(|second| {
                 let fleet: Fleet = self.units.iter().map(window).collect();
-                let warm = SolvedPeriod { guard: Some(second), ..(**solved).clone() };
-                self.solve_period(period, &fleet, Some(&warm), Effort::Quick, control).ok()?.guard
+                let warm = SolvedPeriod { pool: Some(second), ..(**solved).clone() };
+                self.solve_period(period, &fleet, Some(&warm), Effort::Quick, control).ok()?.pool
             });
-            second.inspect(|second| guard.set_aside_as(second));
-            guard
+            second.inspect(|second| pool.set_aside_as(second));
+            pool
         };
         parallel::map(plain.periods.iter().enumerate(), of_period).collect()
     }

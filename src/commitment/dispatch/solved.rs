@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::commitment::Commitment;
 use crate::commitment::instance::unit::Window;
-use crate::opf::{Dispatch, Guard, Outcome, Stop};
+use crate::opf::{CutPool, Dispatch, Outcome, Stop};
 
 /// A ramp or the reserve counts as met to within this.
 pub(super) const TOLERANCE_MW: f64 = 1e-5;
@@ -21,7 +21,7 @@ pub(crate) struct SolvedPeriod {
     pub borrowed: Vec<(usize, f64)>,
     pub reserve_short_mw: f64,
     /// `None` unless it was secured.
-    pub guard: Option<Guard>,
+    pub pool: Option<CutPool>,
     /// Running, shedding, and the penalties on short reserve, imbalance and insecurity, in $.
     pub objective: f64,
 }
@@ -44,14 +44,14 @@ impl SolvedPeriod {
             reserve_price: 0.0,
             borrowed: Vec::new(),
             reserve_short_mw: 0.0,
-            guard: None,
+            pool: None,
             objective: 0.0,
         }
     }
 
     /// The penalty on what outages and errors break, in $/h.
     pub fn insecurity(&self) -> f64 {
-        self.guard.as_ref().map_or(0.0, |guard| guard.penalty)
+        self.pool.as_ref().map_or(0.0, |pool| pool.penalty)
     }
 
     pub(super) fn is_balanced(&self) -> bool {

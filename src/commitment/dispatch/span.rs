@@ -1,15 +1,15 @@
 //! Consecutive periods as one AC program: the networks, then the ramps, the stores, the reserve and
 //! the cuts against outages and errors.
 
+use super::elastic::ElasticOffer;
 use super::solved::{Fleet, SolvedPeriod, TOLERANCE_MW};
-use super::standby::Standby;
 use super::stores::Modes;
 use crate::commitment::instance::unit::Window;
 use crate::commitment::problem::Problem;
 use crate::control::Control;
 use crate::grid::Curve;
 use crate::opf::{
-    Effort, Guard, Offer, OperatingRules, Output, Period, Program, ReactiveReserve, Row, Stop,
+    CutPool, Effort, Offer, OperatingRules, Output, Period, Program, ReactiveReserve, Row, Stop,
 };
 
 /// What a period of a span is given.
@@ -21,10 +21,10 @@ pub(super) struct Given<'a> {
     pub linked: &'a [usize],
     /// Whether rows hold the stores' energy. The span must then be the whole horizon.
     pub has_energy_rows: bool,
-    pub standby: &'a [Standby],
+    pub standby: &'a [ElasticOffer],
     pub warm: Option<&'a SolvedPeriod>,
     /// A dispatch whose shed load and short reserve it may not exceed.
-    pub unguarded: Option<&'a SolvedPeriod>,
+    pub unsecured: Option<&'a SolvedPeriod>,
 }
 
 impl<'a> Given<'a> {
@@ -36,7 +36,7 @@ impl<'a> Given<'a> {
             has_energy_rows: false,
             standby: &[],
             warm: None,
-            unguarded: None,
+            unsecured: None,
         }
     }
 }
@@ -99,18 +99,18 @@ impl Problem<'_> {
         unfed.any(|island| !self.network.is_minor(island))
     }
 
-    /// One program, with the rows of each period's guard if there are any.
+    /// One program, with the rows of each period's pool if there are any.
     pub(super) fn solve_with_rows(
         &self,
         span: &[Given<'_>],
-        guards: &mut [Guard],
+        pools: &mut [CutPool],
         effort: Effort,
         control: &Control,
     ) -> Result<Vec<SolvedPeriod>, Stop> {
         if span.iter().any(|given| self.lacks_a_source(given)) {
             return Err(Stop::Infeasible(Default::default()));
         }
-        let reserves: Vec<_> = guards.iter().map(Guard::reactive_reserve).collect();
+        let reserves: Vec<_> = pools.iter().map(CutPool::reactive_reserve).collect();
         let mut modes = Modes::default();
         let (program, parts, point) = loop {
             let mut program = Program::new(span.iter().map(|_| &self.topology));
@@ -134,18 +134,18 @@ impl Problem<'_> {
                 self.add_reserve(&mut program, state, part);
             }
             let mut rows = Vec::new();
-            for (guard, (part, protection)) in
-                guards.iter().zip(parts.iter().zip(self.protection.iter().cycle()))
+            for (pool, (part, security)) in
+                pools.iter().zip(parts.iter().zip(self.security.iter().cycle()))
             {
                 let abilities = self.abilities(part.given.period, |row| part.given.fleet[row]);
-                rows.push(guard.add_rows(protection, &mut program, &part.columns, &abilities));
+                rows.push(pool.add_rows(security, &mut program, &part.columns, &abilities));
             }
             let point = match program.solve(effort, control) {
                 Err(stop) if stop != Stop::Interrupted && modes.start_over() => continue,
                 outcome => outcome?,
             };
-            for (guard, rows) in guards.iter_mut().zip(rows) {
-                guard.read_prices(&rows, &point, self.case.base_mva);
+            for (pool, rows) in pools.iter_mut().zip(rows) {
+                pool.read_prices(&rows, &point, self.case.base_mva);
             }
             if !self.choose_modes(&cycles, &point, &mut modes) {
                 break (program, parts, point);
@@ -170,7 +170,7 @@ impl Problem<'_> {
                 dispatch,
                 borrowed,
                 reserve_short_mw,
-                guard: None,
+                pool: None,
             }
         };
         Ok(parts.iter().map(read).collect())
@@ -185,8 +185,8 @@ impl Problem<'_> {
         let (loads, guess) =
             (&self.instance.loads[given.period], given.warm.map(|warm| &warm.dispatch));
         let mut offers = self.offers(given.fleet);
-        offers.extend(given.standby.iter().map(Standby::offer));
-        let most_shed_mw = given.unguarded.map(|own| &own.dispatch.shed_mw[..]);
+        offers.extend(given.standby.iter().map(ElasticOffer::offer));
+        let most_shed_mw = given.unsecured.map(|own| &own.dispatch.shed_mw[..]);
         let columns = Period::add(
             program,
             OperatingRules { most_shed_mw, reactive_reserve, ..self.rules() },
@@ -246,7 +246,7 @@ impl Problem<'_> {
 
     /// The sum of r, or of ceiling - p, plus a priced shortfall, is at least what is wanted.
     fn add_reserve(&self, program: &mut Program<'_>, state: usize, part: &mut Part<'_>) {
-        let (base, Given { period, fleet, warm, unguarded, .. }) = (self.case.base_mva, part.given);
+        let (base, Given { period, fleet, warm, unsecured, .. }) = (self.case.base_mva, part.given);
         let wanted = self.instance.reserve_mw[period] / base;
         if wanted <= 0.0 {
             return;
@@ -263,7 +263,7 @@ impl Problem<'_> {
                 }
             }
         }
-        let most = unguarded.map_or(1.1 * wanted, |own| 1.0001 * own.reserve_short_mw / base);
+        let most = unsecured.map_or(1.1 * wanted, |own| 1.0001 * own.reserve_short_mw / base);
         let short = program.add_column(most, self.reserve_shortfall_prices[period] * base, 0.0);
         terms.extend(short.map(|column| (column, 1.0)));
         let row =

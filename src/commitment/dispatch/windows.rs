@@ -22,7 +22,7 @@ impl Problem<'_> {
         effort: Effort,
         control: &Control,
     ) -> Result<Scored, Unscored> {
-        let takers = self.steady_price_takers();
+        let subproblems = self.steady_subproblems();
         let is_elastic = matches!(effort, Effort::Elastic(_));
         let mut is_stale: Vec<bool> =
             guide.periods.iter().map(|own| !is_elastic && !own.is_balanced()).collect();
@@ -32,7 +32,7 @@ impl Problem<'_> {
                 solved if windows[period] == before[period] => solved.dispatch.p_mw[row],
                 solved => {
                     is_stale[period] = true;
-                    takers[row].respond(windows[period], self.unit_prices(solved, row)).output.re
+                    subproblems[row].solve(windows[period], self.unit_prices(solved, row)).output.re
                 }
             };
             (0..self.periods).map(wanted_mw).collect()

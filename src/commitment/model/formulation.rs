@@ -303,7 +303,7 @@ impl<'a> Formulation<'a> {
     }
 
     /// Forbids this very commitment in the given periods taken together.
-    pub fn forbid(&mut self, on: &Commitment, periods: std::ops::Range<usize>) {
+    pub fn add_no_good_cut(&mut self, on: &Commitment, periods: std::ops::Range<usize>) {
         let differs = |row: usize, period: usize| match on[row][period] {
             true => Linear::from(1.0) - &self.on[row][period],
             false => self.on[row][period].clone(),

@@ -1,8 +1,8 @@
 //! An instance made ready for the optimisers, once it is known not to be plainly impossible.
 
 pub(super) mod paths;
-pub(super) mod response;
 mod stores;
+pub(super) mod subproblem;
 
 use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
@@ -12,7 +12,7 @@ use crate::commitment::{Duty, Instance, Unit};
 use crate::control::Control;
 use crate::error::{Error, Result, some_of};
 use crate::grid::{Case, Network};
-use crate::opf::{Guard, OperatingRules, Protection, Topology};
+use crate::opf::{CutPool, OperatingRules, SecurityConstraints, Topology};
 
 pub(crate) struct Problem<'a> {
     pub instance: &'a Instance,
@@ -32,10 +32,10 @@ pub(crate) struct Problem<'a> {
     /// will fall short whatever is shed.
     pub reserve_shortfall_prices: Vec<f64>,
     /// What the dispatches answer to, if anything.
-    pub protection: Option<Protection<'a>>,
-    /// By period, the guard of a dispatch that has no similar one to start from. Until these
+    pub security: Option<SecurityConstraints<'a>>,
+    /// By period, the pool of a dispatch that has no similar one to start from. Until these
     /// are set, such a dispatch is not secured.
-    pub first_guards: OnceLock<Vec<Guard>>,
+    pub first_pools: OnceLock<Vec<CutPool>>,
     /// By store and period.
     resting_paths_mw: Vec<Vec<f64>>,
 }
@@ -74,8 +74,8 @@ impl<'a> Problem<'a> {
             period_h: instance.horizon.period_h,
             shed_price,
             reserve_shortfall_prices: vec![2.0 * shed_price; periods],
-            protection: None,
-            first_guards: OnceLock::new(),
+            security: None,
+            first_pools: OnceLock::new(),
             resting_paths_mw: Vec::new(),
         };
         let resting = |store| problem.store_path_mw(store, vec![0.0; periods]);

@@ -13,7 +13,7 @@ use super::recourse::{Evaluated, Outlook, Recourse};
 use crate::commitment::dispatch::SolvedPeriod;
 use crate::commitment::instance::unit::{Window, runs};
 use crate::commitment::problem::paths::Paths;
-use crate::commitment::problem::response::{PriceTaker, UnitPrices};
+use crate::commitment::problem::subproblem::{UnitPrices, UnitSubproblem};
 use crate::commitment::{Commitment, Duty};
 use crate::grid::{Complex, Curve};
 use crate::parallel;
@@ -40,7 +40,7 @@ struct Plane {
 pub(super) struct Knowledge<'a> {
     recourse: &'a Recourse<'a>,
     /// By problem and unit.
-    takers: Vec<Vec<PriceTaker>>,
+    subproblems: Vec<Vec<UnitSubproblem>>,
     /// The units with a choice.
     paths: Vec<(usize, Paths<'a>)>,
     merit_prices: Vec<f64>,
@@ -99,7 +99,7 @@ impl<'a> Knowledge<'a> {
         let paths = |row: usize| (row, Paths::new(&problem.units[row], problem.periods));
         Self {
             recourse,
-            takers: recourse.problems.iter().map(|own| own.steady_price_takers()).collect(),
+            subproblems: recourse.problems.iter().map(|own| own.steady_subproblems()).collect(),
             paths: problem.scheduled_units().map(paths).collect(),
             merit_prices,
             past: vec![Vec::new(); recourse.outlooks.len()],
@@ -186,7 +186,7 @@ impl<'a> Knowledge<'a> {
     fn part(&self, outlook: &Outlook, plane: &Plane, row: usize, window: Option<Window>) -> f64 {
         let window = self.recourse.window(outlook, row, window);
         self.weight(outlook)
-            * self.takers[outlook.problem][row].respond(window, plane.prices[row]).net_cost
+            * self.subproblems[outlook.problem][row].solve(window, plane.prices[row]).net_cost
     }
 
     fn weight(&self, outlook: &Outlook) -> f64 {

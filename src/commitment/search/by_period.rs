@@ -89,6 +89,6 @@ fn master<'a>(
                 .equal(with_unit.map(|(_, &share)| share).sum::<Linear>(), &master.on[row][period]);
         }
     }
-    forbidden.iter().for_each(|(on, periods)| master.forbid(on, periods.clone()));
+    forbidden.iter().for_each(|(on, periods)| master.add_no_good_cut(on, periods.clone()));
     master
 }

@@ -39,12 +39,12 @@ impl Search<'_> {
     /// All proposals, the cheapest first. There is none if time ran out before the first.
     /// `known` has any dispatched schedules. All lend their cuts, and the first its warm starts.
     pub fn run(&self, network: &mut dyn NetworkModel, known: &[&Scored]) -> Result<Vec<Proposal>> {
-        let Some(protection) = &self.problem.protection else {
+        let Some(security) = &self.problem.security else {
             return self.rounds(network, known.first().copied());
         };
         // On a large network, sampling for the fits would take longer than the MILP.
-        let are_fitted = self.settings.method == Method::Cbla && !protection.is_large;
-        let mut secured = Secured::new(network, self.problem, protection, are_fitted, self.control);
+        let are_fitted = self.settings.method == Method::Cbla && !security.is_large;
+        let mut secured = Secured::new(network, self.problem, security, are_fitted, self.control);
         known.iter().rev().for_each(|known| secured.learn(known));
         self.rounds(&mut secured, known.first().copied())
     }
@@ -175,7 +175,7 @@ impl Search<'_> {
         best: Option<&Commitment>,
     ) -> Result<Outcome> {
         if strategy != Strategy::ByPeriod {
-            forbidden.iter().for_each(|(on, periods)| milp.forbid(on, periods.clone()));
+            forbidden.iter().for_each(|(on, periods)| milp.add_no_good_cut(on, periods.clone()));
         }
         let relaxed = match self.solve_relaxed(milp, network, &[], None)? {
             Ok(relaxed) => relaxed,

@@ -25,7 +25,7 @@ impl Stages<'_> {
         }
         let sheds_more =
             |own: &Scored| best.is_some_and(|best| own.shed_mw() > best.shed_mw() + 1e-3);
-        let proposed = proposed.filter(|own| self.problem.protection.is_none() || !sheds_more(own));
+        let proposed = proposed.filter(|own| self.problem.security.is_none() || !sheds_more(own));
         let chosen = if self.problem.plan.polish.is_some() { best } else { proposed.or(best) };
         chosen.or(self.fallback.as_ref()).cloned().map_or_else(|| self.last_resort(), Ok)
     }
@@ -49,7 +49,7 @@ impl Stages<'_> {
             || {
                 let loosened = problem.loosen_windows(chosen.clone(), &self.searching);
                 let settled =
-                    problem.protection.as_ref().map(|_| problem.settle(&loosened, &self.timed));
+                    problem.security.as_ref().map(|_| problem.settle(&loosened, &self.timed));
                 settled.and_then(Result::ok).filter(Scored::is_balanced).unwrap_or(loosened)
             },
             || bound.and_then(|bound| bound.finish(&chosen, &self.timed)),

@@ -10,7 +10,7 @@ use crate::commitment::dispatch::{Scored, SolvedPeriod};
 use crate::commitment::polish::{Depth, iterated};
 use crate::commitment::schedule::plan::Ramps;
 use crate::control::{Control, Event};
-use crate::opf::{Effort, Guard};
+use crate::opf::{CutPool, Effort};
 
 /// On a large network, the first schedule is the units' answer to the first of these multiples of
 /// the prices. States that are the same at the other two are left out of the MILP.
@@ -66,7 +66,7 @@ impl Stages<'_> {
     /// Finds the outages that no commitment can meet. From then on, every dispatch is secured.
     pub fn secure_the_first_schedule(&mut self) {
         let problem = self.problem;
-        let Some(protection) = &problem.protection else { return };
+        let Some(security) = &problem.security else { return };
         self.control.progress("securing the first schedule", 0, 0);
         let mut plain = self.best().cloned();
         // What it still sheds after a short search is the most that security may leave shed.
@@ -80,13 +80,13 @@ impl Stages<'_> {
             plain = Scored::best_of(plain.iter().chain(&better)).cloned();
         }
         let started = Instant::now();
-        let guards = problem.first_guards.get_or_init(|| match &plain {
-            Some(plain) => problem.guards_for_search(protection, plain, &self.timed.share(0.5)),
-            None => vec![Guard::fresh(false); problem.periods],
+        let pools = problem.first_pools.get_or_init(|| match &plain {
+            Some(plain) => problem.guards_for_search(security, plain, &self.timed.share(0.5)),
+            None => vec![CutPool::fresh(false); problem.periods],
         });
         let Some(plain) = plain else { return };
-        let guard = |period: usize| guards[period].clone();
-        self.first = (plain.on.clone(), problem.reguard(&plain, guard, true, &self.timed));
+        let pool = |period: usize| pools[period].clone();
+        self.first = (plain.on.clone(), problem.reguard(&plain, pool, true, &self.timed));
         let less = |control: &Control, (multiple, most): (f64, f64)| {
             let kept_s = multiple * started.elapsed().as_secs_f64();
             let left_s = control.remaining().map(|left| left.as_secs_f64());

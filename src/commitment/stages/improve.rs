@@ -15,18 +15,17 @@ impl Stages<'_> {
     /// stops may break others. The commitment must answer to those before any is given up.
     pub fn screen_again(&mut self) {
         let problem = self.problem;
-        if self.plan.polish.is_none()
-            || !problem.protection.as_ref().is_some_and(|own| own.is_large)
+        if self.plan.polish.is_none() || !problem.security.as_ref().is_some_and(|own| own.is_large)
         {
             return;
         }
         let insecurity = |own: &Scored| own.periods.iter().map(|own| own.insecurity()).sum::<f64>();
         for _ in 0..SCREENINGS {
             let Some(best) = self.best().filter(|own| own.is_balanced()) else { return };
-            let guard = |period: usize| {
-                best.periods[period].guard.clone().unwrap_or_default().inherited(true)
+            let pool = |period: usize| {
+                best.periods[period].pool.clone().unwrap_or_default().inherited(true)
             };
-            let Ok(screened) = problem.reguard(best, guard, true, &self.searching) else { return };
+            let Ok(screened) = problem.reguard(best, pool, true, &self.searching) else { return };
             let is_worse = insecurity(&screened) > 1.01 * insecurity(best);
             let start = [screened];
             let mended =
@@ -44,7 +43,7 @@ impl Stages<'_> {
             return;
         }
         // Security asks for many more units at once, and each dispatch is dear.
-        if self.problem.protection.is_some() && self.problem.plan.polish.is_some() {
+        if self.problem.security.is_some() && self.problem.plan.polish.is_some() {
             self.polished = self.follow_prices(Depth::Full, &self.searching.share(EARLY_SHARE));
             return;
         }
@@ -66,8 +65,7 @@ impl Stages<'_> {
         starts.extend(own_dispatch.map(|own| (own.on.clone(), Ok(own.clone()))));
         starts.extend(starts.is_empty().then(|| self.first.clone()));
         starts.extend(self.polished.iter().map(|early| (early.on.clone(), Ok(early.clone()))));
-        if self.problem.protection.is_some()
-            && self.plan.polish == Some(Polish::IteratedLocalSearch)
+        if self.problem.security.is_some() && self.plan.polish == Some(Polish::IteratedLocalSearch)
         {
             // Moving one unit at a time is too slow for more than one start.
             let proposed: Vec<Scored> =
@@ -109,7 +107,7 @@ impl Stages<'_> {
             return Some(found);
         }
         // A dispatch in hand is worth joining when the search's time is up.
-        let is_worth_joining = problem.protection.is_some() || problem.plan.is_brief;
+        let is_worth_joining = problem.security.is_some() || problem.plan.is_brief;
         let control = if is_worth_joining { &self.searching } else { control };
         let similar = |period: usize| Some(&*found.periods[period]);
         let joined = problem.estimate(&found.on, None, similar, Effort::Quick, control).ok();

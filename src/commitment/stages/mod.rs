@@ -51,7 +51,7 @@ pub(super) struct Stages<'a> {
     fallback: Option<Scored>,
     /// The best schedule that a local search has found.
     polished: Option<Scored>,
-    /// What has since been tried against every hazard. The others only seem better.
+    /// What has since been tried against every contingency. The others only seem better.
     screened: Option<Scored>,
     /// The cheapest first.
     proposals: Vec<Proposal>,

@@ -129,7 +129,7 @@ impl Stages<'_> {
             core: &[],
             most_rounds: if self.plan.is_brief { BRIEF_ROUNDS } else { MAX_ROUNDS },
             rough_rounds: 0,
-            is_coarse: self.problem.protection.is_some() && self.plan.strategy == Strategy::Dive,
+            is_coarse: self.problem.security.is_some() && self.plan.strategy == Strategy::Dive,
             milp_control,
             control: &self.searching,
         }

@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 use super::checks::Check;
 use super::examine::{Aftermath, Finding};
 use super::operation::{Operation, UnitKind, without_reactive_limits};
-use super::{Hazard, Protection};
+use super::{Contingency, SecurityConstraints};
 use crate::grid::Complex;
 use crate::opf::equations::FlowTerm;
 use crate::powerflow::{Disturbance, Measure, OperatingPoint, Response, Settled, Slopes};
@@ -70,8 +70,12 @@ impl Terms {
     }
 
     /// The least that any dispatch of the running units could make it, balanced or not.
-    pub(super) fn least(&self, protection: &Protection<'_>, operation: Operation<'_>) -> f64 {
-        let (network, abilities) = (&protection.hazards.network, operation.abilities);
+    pub(super) fn least(
+        &self,
+        security: &SecurityConstraints<'_>,
+        operation: Operation<'_>,
+    ) -> f64 {
+        let (network, abilities) = (&security.hazards.network, operation.abilities);
         let least = |terms: &[(usize, f64)], range: &dyn Fn(usize) -> (f64, f64)| -> f64 {
             let each = terms.iter().map(|&(index, weight)| (weight, range(index)));
             each.map(|(weight, (low, high))| (weight * low).min(weight * high)).sum()
@@ -98,8 +102,8 @@ impl Terms {
 
 #[derive(Debug)]
 pub(super) struct Cut {
-    pub hazard: Hazard,
-    /// Its index among the hazard's checks, or [`Cut::MILDER`].
+    pub contingency: Contingency,
+    /// Its index among the contingency's checks, or [`Cut::MILDER`].
     pub check: usize,
     /// For the dispatch. A voltage is its value before the disturbance, which the program has
     /// exactly, plus a change that depends on few others.
@@ -122,7 +126,7 @@ impl Cut {
 
 /// Makes cuts at one operating point.
 pub(super) struct Cutter<'a> {
-    pub protection: &'a Protection<'a>,
+    pub security: &'a SecurityConstraints<'a>,
     pub operation: Operation<'a>,
     pub point: &'a OperatingPoint,
     pub response: &'a Response<'a>,
@@ -130,19 +134,19 @@ pub(super) struct Cutter<'a> {
 
 impl Cutter<'_> {
     pub fn with<T>(
-        protection: &Protection<'_>,
+        security: &SecurityConstraints<'_>,
         operation: Operation<'_>,
         job: impl FnOnce(&Cutter<'_>) -> T,
     ) -> T {
-        let point = operation.point(protection.hazards);
-        let response = Response::new(&protection.hazards.network, &point);
-        job(&Cutter { protection, operation, point: &point, response: &response })
+        let point = operation.point(security.hazards);
+        let response = Response::new(&security.hazards.network, &point);
+        job(&Cutter { security, operation, point: &point, response: &response })
     }
 
     /// Findings of one aftermath share a factorisation, and so do all voltages before it.
     pub fn cuts(&self, findings: &[&Finding]) -> Vec<Cut> {
-        let network = &*self.protection.hazards.network;
-        let check = |finding: &Finding| self.protection.checks(finding.hazard).0[finding.check];
+        let network = &*self.security.hazards.network;
+        let check = |finding: &Finding| self.security.checks(finding.contingency).0[finding.check];
         let measure = |finding: &Finding| match check(finding).measure {
             Measure::Flow { end } => {
                 let size = |end: usize| {
@@ -185,7 +189,7 @@ impl Cutter<'_> {
     /// For an outage that has no solution although no limit fails on the way to it: what is lost
     /// must carry less beforehand.
     pub fn milder(&self, index: usize) -> Option<Cut> {
-        let (hazards, voltages) = (self.protection.hazards, &self.point.voltages);
+        let (hazards, voltages) = (self.security.hazards, &self.point.voltages);
         let (network, outage) = (&*hazards.network, &hazards.outages[index]);
         let ends = outage.branches.iter().filter_map(|&row| network.first_end_of(row));
         let flows = ends.map(|end| (network.ends[end].power(voltages).norm(), Ok(end)));
@@ -214,7 +218,7 @@ impl Cutter<'_> {
         }
         let terms = self.finish(terms, None, MILDER_SHARE * size);
         Some(Cut {
-            hazard: Hazard::Outage(index),
+            contingency: Contingency::Outage(index),
             check: Cut::MILDER,
             plain: terms.clone(),
             terms,
@@ -223,7 +227,7 @@ impl Cutter<'_> {
     }
 
     fn at_rest(&self) -> Settled {
-        let added_pu = vec![0.0; self.protection.hazards.network.islands.len()];
+        let added_pu = vec![0.0; self.security.hazards.network.islands.len()];
         Settled { voltages: self.point.voltages.clone(), added_pu, ..Settled::default() }
     }
 
@@ -243,7 +247,7 @@ impl Cutter<'_> {
             let is_shortage = matches!(check.measure, Measure::Shortage { .. });
             rooms.for_each(|(up, down)| (*up, *down) = (0.0, 0.0));
             let own = if is_shortage { &mut after.by_room_up } else { &mut after.by_room_down };
-            self.protection.hazards.network.islands[island]
+            self.security.hazards.network.islands[island]
                 .buses
                 .iter()
                 .for_each(|&bus| own[bus] = -1.0);
@@ -262,21 +266,21 @@ impl Cutter<'_> {
             by_load.iter_mut().zip(&before.by_active).for_each(|(own, slope)| *own += slope);
         }
         self.add_reactive_terms(&mut terms, (&finding.after.settled, &after), before);
-        if let (true, Measure::Flow { end }) = (self.protection.is_large, check.measure) {
-            let end = &self.protection.hazards.network.ends[end];
+        if let (true, Measure::Flow { end }) = (self.security.is_large, check.measure) {
+            let end = &self.security.hazards.network.ends[end];
             (terms, by_load) = (self.flow_terms(end, &finding.after, &after), Vec::new());
         }
         by_load.iter_mut().for_each(|slope| *slope *= check.weight);
         let [terms, plain] =
             [terms, plain].map(|own| self.finish(own, Some(check), finding.excess));
-        Cut { hazard: finding.hazard, check: finding.check, terms, plain, by_load }
+        Cut { contingency: finding.contingency, check: finding.check, terms, plain, by_load }
     }
 
     /// A running unit gives p, room high - p and p - low, and its reactive limit on the side to
     /// which its bus's voltage has moved.
     fn unit_terms(&self, aftermath: &Aftermath, slopes: &Slopes) -> Terms {
         let (hazards, Operation { dispatch, abilities, .. }) =
-            (self.protection.hazards, self.operation);
+            (self.security.hazards, self.operation);
         let (Aftermath { disturbance, depth, settled }, base) = (aftermath, hazards.case.base_mva);
         let mut terms = Terms::default();
         for (row, ability) in abilities.iter().enumerate() {
@@ -318,7 +322,7 @@ impl Cutter<'_> {
         (settled, after): (&Settled, &Slopes),
         before: Option<&Slopes>,
     ) {
-        let (network, dispatch) = (&self.protection.hazards.network, self.operation.dispatch);
+        let (network, dispatch) = (&self.security.hazards.network, self.operation.dispatch);
         let earlier = |bus: usize| before.map_or(0.0, |own| own.by_reactive[bus]);
         for (row, ability) in self.operation.abilities.iter().enumerate() {
             let bus = ability.bus.filter(|_| ability.kind == UnitKind::Store);
@@ -342,7 +346,7 @@ impl Cutter<'_> {
         // Where no unit has much hold on a flow, many small slopes are all that can move it.
         let hold = terms.outputs.iter().fold(0.0, |most: f64, own| most.max(own.1.abs()));
         let share = if is_voltage { 1.0 } else { (hold / FIRM_HOLD).clamp(0.01, 1.0) };
-        let least = share * NEGLIGIBLE[usize::from(self.protection.is_large)];
+        let least = share * NEGLIGIBLE[usize::from(self.security.is_large)];
         for (list, least) in [
             (&mut terms.outputs, least),
             (&mut terms.running, 0.1 * least),
@@ -353,7 +357,7 @@ impl Cutter<'_> {
             list.iter_mut().for_each(|term| term.1 *= weight);
             list.retain(|term| term.1.abs() > least);
         }
-        terms.constant = excess - terms.at(self.operation, self.protection.hazards.case.base_mva);
+        terms.constant = excess - terms.at(self.operation, self.security.hazards.case.base_mva);
         terms
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-use super::Hazard;
+use super::Contingency;
 use super::cut::Cutter;
 use super::margins::Trial;
 use crate::powerflow::{Disturbance, Measure, Settled};
@@ -16,7 +16,7 @@ const DEPTHS: [f64; 7] = [0.3, 0.6, 0.8, 0.9, 0.95, 0.98, 0.995];
 const BEYOND_COLLAPSE: f64 = 0.2;
 /// An excess that is plain, in p.u.
 const PLAIN: f64 = 1.0;
-/// An outage stays watched while it comes this near to a limit, in p.u.
+/// An outage stays monitored while it comes this near to a limit, in p.u.
 pub(super) const NEAR_LIMIT: f64 = 0.03;
 
 /// A disturbance, or as much of it as has a solution.
@@ -28,7 +28,7 @@ pub(super) struct Aftermath {
 
 /// A check that fails, or that has a cut.
 pub(super) struct Finding {
-    pub hazard: Hazard,
+    pub contingency: Contingency,
     pub check: usize,
     pub excess: f64,
     pub fails: bool,
@@ -37,12 +37,12 @@ pub(super) struct Finding {
 
 #[derive(Default)]
 pub(super) struct Findings {
-    /// The worst of each hazard and check.
-    pub worst: BTreeMap<(Hazard, usize), Finding>,
+    /// The worst of each contingency and check.
+    pub worst: BTreeMap<(Contingency, usize), Finding>,
     /// By check, the outages that come near it, each with its excess.
     near: BTreeMap<usize, Vec<(f64, usize)>>,
     /// The hazards that have no solution, and no limit to blame.
-    pub lost: Vec<Hazard>,
+    pub lost: Vec<Contingency>,
 }
 
 impl Findings {
@@ -74,13 +74,13 @@ impl Cutter<'_> {
     pub fn examine(
         &self,
         (outages, trials): (&[usize], &[Trial]),
-        wanted: &[(Hazard, usize)],
+        wanted: &[(Contingency, usize)],
         found: &mut Findings,
     ) {
-        let hazards = self.protection.hazards;
+        let hazards = self.security.hazards;
         let outages = outages.iter().filter_map(|&index| {
             Some((
-                Hazard::Outage(index),
+                Contingency::Outage(index),
                 disturbance(&hazards.outages[index], self.point)?,
                 &[][..],
             ))
@@ -89,29 +89,30 @@ impl Cutter<'_> {
             let drawn = trial.draw.zip(hazards.errors.as_ref());
             let drawn =
                 drawn.map(|(row, errors)| errors.disturbance(row, hazards.seed, self.point));
-            (Hazard::Errors, drawn.unwrap_or_default(), &trial.extras[..])
+            (Contingency::Errors, drawn.unwrap_or_default(), &trial.extras[..])
         });
         let (cases, mut excesses): (Vec<_>, _) = (outages.chain(errors).collect(), Vec::new());
         let visit = |index: usize, disturbance: &Disturbance, whole: Option<&Settled>| {
-            let (hazard, _, extras) = cases[index];
-            let partial = whole.is_none().then(|| self.approach(hazard, disturbance)).flatten();
+            let (contingency, _, extras) = cases[index];
+            let partial =
+                whole.is_none().then(|| self.approach(contingency, disturbance)).flatten();
             let partial = partial.as_ref().map(|(depth, settled)| (*depth, settled));
             let Some((depth, settled)) = whole.map(|own| (1.0, own)).or(partial) else {
-                return found.lost.push(hazard);
+                return found.lost.push(contingency);
             };
-            let checks = self.protection.checks(hazard);
+            let checks = self.security.checks(contingency);
             let pair = (&*hazards.network, self.response);
             checks.excesses(pair, (disturbance, depth), settled, &mut excesses);
             let is_blameless =
                 checks.0.iter().zip(&excesses).all(|(own, excess)| *excess <= own.allowance);
-            if whole.is_none() && is_blameless && hazard != Hazard::Errors {
-                return found.lost.push(hazard);
+            if whole.is_none() && is_blameless && contingency != Contingency::Errors {
+                return found.lost.push(contingency);
             } else if whole.is_none() {
-                self.blame_collapse(hazard, &mut excesses, is_blameless);
+                self.blame_collapse(contingency, &mut excesses, is_blameless);
             } else {
                 excesses.iter_mut().zip(extras).for_each(|(own, extra)| *own += f64::from(*extra));
             }
-            if let Hazard::Outage(outage) = hazard {
+            if let Contingency::Outage(outage) = contingency {
                 for (check, &excess) in
                     excesses.iter().enumerate().filter(|own| *own.1 > -NEAR_LIMIT)
                 {
@@ -122,16 +123,19 @@ impl Cutter<'_> {
             // Beyond the room, the shares mean nothing, and nor do the flows that follow from them.
             let lacks_room =
                 each().any(|(_, (own, &excess))| own.is_of_room() && excess > NEAR_LIMIT);
-            let from = wanted.partition_point(|key| key.0 < hazard);
+            let from = wanted.partition_point(|key| key.0 < contingency);
             let wanted =
-                &wanted[from..from + wanted[from..].partition_point(|key| key.0 == hazard)];
+                &wanted[from..from + wanted[from..].partition_point(|key| key.0 == contingency)];
             let mut after = None;
             for (check, (own, &excess)) in each() {
                 let fails = excess > own.allowance;
                 if !(fails
-                    || (excess.is_finite() && wanted.binary_search(&(hazard, check)).is_ok()))
+                    || (excess.is_finite() && wanted.binary_search(&(contingency, check)).is_ok()))
                     || (lacks_room && !own.is_of_room())
-                    || found.worst.get(&(hazard, check)).is_some_and(|known| known.excess >= excess)
+                    || found
+                        .worst
+                        .get(&(contingency, check))
+                        .is_some_and(|known| known.excess >= excess)
                 {
                     continue;
                 }
@@ -142,24 +146,28 @@ impl Cutter<'_> {
                         settled: settled.clone(),
                     })
                 });
-                let finding = Finding { hazard, check, excess, fails, after: after.clone() };
-                found.worst.insert((hazard, check), finding);
+                let finding = Finding { contingency, check, excess, fails, after: after.clone() };
+                found.worst.insert((contingency, check), finding);
             }
         };
         self.response.solve_each(cases.len(), |index| cases[index].1.clone(), visit);
     }
 
     /// Close to collapse the slopes say little, so it stops where a limit has plainly failed.
-    fn approach(&self, hazard: Hazard, disturbance: &Disturbance) -> Option<(f64, Settled)> {
+    fn approach(
+        &self,
+        contingency: Contingency,
+        disturbance: &Disturbance,
+    ) -> Option<(f64, Settled)> {
         let (mut last, mut excesses): (Option<(f64, Settled)>, _) = (None, Vec::new());
-        let pair = (&*self.protection.hazards.network, self.response);
+        let pair = (&*self.security.hazards.network, self.response);
         for depth in DEPTHS {
             let Some(settled) =
                 self.response.solve(disturbance, depth, last.as_ref().map(|own| &own.1))
             else {
                 break;
             };
-            self.protection.checks(hazard).excesses(
+            self.security.checks(contingency).excesses(
                 pair,
                 (disturbance, depth),
                 &settled,
@@ -174,8 +182,8 @@ impl Cutter<'_> {
     }
 
     /// Keeps only what fails on the way, or else the lowest voltage.
-    fn blame_collapse(&self, hazard: Hazard, excesses: &mut [f64], is_blameless: bool) {
-        let checks = &self.protection.checks(hazard).0;
+    fn blame_collapse(&self, contingency: Contingency, excesses: &mut [f64], is_blameless: bool) {
+        let checks = &self.security.checks(contingency).0;
         let is_low = |&index: &usize| {
             matches!(checks[index].measure, Measure::Voltage { .. }) && checks[index].weight < 0.0
         };

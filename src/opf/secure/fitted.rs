@@ -1,4 +1,4 @@
-//! A guard's cuts as rows for the MILP. Those against errors can be conservative fits.
+//! A pool's cuts as rows for the MILP. Those against errors can be conservative fits.
 //!
 //! Outputs and errors are sampled together, and the excess is fitted on the outputs alone with the
 //! linear loss (9). With alpha = (1 - share) / share that is quantile regression, so the fit is a
@@ -9,7 +9,7 @@ use faer::Mat;
 
 use super::cut::Terms;
 use super::operation::Operation;
-use super::{Guard, Hazard, Protection};
+use super::{Contingency, CutPool, SecurityConstraints};
 use crate::control::Control;
 use crate::fit::{Design, Loss};
 use crate::powerflow::Response;
@@ -22,16 +22,16 @@ const TAIL_SAMPLES: f64 = 4.0;
 /// Other multiples than these say more of the samples than of the network.
 const SCALES: (f64, f64) = (0.5, 2.0);
 
-impl Guard {
+impl CutPool {
     /// Each reads `terms <= 0`.
     pub fn milp_rows(
         &self,
-        protection: &Protection<'_>,
+        security: &SecurityConstraints<'_>,
         operation: Operation<'_>,
         are_fitted: bool,
         control: &Control,
     ) -> Vec<Terms> {
-        let (hazards, base) = (protection.hazards, protection.hazards.case.base_mva);
+        let (hazards, base) = (security.hazards, security.hazards.case.base_mva);
         let eased =
             |terms: &Terms, eased: f64| Terms { constant: terms.constant - eased, ..terms.clone() };
         let mut rows: Vec<Terms> =
@@ -39,8 +39,10 @@ impl Guard {
         let draws = &hazards.rows.fitting;
         let share = |index: usize| {
             let cut = &self.cuts[index].cut;
-            let share =
-                self.calibration.share_of(cut.check).filter(|_| cut.hazard == Hazard::Errors)?;
+            let share = self
+                .calibration
+                .share_of(cut.check)
+                .filter(|_| cut.contingency == Contingency::Errors)?;
             (share * draws.len() as f64 >= TAIL_SAMPLES).then_some((index, share))
         };
         let fitted: Vec<(usize, f64)> = (0..rows.len()).filter_map(share).collect();
@@ -79,7 +81,7 @@ impl Guard {
         let mut moved = vec![0.0; operation.abilities.len()];
         response.solve_each(draws.len(), make, |sample, disturbance, settled| {
             let Some(settled) = settled else { return };
-            protection.after_errors.excesses(
+            security.after_errors.excesses(
                 (&hazards.network, &response),
                 (disturbance, 1.0),
                 settled,

@@ -15,7 +15,7 @@ impl Cutter<'_> {
     /// Without a constant. The first term is that of `end`, whose flow has these `slopes`.
     pub(super) fn flow_terms(&self, end: &End, after: &Aftermath, slopes: &Slopes) -> Terms {
         let (network, Aftermath { disturbance, depth, settled }) =
-            (&self.protection.hazards.network, after);
+            (&self.security.hazards.network, after);
         let power = end.power(&settled.voltages);
         let slope_at =
             |bus: usize| Complex::new(slopes.by_active[bus], slopes.by_reactive[bus]) * depth;

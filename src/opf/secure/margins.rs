@@ -70,7 +70,7 @@ impl Calibration {
         is_met: bool,
         is_open: bool,
     ) -> bool {
-        let hazards = cutter.protection.hazards;
+        let hazards = cutter.security.hazards;
         let Some((errors, risk)) = hazards.errors.as_ref().zip(hazards.security.joint_risk())
         else {
             return false;
@@ -81,7 +81,7 @@ impl Calibration {
             return false;
         }
         self.passes += 1;
-        if cutter.protection.margins == Margins::Taylor {
+        if cutter.security.margins == Margins::Taylor {
             let is_due = is_open && self.passes <= 2;
             if is_due {
                 let trials = vec![sampling.normal_margins(risk.rate)];
@@ -105,7 +105,7 @@ impl Calibration {
         }
         let holds = survey.broken <= allowed;
         self.missed_rate = (!holds).then(|| survey.broken as f64 / unseen.len() as f64);
-        let is_large = cutter.protection.is_large;
+        let is_large = cutter.security.is_large;
         let is_known = !self.shares.trials.is_empty();
         let is_tight = survey.broken as f64 >= ENOUGH[usize::from(is_large)] * allowed as f64
             || prices.is_empty();

@@ -9,22 +9,22 @@ mod cut;
 mod examine;
 mod fitted;
 mod flows;
-mod guard;
 mod margins;
 mod normal;
 mod operation;
+mod pool;
 mod reactive;
 mod renew;
 mod rounds;
 mod rows;
 mod sampling;
-mod set_aside;
+mod unsecurable;
 mod words;
 
 use self::checks::Checks;
 pub(crate) use self::cut::Terms;
-pub(crate) use self::guard::Guard;
 pub(crate) use self::operation::{Ability, Operation, UnitKind};
+pub(crate) use self::pool::CutPool;
 pub(crate) use self::rounds::Outcome;
 use crate::stress::{Hazards, Margins};
 
@@ -32,17 +32,17 @@ use crate::stress::{Hazards, Margins};
 pub(super) const LARGE_BUSES: usize = 300;
 /// A MW past a limit costs this many times as much as a typical MW of output, or as the dearest.
 const PRICE_MULTIPLES: (f64, f64) = (60.0, 10.0);
-/// Before a hazard is given up, meeting it may cost this many times that price. On a large network
+/// Before a contingency is given up, meeting it may cost this many times that price. On a large network
 /// it always may: units have little hold on a distant line, and one row stands for many outages.
 const LAST_PRICE_MULTIPLE: f64 = 10.0;
 
 /// What all periods are secured against, and how.
-pub(crate) struct Protection<'a> {
+pub(crate) struct SecurityConstraints<'a> {
     pub hazards: &'a Hazards<'a>,
     pub margins: Margins,
     /// Of passing a limit, in $/MWh.
     pub price: f64,
-    /// The same, before a hazard is given up.
+    /// The same, before a contingency is given up.
     last_price: f64,
     /// Whether power flows and dense rows are dear. A search then tries only the outages that came
     /// near a limit before, and margins against errors are constants.
@@ -51,7 +51,7 @@ pub(crate) struct Protection<'a> {
     after_errors: Checks,
 }
 
-impl<'a> Protection<'a> {
+impl<'a> SecurityConstraints<'a> {
     /// `None` if the dispatch need not answer. `full_outputs` has each unit's MW and $/h.
     pub fn new(
         hazards: &'a Hazards<'a>,
@@ -77,19 +77,19 @@ impl<'a> Protection<'a> {
         })
     }
 
-    fn checks(&self, hazard: Hazard) -> &Checks {
-        if hazard == Hazard::Errors { &self.after_errors } else { &self.after_outages }
+    fn checks(&self, contingency: Contingency) -> &Checks {
+        if contingency == Contingency::Errors { &self.after_errors } else { &self.after_outages }
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Hazard {
+enum Contingency {
     /// By its index among those that are tried.
     Outage(usize),
     Errors,
 }
 
-impl Hazard {
+impl Contingency {
     fn outage(&self) -> Option<usize> {
         match *self {
             Self::Outage(index) => Some(index),

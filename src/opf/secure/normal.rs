@@ -12,9 +12,9 @@ impl Sampling<'_> {
     /// The baseline: first-order changes with no reactive limits, a normal law, and the risk split
     /// evenly among the limits that bind (Boole's inequality).
     pub fn normal_margins(&self, risk: f64) -> Trial {
-        let (protection, count) = (self.cutter.protection, self.forecast.len());
+        let (security, count) = (self.cutter.security, self.forecast.len());
         let (rows, point) =
-            (&protection.hazards.rows.fitting, without_reactive_limits(self.cutter.point));
+            (&security.hazards.rows.fitting, without_reactive_limits(self.cutter.point));
         let small = |index: usize| {
             let mut disturbance = self.disturbance(rows[index]);
             disturbance.output_changes.iter_mut().for_each(|own| own.1 *= SMALL);
@@ -23,7 +23,7 @@ impl Sampling<'_> {
         };
         let mut moments = vec![(0.0, 0.0); count];
         self.solve_each(
-            &Response::new(&protection.hazards.network, &point),
+            &Response::new(&security.hazards.network, &point),
             rows.len(),
             small,
             |_, excesses| {

@@ -18,14 +18,12 @@ const PRICE_GROWTH: f64 = 4.0;
 impl Sampling<'_> {
     /// A reserve that is dearer to use than the `last`. `None` if it cannot be.
     pub fn reactive_reserve(&self, last: Option<&ReactiveReserve>) -> Option<ReactiveReserve> {
-        let (protection, point) =
-            (self.cutter.protection, without_reactive_limits(self.cutter.point));
-        let price =
-            last.map_or(FIRST_PRICE_SHARE * protection.price, |own| PRICE_GROWTH * own.price);
-        if price > protection.price {
+        let (security, point) = (self.cutter.security, without_reactive_limits(self.cutter.point));
+        let price = last.map_or(FIRST_PRICE_SHARE * security.price, |own| PRICE_GROWTH * own.price);
+        if price > security.price {
             return None;
         }
-        let (network, rows) = (&*protection.hazards.network, &protection.hazards.rows.fitting);
+        let (network, rows) = (&*security.hazards.network, &security.hazards.rows.fitting);
         let mut ranges_pu = vec![(0.0_f64, 0.0_f64); network.bus_count()];
         let make = |index: usize| self.disturbance(rows[index]);
         Response::new(network, &point).solve_each(

@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
-use super::Hazard;
+use super::Contingency;
 use super::cut::{Cut, Cutter};
 use super::examine::{Finding, Findings};
-use super::guard::{Guard, HeldCut, MOST_NEW};
+use super::pool::{CutPool, HeldCut, MOST_NEW};
 use super::rows::FEW_TERMS;
 use crate::powerflow::Measure;
 
@@ -26,16 +26,16 @@ const LEAST_SAVING: f64 = 1e-4;
 /// That share grows by this factor with each round.
 const SAVING_GROWTH: f64 = 2.0;
 
-impl Guard {
+impl CutPool {
     /// Cuts off what fails unforeseen, and renews the cuts that were stricter than the truth.
     pub(super) fn renew_cuts(&mut self, cutter: &Cutter<'_>, found: &Findings) -> bool {
-        let (protection, operation) = (cutter.protection, cutter.operation);
-        let base = protection.hazards.case.base_mva;
+        let (security, operation) = (cutter.security, cutter.operation);
+        let base = security.hazards.case.base_mva;
         let least_saving = LEAST_SAVING
             * SAVING_GROWTH.powi(self.rounds)
-            * operation.dispatch.generation_cost.abs().max(protection.price);
+            * operation.dispatch.generation_cost.abs().max(security.price);
         // By key, the highest cut and the sum of the prices.
-        let mut foreseen: BTreeMap<(Hazard, usize), (f64, f64)> = BTreeMap::new();
+        let mut foreseen: BTreeMap<(Contingency, usize), (f64, f64)> = BTreeMap::new();
         for held in &self.cuts {
             let known = foreseen.entry(held.key()).or_insert((f64::NEG_INFINITY, 0.0));
             *known = (
@@ -45,10 +45,10 @@ impl Guard {
         }
         // A check that is already paid for under one outage needs no cut for a milder one.
         let mut paid: BTreeMap<usize, f64> = BTreeMap::new();
-        for (&(hazard, check), &(excess, _)) in
-            foreseen.iter().filter(|_| !self.gives_up || protection.is_large)
+        for (&(contingency, check), &(excess, _)) in
+            foreseen.iter().filter(|_| !self.gives_up || security.is_large)
         {
-            if hazard != Hazard::Errors && check != Cut::MILDER {
+            if contingency != Contingency::Errors && check != Cut::MILDER {
                 paid.entry(check).and_modify(|most| *most = most.max(excess)).or_insert(excess);
             }
         }
@@ -60,10 +60,10 @@ impl Guard {
                 chosen.push(finding);
                 continue;
             }
-            if finding.hazard != Hazard::Errors {
+            if finding.contingency != Contingency::Errors {
                 excess = excess.max(paid.get(&finding.check).copied().unwrap_or(0.0));
             }
-            let allowance = protection.checks(finding.hazard).0[finding.check].allowance;
+            let allowance = security.checks(finding.contingency).0[finding.check].allowance;
             if finding.fails && finding.excess > 1.05 * excess.max(0.0) + allowance {
                 unforeseen.push(finding);
             }
@@ -72,28 +72,31 @@ impl Guard {
         // Rows in flows are cheap, so only other checks are rationed.
         let mut of_flows = BTreeMap::<usize, usize>::new();
         unforeseen.retain(|&finding| {
-            let measure = protection.checks(finding.hazard).0[finding.check].measure;
-            let is_cheap = protection.is_large && matches!(measure, Measure::Flow { .. });
+            let measure = security.checks(finding.contingency).0[finding.check].measure;
+            let is_cheap = security.is_large && matches!(measure, Measure::Flow { .. });
             let count = of_flows.entry(finding.check).or_default();
-            let is_known = foreseen.contains_key(&(finding.hazard, finding.check));
+            let is_known = foreseen.contains_key(&(finding.contingency, finding.check));
             if is_cheap && (is_known || *count < MOST_NEW_PER_FLOW) {
                 *count += usize::from(!is_known);
                 chosen.push(finding);
             }
             !is_cheap
         });
-        let (mut checks, mut counts) = (BTreeSet::new(), BTreeMap::<Hazard, usize>::new());
+        let (mut checks, mut counts) = (BTreeSet::new(), BTreeMap::<Contingency, usize>::new());
         unforeseen.retain(|finding| {
-            let (count, is_error) =
-                (counts.entry(finding.hazard).or_default(), finding.hazard == Hazard::Errors);
+            let (count, is_error) = (
+                counts.entry(finding.contingency).or_default(),
+                finding.contingency == Contingency::Errors,
+            );
             let is_taken = is_error || (*count < MOST_PER_OUTAGE && checks.insert(finding.check));
             *count += usize::from(is_taken);
             is_taken
         });
-        let most = MOST_NEW[usize::from(protection.is_large)];
+        let most = MOST_NEW[usize::from(security.is_large)];
         let (mut outages, mut errors) = (0..most, 0..3 * most);
         unforeseen.retain(|own| {
-            if own.hazard == Hazard::Errors { errors.next() } else { outages.next() }.is_some()
+            if own.contingency == Contingency::Errors { errors.next() } else { outages.next() }
+                .is_some()
         });
         chosen.extend(unforeseen);
         // By the first finding of each aftermath, so that the order does not depend on addresses.
@@ -106,21 +109,21 @@ impl Guard {
         order.sort_by_key(|&index| firsts[index]);
         let chosen: Vec<&Finding> = order.into_iter().map(|index| chosen[index]).collect();
         let dense = self.cuts.iter().filter(|held| held.cut.terms.len() >= FEW_TERMS).count();
-        if protection.is_large && !chosen.is_empty() && dense > MOST_DENSE {
+        if security.is_large && !chosen.is_empty() && dense > MOST_DENSE {
             // Each dense row slows every step of the solver, and only few of them bind.
-            self.cuts.retain(|held| held.binds(protection) || held.cut.terms.len() < FEW_TERMS);
+            self.cuts.retain(|held| held.binds(security) || held.cut.terms.len() < FEW_TERMS);
         }
         for (cut, finding) in cutter.cuts(&chosen).into_iter().zip(&chosen) {
             self.hold(cut, finding, cutter);
         }
         let mut has_new = !chosen.is_empty();
-        for &hazard in &found.lost {
-            let is_paid = foreseen.get(&(hazard, Cut::MILDER)).is_some_and(|own| own.0 > 1e-4);
-            if let Hazard::Outage(index) = hazard
+        for &contingency in &found.lost {
+            let is_paid = foreseen.get(&(contingency, Cut::MILDER)).is_some_and(|own| own.0 > 1e-4);
+            if let Contingency::Outage(index) = contingency
                 && !is_paid
                 && let Some(cut) = cutter.milder(index)
             {
-                self.cuts.retain(|held| held.key() != (hazard, Cut::MILDER));
+                self.cuts.retain(|held| held.key() != (contingency, Cut::MILDER));
                 self.cuts.push(HeldCut::new(cut));
                 has_new = true;
             }
@@ -131,15 +134,15 @@ impl Guard {
 
     /// The response is not convex, so earlier cuts give way to what the new one knows.
     fn hold(&mut self, cut: Cut, finding: &Finding, cutter: &Cutter<'_>) {
-        let (operation, price) = (cutter.operation, cutter.protection.price);
-        let base = cutter.protection.hazards.case.base_mva;
-        let (key, mut kept) = ((cut.hazard, cut.check), 0);
-        let is_missed = cutter.protection.is_large
+        let (operation, price) = (cutter.operation, cutter.security.price);
+        let base = cutter.security.hazards.case.base_mva;
+        let (key, mut kept) = ((cut.contingency, cut.check), 0);
+        let is_missed = cutter.security.is_large
             && self.rounds >= ROUNDS_TO_TIGHTEN
             && finding.fails
             && finding.excess < SMALL_MISS;
         let is_met = |held: &&HeldCut| {
-            held.key() == key && held.binds(cutter.protection) && held.price < 0.99 * price
+            held.key() == key && held.binds(cutter.security) && held.price < 0.99 * price
         };
         let missed = self.cuts.iter().rfind(is_met).filter(|_| is_missed);
         let eased = missed.map_or(0.0, |held| held.eased.min(0.0) - finding.excess);
@@ -159,7 +162,7 @@ impl Guard {
             let too_high = held.cut.terms.at(operation, base) - held.eased - finding.excess;
             held.eased += too_high.max(0.0);
             kept += 1;
-            kept < MOST_PER_CHECK[usize::from(held.binds(cutter.protection))]
+            kept < MOST_PER_CHECK[usize::from(held.binds(cutter.security))]
                 && !(held.is_inherited && too_high > 0.0)
         });
         self.cuts.reverse();

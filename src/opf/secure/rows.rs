@@ -1,8 +1,8 @@
-//! A guard's cuts as soft rows of a program.
+//! A pool's cuts as soft rows of a program.
 
-use super::guard::HeldCut;
 use super::operation::Ability;
-use super::{Guard, Protection};
+use super::pool::HeldCut;
+use super::{CutPool, SecurityConstraints};
 use crate::opf::period::Period;
 use crate::opf::program::{Column, Point, Program, Row};
 
@@ -11,15 +11,15 @@ const FAR_PU: f64 = 1e3;
 /// A row with fewer terms is eliminated on its own, near the buses that it reaches.
 pub(super) const FEW_TERMS: usize = 24;
 
-impl Guard {
-    pub(super) fn slack_price(&self, protection: &Protection<'_>) -> f64 {
-        if self.gives_up { protection.last_price } else { protection.price }
+impl CutPool {
+    pub(super) fn slack_price(&self, security: &SecurityConstraints<'_>) -> f64 {
+        if self.gives_up { security.last_price } else { security.price }
     }
 
     /// Each row reads `terms <= slack`. Shed load is in none, since it is never shed for them.
     pub fn add_rows(
         &self,
-        protection: &Protection<'_>,
+        security: &SecurityConstraints<'_>,
         program: &mut Program<'_>,
         period: &Period<'_>,
         abilities: &[Ability],
@@ -29,7 +29,7 @@ impl Guard {
         for (offer, output) in period.offers.iter().zip(&period.outputs) {
             outputs[offer.generator] = Some(output);
         }
-        let slack_price = self.slack_price(protection);
+        let slack_price = self.slack_price(security);
         let mut add = |HeldCut { cut, eased, price, .. }: &HeldCut| {
             let (terms, mut entries) = (&cut.terms, Vec::new());
             let running = terms.running.iter().filter(|term| abilities[term.0].is_on);
@@ -70,7 +70,7 @@ impl Guard {
             );
             entries
                 .extend(program.add_column(FAR_PU, 0.0, (-excess).max(0.0)).map(|own| (own, -1.0)));
-            let is_local = protection.is_large && terms.len() < FEW_TERMS;
+            let is_local = security.is_large && terms.len() < FEW_TERMS;
             if is_local {
                 program.start_row_group();
             }

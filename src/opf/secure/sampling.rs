@@ -72,7 +72,7 @@ pub(super) struct Sampling<'a> {
 
 impl Sampling<'_> {
     pub fn disturbance(&self, row: usize) -> Disturbance {
-        self.errors.disturbance(row, self.cutter.protection.hazards.seed, self.cutter.point)
+        self.errors.disturbance(row, self.cutter.security.hazards.seed, self.cutter.point)
     }
 
     /// Calls `visit` with each index and its excesses, which are empty if it has no solution.
@@ -83,12 +83,12 @@ impl Sampling<'_> {
         make: impl Fn(usize) -> Disturbance,
         mut visit: impl FnMut(usize, &[f64]),
     ) {
-        let (protection, mut excesses) = (self.cutter.protection, Vec::new());
+        let (security, mut excesses) = (self.cutter.security, Vec::new());
         response.solve_each(count, make, |index, disturbance, settled| {
             excesses.clear();
             if let Some(settled) = settled {
-                let pair = (&*protection.hazards.network, response);
-                protection.after_errors.excesses(pair, (disturbance, 1.0), settled, &mut excesses);
+                let pair = (&*security.hazards.network, response);
+                security.after_errors.excesses(pair, (disturbance, 1.0), settled, &mut excesses);
             }
             visit(index, &excesses);
         });
@@ -103,7 +103,7 @@ impl Sampling<'_> {
 
     /// `visit(check, change, row)` sees every change.
     pub fn survey(&self, rows: &[usize], mut visit: impl FnMut(usize, f64, usize)) -> Survey {
-        let checks = &self.cutter.protection.after_errors.0;
+        let checks = &self.cutter.security.after_errors.0;
         let mut survey = Survey { changes: Vec::new(), unsolved: Vec::new(), broken: 0 };
         let mut binds = vec![false; checks.len()];
         self.prices.keys().for_each(|&check| binds[check] = true);
@@ -135,7 +135,7 @@ impl Sampling<'_> {
         let mut order: Vec<usize> =
             (0..quantiles.len()).filter(|&check| quantiles[check].1.is_some()).collect();
         order.sort_by(|&a, &b| reached(b).total_cmp(&reached(a)));
-        let most_rows = if self.cutter.protection.is_large { 0 } else { CRITICAL_ROWS };
+        let most_rows = if self.cutter.security.is_large { 0 } else { CRITICAL_ROWS };
         let (mut rows, mut constants) = (Vec::new(), vec![f32::NEG_INFINITY; quantiles.len()]);
         for check in order {
             let (change, row, beyond) = quantiles[check];
@@ -173,7 +173,7 @@ impl Sampling<'_> {
                 .sum::<f64>()
         };
         unsolved.sort_by(|a, b| size(b).total_cmp(&size(a)));
-        let checks = self.cutter.protection.after_errors.0.iter();
+        let checks = self.cutter.security.after_errors.0.iter();
         let extras = checks.map(|own| match own.measure {
             Measure::Voltage { .. } if own.weight < 0.0 => 0.0,
             _ => f32::NEG_INFINITY,

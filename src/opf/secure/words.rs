@@ -1,19 +1,19 @@
-//! A guard's cuts in words.
+//! A pool's cuts in words.
 
 use std::collections::BTreeMap;
 
 use super::checks::POWER_PER_VOLTAGE;
-use super::{Guard, Hazard, Protection};
+use super::{Contingency, CutPool, SecurityConstraints};
 use crate::powerflow::Measure;
 use crate::stress::branch_name;
 
-impl Guard {
+impl CutPool {
     /// Each limit with what easing it would save, in $/h: by 1 MW, 1 MVA or 0.001 p.u.
-    pub fn priced_limits(&self, protection: &Protection<'_>) -> Vec<(f64, String)> {
-        let (hazards, mut prices) = (protection.hazards, BTreeMap::new());
+    pub fn priced_limits(&self, security: &SecurityConstraints<'_>) -> Vec<(f64, String)> {
+        let (hazards, mut prices) = (security.hazards, BTreeMap::new());
         self.cuts.iter().for_each(|held| *prices.entry(held.key()).or_insert(0.0) += held.price);
-        let describe = |((hazard, check), price): ((Hazard, usize), f64)| {
-            let check = protection.checks(hazard).0.get(check);
+        let describe = |((contingency, check), price): ((Contingency, usize), f64)| {
+            let check = security.checks(contingency).0.get(check);
             let (step_mw, limit) = match check.map(|own| (own.measure, own.weight)) {
                 Some((Measure::Voltage { bus }, weight)) => (
                     1e-3 * POWER_PER_VOLTAGE * hazards.case.base_mva,
@@ -31,9 +31,9 @@ impl Guard {
                 Some((Measure::Surplus { .. }, _)) => (1.0, "the units' room to fall".into()),
                 None => (1.0, "voltage collapse".into()),
             };
-            let when = match hazard {
-                Hazard::Outage(index) => format!("with {} out", hazards.outages[index].name),
-                Hazard::Errors => "under forecast error".into(),
+            let when = match contingency {
+                Contingency::Outage(index) => format!("with {} out", hazards.outages[index].name),
+                Contingency::Errors => "under forecast error".into(),
             };
             (price * step_mw, format!("{limit}, {when}"))
         };

@@ -6,7 +6,7 @@ use crate::commitment::problem::Problem;
 use crate::control::Control;
 use crate::error::Result;
 use crate::milp::Linear;
-use crate::opf::{Operation, Protection, Terms};
+use crate::opf::{Operation, SecurityConstraints, Terms};
 use crate::parallel;
 
 /// A cut becomes a row when a solution is this far past it.
@@ -28,7 +28,7 @@ struct Known {
 pub(crate) struct Secured<'a> {
     inner: &'a mut dyn NetworkModel,
     problem: &'a Problem<'a>,
-    protection: &'a Protection<'a>,
+    security: &'a SecurityConstraints<'a>,
     /// Whether the rows against errors are conservative fits, and not tangents.
     are_fitted: bool,
     control: &'a Control,
@@ -66,12 +66,12 @@ impl<'a> Secured<'a> {
     pub fn new(
         inner: &'a mut dyn NetworkModel,
         problem: &'a Problem<'a>,
-        protection: &'a Protection<'a>,
+        security: &'a SecurityConstraints<'a>,
         are_fitted: bool,
         control: &'a Control,
     ) -> Self {
         let known = (0..problem.periods).map(|_| Vec::new()).collect();
-        Self { inner, problem, protection, are_fitted, control, known, passes: 0 }
+        Self { inner, problem, security, are_fitted, control, known, passes: 0 }
     }
 
     /// Takes a dispatch's cuts. The earlier ones give way where they overstate what it breaks.
@@ -79,7 +79,7 @@ impl<'a> Secured<'a> {
         let (problem, fleets) = (self.problem, self.problem.fleets(&scored.on));
         parallel::map(self.known.iter_mut().enumerate(), |(period, known)| {
             let solved = &scored.periods[period];
-            let Some(guard) = &solved.guard else { return };
+            let Some(pool) = &solved.pool else { return };
             let abilities = problem.abilities(period, |row| fleets[period][row]);
             let (dispatch, loads) = (&solved.dispatch, &problem.instance.loads[period][..]);
             let operation = Operation { dispatch, loads, abilities: &abilities };
@@ -88,12 +88,11 @@ impl<'a> Secured<'a> {
             };
             for own in known.iter_mut() {
                 own.terms.constant -= (own.terms.at(operation, problem.case.base_mva)
-                    - guard.worst_breach())
+                    - pool.worst_violation())
                 .max(0.0);
                 (own.vm, own.has_moved) = (vm(&own.terms), true);
             }
-            let mut rows =
-                guard.milp_rows(self.protection, operation, self.are_fitted, self.control);
+            let mut rows = pool.milp_rows(self.security, operation, self.are_fitted, self.control);
             // Near collapse the slopes are without bound, and so would be the price of a MW.
             for terms in &mut rows {
                 terms.scale(
@@ -118,7 +117,7 @@ impl NetworkModel for Secured<'_> {
 
     fn add_violated_rows(&mut self, milp: &mut Formulation<'_>, values: &[f64]) -> Result<bool> {
         self.passes += 1;
-        let most = match self.protection.is_large {
+        let most = match self.security.is_large {
             true => MOST_NEW_ROWS[1] * usize::from(self.passes <= LARGE_PASSES),
             false => MOST_NEW_ROWS[0],
         };
@@ -133,7 +132,7 @@ impl NetworkModel for Secured<'_> {
         }
         let has_own = self.inner.add_violated_rows(milp, values)?;
         for &(period, index) in &violated {
-            self.known[period][index].place(milp, period, self.protection.price);
+            self.known[period][index].place(milp, period, self.security.price);
         }
         Ok(has_own || !violated.is_empty())
     }
@@ -154,7 +153,7 @@ impl NetworkModel for Secured<'_> {
         }
         for (period, known) in self.known.iter_mut().enumerate() {
             let moved = known.iter_mut().filter(|own| own.has_moved && own.row.is_some());
-            moved.for_each(|own| own.place(milp, period, self.protection.price));
+            moved.for_each(|own| own.place(milp, period, self.security.price));
         }
         true
     }

@@ -86,7 +86,7 @@ pub(crate) fn polish(
             }
         }
         // Trying every perturbation with secure dispatches would take most of an hour.
-        if !improved && (most_perturbations == usize::MAX || problem.protection.is_some()) {
+        if !improved && (most_perturbations == usize::MAX || problem.security.is_some()) {
             break;
         }
         most_perturbations = if improved { MILD_PERTURBATIONS } else { usize::MAX };
@@ -166,7 +166,7 @@ impl<'a> Polish<'a> {
         let (problem, control) = (self.landscape.problem, self.landscape.control);
         let mut units: Vec<usize> = problem.scheduled_units().collect();
         let at_a_time =
-            if problem.protection.is_some() { SECURE_UNITS_AT_A_TIME } else { usize::MAX };
+            if problem.security.is_some() { SECURE_UNITS_AT_A_TIME } else { usize::MAX };
         for sweep in 0.. {
             control.progress("polishing", sweep, 0);
             if at_a_time < units.len() {

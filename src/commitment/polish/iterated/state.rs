@@ -8,7 +8,7 @@ use crate::commitment::dispatch::{Fleet, Scored, SolvedPeriod};
 use crate::commitment::instance::unit::Window;
 use crate::commitment::problem::Problem;
 use crate::commitment::problem::paths::Paths;
-use crate::commitment::problem::response::PriceTaker;
+use crate::commitment::problem::subproblem::UnitSubproblem;
 use crate::control::Control;
 use crate::opf::Effort;
 use crate::parallel;
@@ -27,7 +27,7 @@ pub(super) struct Landscape<'a> {
     pub problem: &'a Problem<'a>,
     pub control: &'a Control,
     pub paths: Vec<Paths<'a>>,
-    takers: Vec<PriceTaker>,
+    subproblems: Vec<UnitSubproblem>,
     /// The first unit that is the same in every way, its bus included.
     pub twins: Vec<usize>,
     /// By period and unit, what ramps allow between the neighbouring periods' dispatch; or empty.
@@ -64,7 +64,7 @@ impl Costs {
 
 impl State {
     pub fn least_gain(&self) -> f64 {
-        let is_secured = self.periods[0].solved.as_ref().is_some_and(|own| own.guard.is_some());
+        let is_secured = self.periods[0].solved.as_ref().is_some_and(|own| own.pool.is_some());
         LEAST_GAIN[usize::from(is_secured)] * self.objective.abs().max(1.0)
     }
 
@@ -107,7 +107,7 @@ impl<'a> Landscape<'a> {
             problem,
             control,
             paths: units.iter().map(|unit| Paths::new(unit, problem.periods)).collect(),
-            takers: problem.price_takers(),
+            subproblems: problem.subproblems(),
             twins: (0..units.len()).map(twin).collect(),
             reach,
         }
@@ -158,7 +158,7 @@ impl<'a> Landscape<'a> {
         let similar = |period: usize| similar.map(|own| &*own.periods[period]);
         let solve = |(period, fleet): (usize, Fleet)| {
             // A secured dispatch has already had its margins calibrated.
-            let is_secured = similar(period).is_some_and(|own| own.guard.is_some());
+            let is_secured = similar(period).is_some_and(|own| own.pool.is_some());
             let solved = self.solve(
                 period,
                 &fleet,
@@ -233,7 +233,7 @@ impl<'a> Landscape<'a> {
         if prices.standing > HELPFUL * solved.insecurity() {
             prices.standing += solved.insecurity();
         }
-        let response = self.takers[row].respond(self.held(period, row, window), prices);
+        let response = self.subproblems[row].solve(self.held(period, row, window), prices);
         self.problem.period_h * response.net_cost
     }
 }

@@ -12,7 +12,7 @@ use crate::commitment::dispatch::{Scored, SolvedPeriod};
 use crate::commitment::instance::unit::{Duty, Window};
 use crate::commitment::problem::Problem;
 use crate::commitment::problem::paths::Paths;
-use crate::commitment::problem::response::{PriceTaker, UnitPrices};
+use crate::commitment::problem::subproblem::{UnitPrices, UnitSubproblem};
 use crate::grid::Complex;
 use crate::parallel;
 
@@ -46,7 +46,7 @@ pub(super) struct Step {
 
 pub(super) struct CostModel<'a> {
     problem: &'a Problem<'a>,
-    takers: Vec<PriceTaker>,
+    subproblems: Vec<UnitSubproblem>,
     paths: Vec<Paths<'a>>,
     /// By period.
     planes: Vec<VecDeque<Plane>>,
@@ -70,7 +70,7 @@ impl<'a> CostModel<'a> {
     pub fn new(problem: &'a Problem<'a>) -> Self {
         Self {
             problem,
-            takers: problem.steady_price_takers(),
+            subproblems: problem.steady_subproblems(),
             paths: problem.units.iter().map(|unit| Paths::new(unit, problem.periods)).collect(),
             planes: vec![VecDeque::new(); problem.periods],
             surcharges: HashMap::new(),
@@ -116,13 +116,13 @@ impl<'a> CostModel<'a> {
             + solved.insecurity();
         let constant = prices.iter().enumerate().map(paid).sum::<f64>()
             + reserve_price * problem.instance.reserve_mw[period]
-            + multiple * solved.guard.as_ref().map_or(0.0, |own| own.standing_pay)
+            + multiple * solved.pool.as_ref().map_or(0.0, |own| own.standing_pay)
             + multiple.min(1.0) * penalties;
         Plane { prices, constant }
     }
 
     fn part(&self, plane: &Plane, row: usize, window: Option<Window>) -> f64 {
-        self.problem.period_h * self.takers[row].respond(window, plane.prices[row]).net_cost
+        self.problem.period_h * self.subproblems[row].solve(window, plane.prices[row]).net_cost
     }
 
     fn heights(&self, current: &Scored) -> Heights {
@@ -276,7 +276,7 @@ impl<'a> CostModel<'a> {
                 // Further periods are added only where the rules or the cost of a start ask for it.
                 Some(_) => {
                     let prices = self.problem.unit_prices(&scored.periods[period], row);
-                    (self.problem.period_h * self.takers[row].respond(window, prices).net_cost)
+                    (self.problem.period_h * self.subproblems[row].solve(window, prices).net_cost)
                         .max(1e-3)
                 }
             };
@@ -320,8 +320,8 @@ impl<'a> CostModel<'a> {
             {
                 let change = |scored: &Scored| {
                     let prices = self.problem.unit_prices(&scored.periods[period], row);
-                    self.takers[row].respond(new[period], prices).net_cost
-                        - self.takers[row].respond(old[period], prices).net_cost
+                    self.subproblems[row].solve(new[period], prices).net_cost
+                        - self.subproblems[row].solve(old[period], prices).net_cost
                 };
                 regrets.push((
                     (row, period, after.on[row][period]),

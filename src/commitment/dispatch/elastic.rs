@@ -18,14 +18,14 @@ const HOURS_PER_START: f64 = 6.0;
 /// What the interior-point method leaves of a zero, in MW and MVAr.
 const NEGLIGIBLE: f64 = 1e-4;
 
-pub(crate) struct Standby {
+pub(crate) struct ElasticOffer {
     row: usize,
     high_mw: f64,
     cost: Curve,
     reactive_cost: Curve,
 }
 
-impl Standby {
+impl ElasticOffer {
     pub(super) fn offer(&self) -> Offer<'_> {
         Offer {
             generator: self.row,
@@ -46,7 +46,7 @@ impl Problem<'_> {
         on: &Commitment,
         period: usize,
         similar: Option<&SolvedPeriod>,
-    ) -> Vec<Standby> {
+    ) -> Vec<ElasticOffer> {
         let running = (0..self.units.len()).filter(|&row| on[row][period]);
         let room_mw = self.instance.load_mw(period)
             - running.map(|row| self.units[row].limits_mw(period).0).sum::<f64>();
@@ -84,7 +84,7 @@ impl Problem<'_> {
             let mut reactive = vec![(low_mvar, rate), (0.0, 0.0), (high_mvar, rate)];
             reactive.retain(|point| point.0 != 0.0 || point.1 == 0.0);
             let cost = Curve::Polynomial(vec![0.0, marginal + rate / high_mw.max(1e-3)]);
-            Some(Standby { row, high_mw, cost, reactive_cost: Curve::Piecewise(reactive) })
+            Some(ElasticOffer { row, high_mw, cost, reactive_cost: Curve::Piecewise(reactive) })
         };
         self.scheduled_units().filter_map(offer).collect()
     }
@@ -99,10 +99,10 @@ impl Problem<'_> {
     /// The units that a dispatch uses, each with the share of its range. The others are zeroed.
     pub(super) fn borrowed(
         &self,
-        standby: &[Standby],
+        standby: &[ElasticOffer],
         dispatch: &mut Dispatch,
     ) -> Vec<(usize, f64)> {
-        let share = |own: &Standby| {
+        let share = |own: &ElasticOffer| {
             let (p_mw, q_mvar) = (dispatch.p_mw[own.row], dispatch.q_mvar[own.row]);
             if p_mw.max(q_mvar.abs()) <= NEGLIGIBLE {
                 dispatch.generation_cost -= own.cost.at(p_mw) + own.reactive_cost.at(q_mvar);

@@ -15,7 +15,7 @@ pub(crate) struct UnitPrices {
 
 /// A unit's best play in one period.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Response {
+pub(crate) struct UnitSolution {
     /// Its cost less its earnings, in $/h. By weak duality, a period's cost changes with the
     /// unit's window by no less than this does.
     pub net_cost: f64,
@@ -25,7 +25,7 @@ pub(crate) struct Response {
 }
 
 /// A unit that takes prices as given.
-pub(crate) struct PriceTaker {
+pub(crate) struct UnitSubproblem {
     /// The convex stand-in for its cost, as (MW, $/h).
     corners: Vec<(f64, f64)>,
     reactive_limits_mvar: (f64, f64),
@@ -36,10 +36,10 @@ fn slope(pair: &[(f64, f64)]) -> f64 {
     (pair[1].1 - pair[0].1) / (pair[1].0 - pair[0].0)
 }
 
-impl PriceTaker {
-    pub fn respond(&self, window: Option<Window>, prices: UnitPrices) -> Response {
+impl UnitSubproblem {
+    pub fn solve(&self, window: Option<Window>, prices: UnitPrices) -> UnitSolution {
         let Some(Window { low_mw, high_mw, ceiling_mw }) = window else {
-            return Response::default();
+            return UnitSolution::default();
         };
         // Below this output, the reserve is at its cap and more power costs none of it.
         let knee_mw =
@@ -65,23 +65,23 @@ impl PriceTaker {
             ceiling_mw.map_or(0.0, |ceiling_mw| (ceiling_mw - p_mw).min(self.most_reserve_mw));
         let earned =
             (prices.power.conj() * output).re + prices.reserve * reserve_mw + prices.standing;
-        Response { net_cost: cost - earned, output, reserve_mw }
+        UnitSolution { net_cost: cost - earned, output, reserve_mw }
     }
 }
 
 impl Problem<'_> {
     /// Each with the reserve that its ramp allows at a steady output. That is nearer the truth,
     /// but no bound on it.
-    pub fn steady_price_takers(&self) -> Vec<PriceTaker> {
-        let steady = |(taker, unit): (PriceTaker, &Unit)| PriceTaker {
+    pub fn steady_subproblems(&self) -> Vec<UnitSubproblem> {
+        let steady = |(taker, unit): (UnitSubproblem, &Unit)| UnitSubproblem {
             most_reserve_mw: unit.ramp_up_mw,
             ..taker
         };
-        self.price_takers().into_iter().zip(&self.units).map(steady).collect()
+        self.subproblems().into_iter().zip(&self.units).map(steady).collect()
     }
 
     /// One for each unit.
-    pub fn price_takers(&self) -> Vec<PriceTaker> {
+    pub fn subproblems(&self) -> Vec<UnitSubproblem> {
         let finite = |limit_mvar: f64| {
             if limit_mvar.is_finite() { limit_mvar } else { self.far_mw.copysign(limit_mvar) }
         };
@@ -90,7 +90,7 @@ impl Problem<'_> {
                 |(low, high): (f64, f64), own: &(f64, f64)| (low.min(own.0), high.max(own.1));
             let (low_mw, high_mw) =
                 unit.hourly_mw.iter().fold((unit.min_mw, unit.max_mw.max(unit.min_mw)), widen);
-            PriceTaker {
+            UnitSubproblem {
                 corners: unit.cost.convex_points(low_mw, high_mw, Curve::TANGENTS),
                 most_reserve_mw: f64::INFINITY,
                 reactive_limits_mvar: (finite(generator.q_min_mvar), finite(generator.q_max_mvar)),

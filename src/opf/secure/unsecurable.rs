@@ -4,39 +4,45 @@ use std::collections::BTreeMap;
 
 use super::cut::Cutter;
 use super::examine::{Finding, Findings};
-use super::guard::HeldCut;
 use super::operation::Operation;
-use super::{Guard, Hazard, Protection};
+use super::pool::HeldCut;
+use super::{Contingency, CutPool, SecurityConstraints};
 use crate::stress::{ErrorReport, OutageReport, SetAside, UnmetHour};
 
 /// Outages can conflict, so only those within this share of the worst go in one round.
 const NEARLY_WORST: f64 = 0.3;
 
-impl Guard {
+impl CutPool {
     /// Sets aside the outages whose cuts no dispatch of these units can meet, even one at a time.
-    pub(super) fn drop_hopeless(&mut self, protection: &Protection<'_>, operation: Operation<'_>) {
-        let is_hopeless = |hazard: Hazard| {
-            let mut new =
-                self.cuts.iter().filter(|own| own.cut.hazard == hazard && own.price == 0.0);
+    pub(super) fn drop_hopeless(
+        &mut self,
+        security: &SecurityConstraints<'_>,
+        operation: Operation<'_>,
+    ) {
+        let is_hopeless = |contingency: Contingency| {
+            let mut new = self
+                .cuts
+                .iter()
+                .filter(|own| own.cut.contingency == contingency && own.price == 0.0);
             new.any(|held| {
-                let check = protection.checks(hazard).0.get(held.cut.check);
+                let check = security.checks(contingency).0.get(held.cut.check);
                 let allowance = check.map_or(0.0, |own| own.allowance);
-                let base = protection.hazards.case.base_mva;
+                let base = security.hazards.case.base_mva;
                 let terms =
                     if held.cut.flow_end().is_some() { &held.cut.plain } else { &held.cut.terms };
-                let (now, least) = (terms.at(operation, base), terms.least(protection, operation));
+                let (now, least) = (terms.at(operation, base), terms.least(security, operation));
                 // The slopes may be too low by half.
                 now - 2.0 * (now - least) - held.eased.max(0.0) > allowance
             })
         };
-        let hopeless: Vec<Hazard> =
-            self.breaches.keys().copied().filter(|&own| is_hopeless(own)).collect();
+        let hopeless: Vec<Contingency> =
+            self.violations.keys().copied().filter(|&own| is_hopeless(own)).collect();
         self.drop_outages(hopeless);
     }
 
     /// Sets aside the worst of the outages that stay broken. Returns whether there were any.
     pub(super) fn drop_worst(&mut self) -> bool {
-        let outages = || self.breaches.iter().filter(|own| *own.0 != Hazard::Errors);
+        let outages = || self.violations.iter().filter(|own| *own.0 != Contingency::Errors);
         let worst = outages().map(|own| *own.1).fold(0.0, f64::max);
         let nearly =
             outages().filter(|own| *own.1 >= NEARLY_WORST * worst).map(|own| *own.0).collect();
@@ -48,19 +54,20 @@ impl Guard {
     pub(super) fn drop_beaten(&mut self, cutter: &Cutter<'_>) -> bool {
         if !self.gives_up
             || self.is_patient
-            || self.breaches.keys().all(|&own| own == Hazard::Errors)
+            || self.violations.keys().all(|&own| own == Contingency::Errors)
         {
             return false;
         }
-        let of_outages = self.cuts.iter().filter(|held| held.cut.hazard != Hazard::Errors);
+        let of_outages =
+            self.cuts.iter().filter(|held| held.cut.contingency != Contingency::Errors);
         let mut prices: BTreeMap<usize, f64> = BTreeMap::new();
         of_outages.for_each(|held| *prices.entry(held.cut.check).or_default() += held.price);
-        prices.retain(|_, price| *price > 0.99 * self.slack_price(cutter.protection));
+        prices.retain(|_, price| *price > 0.99 * self.slack_price(cutter.security));
         if prices.is_empty() {
             return false;
         }
-        let open = self.watched.union(&self.suspects).copied();
-        let open = open.filter(|own| !self.set_aside.contains(own));
+        let open = self.monitored.union(&self.suspects).copied();
+        let open = open.filter(|own| !self.unsecurable.contains(own));
         let mut found = Findings::default();
         cutter.examine((&open.collect::<Vec<_>>(), &[]), &[], &mut found);
         let mut worst: BTreeMap<usize, f64> =
@@ -71,13 +78,13 @@ impl Guard {
         let is_beaten = |own: &&Finding| {
             worst.get(&own.check).is_some_and(|most| own.excess >= NEARLY_WORST * most)
         };
-        let beaten = found.worst.values().filter(is_beaten).map(|own| own.hazard);
-        let beaten: Vec<Hazard> = beaten.collect();
-        let has_cut = |hazard: &&Hazard| {
+        let beaten = found.worst.values().filter(is_beaten).map(|own| own.contingency);
+        let beaten: Vec<Contingency> = beaten.collect();
+        let has_cut = |contingency: &&Contingency| {
             let mut keys = self.cuts.iter().map(HeldCut::key);
-            keys.any(|key| key.0 == **hazard && worst.contains_key(&key.1))
+            keys.any(|key| key.0 == **contingency && worst.contains_key(&key.1))
         };
-        for outage in beaten.iter().filter(|own| !has_cut(own)).filter_map(Hazard::outage) {
+        for outage in beaten.iter().filter(|own| !has_cut(own)).filter_map(Contingency::outage) {
             self.is_retried.entry(outage).or_insert(false);
         }
         let has_dropped = self.drop_outages(beaten);
@@ -90,44 +97,43 @@ impl Guard {
     pub(super) fn retry_beaten(&mut self) {
         for (outage, is_retried) in self.is_retried.iter_mut().filter(|own| !*own.1) {
             *is_retried = true;
-            self.set_aside.remove(outage);
-            self.watched.remove(outage);
+            self.unsecurable.remove(outage);
+            self.monitored.remove(outage);
             self.suspects.insert(*outage);
         }
     }
 
     /// Returns to the cuts of an earlier round, but keeps what has been set aside since.
     pub(super) fn take_back_cuts(&mut self, earlier: Vec<HeldCut>) {
-        let is_open =
-            |hazard| !matches!(hazard, Hazard::Outage(own) if self.set_aside.contains(&own));
-        self.cuts = earlier.into_iter().filter(|held| is_open(held.cut.hazard)).collect();
+        let is_open = |contingency| !matches!(contingency, Contingency::Outage(own) if self.unsecurable.contains(&own));
+        self.cuts = earlier.into_iter().filter(|held| is_open(held.cut.contingency)).collect();
     }
 
-    fn drop_outages(&mut self, hazards: Vec<Hazard>) -> bool {
-        let known = self.set_aside.len();
-        for hazard in hazards.into_iter().filter(|_| self.gives_up && !self.is_patient) {
-            if let Hazard::Outage(index) = hazard {
-                self.set_aside.insert(index);
+    fn drop_outages(&mut self, hazards: Vec<Contingency>) -> bool {
+        let known = self.unsecurable.len();
+        for contingency in hazards.into_iter().filter(|_| self.gives_up && !self.is_patient) {
+            if let Contingency::Outage(index) = contingency {
+                self.unsecurable.insert(index);
                 self.rounds = 0;
-                self.cuts.retain(|held| held.cut.hazard != hazard);
+                self.cuts.retain(|held| held.cut.contingency != contingency);
             }
         }
-        self.set_aside.len() > known
+        self.unsecurable.len() > known
     }
 
     /// For a search that starts near a dispatch: it watches the outages that come near a limit there.
-    pub fn screened(protection: &Protection<'_>, operation: Operation<'_>) -> Self {
-        let mut guard = Self::fresh(false);
-        Cutter::with(protection, operation, |cutter| guard.widen(cutter, true));
-        let lacks_margins = guard.calibration.reactive.is_some();
-        Self { is_thorough: lacks_margins, ..guard }
+    pub fn screened(security: &SecurityConstraints<'_>, operation: Operation<'_>) -> Self {
+        let mut pool = Self::fresh(false);
+        Cutter::with(security, operation, |cutter| pool.widen(cutter, true));
+        let lacks_margins = pool.calibration.reactive.is_some();
+        Self { is_thorough: lacks_margins, ..pool }
     }
 
-    /// A guard for finding out which of this one's outages cannot be met.
+    /// A pool for finding out which of this one's outages cannot be met.
     pub fn for_giving_up(&self, is_large: bool) -> Option<Self> {
-        let watched = self.watched.clone();
-        (!watched.is_empty()).then(|| Self {
-            watched,
+        let monitored = self.monitored.clone();
+        (!monitored.is_empty()).then(|| Self {
+            monitored,
             suspects: self.suspects.clone(),
             is_narrow: true,
             is_thorough: is_large,
@@ -137,29 +143,29 @@ impl Guard {
     }
 
     pub fn set_aside_as(&mut self, other: &Self) {
-        self.set_aside.clone_from(&other.set_aside);
-        self.watched.extend(&other.watched);
+        self.unsecurable.clone_from(&other.unsecurable);
+        self.monitored.extend(&other.monitored);
         self.suspects.extend(&other.suspects);
     }
 
     /// The periods that miss the risk, for the summary.
-    pub fn unmet_hours<'g>(guards: impl Iterator<Item = Option<&'g Self>>) -> ErrorReport {
-        let unmet = guards.zip(1..).filter_map(|(guard, hour)| {
-            Some(UnmetHour { hour, rate: guard?.calibration.missed_rate? })
+    pub fn unmet_hours<'g>(pools: impl Iterator<Item = Option<&'g Self>>) -> ErrorReport {
+        let unmet = pools.zip(1..).filter_map(|(pool, hour)| {
+            Some(UnmetHour { hour, rate: pool?.calibration.missed_rate? })
         });
         ErrorReport { unmet: unmet.collect(), ..ErrorReport::default() }
     }
 }
 
-impl Protection<'_> {
-    /// Names the broken pairs that were set aside. `guards` has, by period, the dispatch's own, and
+impl SecurityConstraints<'_> {
+    /// Names the broken pairs that were set aside. `pools` has, by period, the dispatch's own, and
     /// the one that holds what no commitment can meet.
-    pub fn name_set_aside(&self, report: &mut OutageReport, guards: &[[Option<&Guard>; 2]]) {
+    pub fn name_set_aside(&self, report: &mut OutageReport, pools: &[[Option<&CutPool>; 2]]) {
         let mut named: BTreeMap<(usize, bool), SetAside> = BTreeMap::new();
         for pair in &report.list {
             let is_same = |&index: &usize| self.hazards.outages[index].name == pair.outage;
             let [own, any] =
-                guards[pair.hour - 1].map(|guard| guard?.set_aside.iter().copied().find(is_same));
+                pools[pair.hour - 1].map(|pool| pool?.unsecurable.iter().copied().find(is_same));
             let Some(index) = own else { continue };
             let units =
                 if any.is_some() { "even with every unit on" } else { "with the units that run" };
