@@ -1,9 +1,12 @@
 //! Progress, warnings, cancellation and time limits for long calls.
 
 use std::collections::HashSet;
+use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
+
+use serde::Serialize;
 
 use crate::error::{Error, Result};
 
@@ -26,6 +29,67 @@ pub enum Event<'a> {
     LowerBound(f64),
     /// Something was assumed, approximated or left out.
     Warning(&'a str),
+    /// A commitment search has taken a step.
+    Step(&'a Step),
+}
+
+/// A row of a commitment search's trace.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Step {
+    /// From 1.
+    pub step: usize,
+    /// Since the search began.
+    pub seconds: f64,
+    /// All work so far, in AC solves of one period. It does not depend on the machine.
+    pub work: u64,
+    /// What proposed the commitment.
+    pub master: &'static str,
+    /// Its cost, with the penalties of the search. `None` if it has no dispatch.
+    pub cost: Option<f64>,
+    /// The same for the best schedule so far.
+    pub best_cost: Option<f64>,
+    /// The best proven bound so far.
+    pub lower_bound: Option<f64>,
+}
+
+impl Step {
+    const COLUMNS: [&str; 7] =
+        ["step", "seconds", "work", "master", "cost", "best_cost", "lower_bound"];
+
+    fn cells(&self) -> [String; 7] {
+        let money = |cost: Option<f64>| cost.map_or(String::new(), |cost| format!("{cost:.2}"));
+        [
+            self.step.to_string(),
+            format!("{:.3}", self.seconds),
+            self.work.to_string(),
+            self.master.to_owned(),
+            money(self.cost),
+            money(self.best_cost),
+            money(self.lower_bound),
+        ]
+    }
+
+    /// A header, and a line for each step.
+    pub(crate) fn to_csv(steps: &[Self]) -> String {
+        let lines = steps.iter().map(|step| step.cells().join(",") + "\n");
+        Self::COLUMNS.join(",") + "\n" + &lines.collect::<String>()
+    }
+}
+
+/// An aligned line, under a header if it is the first step.
+impl fmt::Display for Step {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let line = |[step, seconds, work, master, cost, best, bound]: [String; 7]| {
+            format!(
+                "{step:>5} {seconds:>8} {work:>9}  {master:<12}{cost:>16} {best:>16} {bound:>16}"
+            )
+        };
+        if self.step == 1 {
+            writeln!(out, "{}", line(Self::COLUMNS.map(String::from)))?;
+        }
+        out.write_str(line(self.cells()).trim_end())
+    }
 }
 
 type Observer = dyn Fn(Event<'_>) + Send + Sync;
@@ -36,6 +100,8 @@ type Observer = dyn Fn(Event<'_>) + Send + Sync;
 pub struct Control {
     cancelled: Arc<AtomicBool>,
     deadline: Option<Instant>,
+    /// Whether a deadline has stopped any work, here or in a control that was made from this one.
+    has_timed_out: Arc<AtomicBool>,
     observer: Option<Arc<Observer>>,
 }
 
@@ -56,7 +122,21 @@ impl Control {
 
     /// Whether the work was cancelled or is out of time.
     pub(crate) fn should_stop(&self) -> bool {
-        self.is_cancelled() || self.remaining() == Some(Duration::ZERO)
+        let is_late = self.remaining() == Some(Duration::ZERO);
+        if is_late {
+            self.has_timed_out.store(true, Ordering::Relaxed);
+        }
+        is_late || self.is_cancelled()
+    }
+
+    /// Whether the clock has cut anything short since [`Self::timed`].
+    pub(crate) fn has_timed_out(&self) -> bool {
+        self.has_timed_out.load(Ordering::Relaxed)
+    }
+
+    /// This control, for a run with a time limit of its own.
+    pub(crate) fn timed(&self, seconds: Option<f64>) -> Self {
+        Self { has_timed_out: Arc::default(), ..self.within(seconds) }
     }
 
     pub(crate) fn check(&self) -> Result<()> {
@@ -79,24 +159,34 @@ impl Control {
         self.within(self.remaining().map(|left| left.as_secs_f64() * fraction))
     }
 
-    /// This control, for a brief last step that a cancellation must not lose.
-    pub(crate) fn detached(&self) -> Self {
-        Self { cancelled: Arc::default(), ..self.clone() }
-    }
-
     /// This control, for an inner step whose events would be noise.
     pub(crate) fn silent(&self) -> Self {
         Self { observer: None, ..self.clone() }
     }
 
+    /// This control, for a first search whose warnings a second one will give.
+    pub(crate) fn trace_only(&self) -> Self {
+        let outer = self.clone();
+        let observer = move |event: Event<'_>| {
+            if matches!(event, Event::Step(_)) {
+                outer.tell(event);
+            }
+        };
+        Self { observer: Some(Arc::new(observer)), ..self.clone() }
+    }
+
     /// This control, for a part of the work whose costs and progress would mislead. It passes on
-    /// each warning once.
+    /// the trace, and each warning once.
     pub(crate) fn warnings_only(&self) -> Self {
         let (outer, said) = (self.clone(), Mutex::new(HashSet::new()));
         let observer = move |event: Event<'_>| {
-            if let Event::Warning(warning) = event
-                && said.lock().is_ok_and(|mut said| said.insert(warning.to_owned()))
-            {
+            let is_passed = match event {
+                Event::Warning(text) => {
+                    said.lock().is_ok_and(|mut said| said.insert(text.to_owned()))
+                }
+                other => matches!(other, Event::Step(_)),
+            };
+            if is_passed {
                 outer.tell(event);
             }
         };

@@ -36,6 +36,7 @@ mod powerflow;
 mod random;
 mod report;
 mod sampling;
+mod scale;
 mod stress;
 
 pub use approximation::{
@@ -49,7 +50,7 @@ pub use commitment::{
     StressSettings, UnitRules, Verification, commit, compare, count, score, score_with, stress,
     time_neighbours, verify,
 };
-pub use control::{Control, Event};
+pub use control::{Control, Event, Step};
 pub use error::{Error, Result};
 pub use fit::{Loss, Penalty, Risk};
 pub use formats::{

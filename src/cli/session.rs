@@ -3,13 +3,13 @@
 use std::collections::HashSet;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
-use crate::control::{Control, Event};
+use crate::control::{Control, Event, Step};
 use crate::error::{Error, Result, require};
 use crate::formats::{check_output, extension};
 use crate::grid::Case;
@@ -30,6 +30,13 @@ pub(super) struct Session {
     bar: ProgressBar,
     /// The inputs and outputs named so far, which no further output may replace.
     files: Mutex<Vec<PathBuf>>,
+    trace: Arc<Mutex<Trace>>,
+}
+
+#[derive(Default)]
+struct Trace {
+    steps: Vec<Step>,
+    is_shown: bool,
 }
 
 /// The best cost and the best bound so far.
@@ -83,6 +90,8 @@ impl Session {
         }
         let (shown, warned, standing) =
             (bar.clone(), Mutex::new(HashSet::new()), Mutex::new(Standing::default()));
+        let trace = Arc::<Mutex<Trace>>::default();
+        let traced = trace.clone();
         let control = Control::observed(move |event| match event {
             Event::Progress { stage, total: 0, .. } => shown.set_message(stage.to_owned()),
             Event::Progress { stage, done, total } => {
@@ -100,6 +109,13 @@ impl Session {
                 shown.suspend(|| tell("warning", warning))
             }
             Event::Warning(_) => {}
+            Event::Step(step) => {
+                let Ok(mut trace) = traced.lock() else { return };
+                trace.steps.push(step.clone());
+                if trace.is_shown {
+                    shown.suspend(|| _ = writeln!(io::stderr(), "{step}"));
+                }
+            }
         });
         let cancelled = control.clone();
         // Without the handler, Ctrl-C still ends the process.
@@ -107,7 +123,16 @@ impl Session {
             true => std::process::exit(INTERRUPTED.into()),
             false => cancelled.cancel(),
         });
-        Self { control, json, started: Instant::now(), bar, files: Mutex::default() }
+        Self { control, json, started: Instant::now(), bar, files: Mutex::default(), trace }
+    }
+
+    /// Whether each step of a search is printed as it is taken.
+    pub fn show_steps(&self, is_shown: bool) {
+        self.trace.lock().iter_mut().for_each(|trace| trace.is_shown = is_shown);
+    }
+
+    pub fn steps(&self) -> Vec<Step> {
+        self.trace.lock().map(|trace| trace.steps.clone()).unwrap_or_default()
     }
 
     /// Notes an input, so that no output replaces it.

@@ -1,52 +1,67 @@
 //! Short periods start from the commitment of the same instance in hours.
 //!
-//! The MILP's time grows much faster than its periods, and few starts move by more than polish can
+//! The MILP's time grows much faster than its periods, and few starts move by more than a descent can
 //! move them. With that start, the result is also no dearer than the hourly commitment.
 
-use super::commit::commit_with_plan;
-use super::problem::Problem;
-use super::reference::exhaustive::confirm;
-use super::schedule::plan::Plan;
-use super::{CommitSettings, Commitment, Instance, Status};
+use super::instance::Instance;
+use super::instance::unit::{Duty, Unit};
+use super::schedule::{Schedule, Status};
+use super::search::{Job, search};
+use super::settings::CommitSettings;
 use crate::control::Control;
+use crate::error::{Error, Result};
 
-/// Of the time that is left.
+/// The share of a time limit after which the search in hours is stopped.
 const HOURLY_SHARE: f64 = 0.5;
-/// A period in another state than its hour outweighs any cost of switching.
-const DEPARTURE_COST: f64 = 1e10;
 
-/// The instance in hours, if its search is to start from there.
-pub(super) fn in_hours(instance: &Instance, settings: &CommitSettings) -> Option<Instance> {
-    let is_wanted = instance.horizon.per_hour() > 1 && settings.polish && !settings.as_published;
-    let mut hourly = is_wanted.then(|| instance.clone())?;
-    hourly.set_period_minutes(60).ok().map(|()| hourly)
+/// Commits the units of one horizon, from the hourly commitment if that is of use.
+pub(super) fn search_from_hours(
+    instance: &Instance,
+    settings: &CommitSettings,
+    job: Job<'_>,
+    control: &Control,
+) -> Result<Schedule> {
+    let Some(hourly) = in_hours(instance, settings).filter(|_| job.layers.is_empty()) else {
+        return search(instance, settings, job, control);
+    };
+    control.progress("committing by the hour", 0, 0);
+    let timed = control.within(settings.time_limit_s);
+    let with_share = |share: f64| CommitSettings {
+        time_limit_s: timed.remaining().map(|left| (share * left.as_secs_f64()).max(1e-3)),
+        ..settings.clone()
+    };
+    let in_hours = Job { set_costs: None, ..job };
+    let first = match search(&hourly, &with_share(HOURLY_SHARE), in_hours, &control.trace_only()) {
+        Ok(first) => first,
+        Err(Error::Interrupted) => return Err(Error::Interrupted),
+        Err(error) => {
+            control.warn(format!(
+                "the search does not start from an hourly commitment, as in hours {error}"
+            ));
+            return search(instance, &with_share(1.0), job, control);
+        }
+    };
+    let per_hour = instance.horizon.per_hour();
+    let repeated = |hours: Vec<bool>| {
+        (0..instance.horizon.periods).map(|period| hours[period / per_hour]).collect()
+    };
+    let start = first.commitment().into_iter().map(repeated).collect();
+    let mut schedule =
+        search(instance, &with_share(1.0), Job { start: Some(&start), ..job }, control)?;
+    if schedule.status == Status::Complete {
+        schedule.status = first.status;
+    }
+    Ok(schedule)
 }
 
-/// The allowed commitment that is nearest to the hourly one, and how that search ended.
-pub(super) fn commitment(
-    problem: &Problem<'_>,
-    settings: &CommitSettings,
-    [control, timed]: [&Control; 2],
-) -> Option<(Commitment, Status)> {
+/// The instance in hours, if its search is to start from there.
+fn in_hours(instance: &Instance, settings: &CommitSettings) -> Option<Instance> {
     // Within a short period ramps leave less reserve, so the hourly commitment falls far short.
-    let is_close = !(problem.has_ramps() && problem.has_many_binaries());
-    let hourly = in_hours(problem.instance, settings).filter(|_| is_close)?;
-    timed.progress("committing by the hour", 0, 0);
-    let time_limit_s = timed.remaining().map(|left| (HOURLY_SHARE * left.as_secs_f64()).max(1e-3));
-    let settings = CommitSettings { time_limit_s, ..settings.clone() };
-    let is_brief = problem.plan.is_brief;
-    let change = |plan| Plan { is_brief, bound: None, ..plan };
-    let mut schedule = commit_with_plan(&hourly, &settings, &control.silent(), change).ok()?;
-    confirm(
-        std::slice::from_mut(&mut schedule),
-        &hourly,
-        &settings,
-        &timed.share(HOURLY_SHARE).silent(),
-    );
-    let per_hour = problem.instance.horizon.per_hour();
-    let on = problem.nearest_commitment(|row, period, window| {
-        let is_on = schedule.hours[period / per_hour].on.get(row) != Some(&0);
-        DEPARTURE_COST * f64::from(window.is_some() != is_on)
-    });
-    Some((on, schedule.status))
+    let has_ramps = |unit: &Unit| unit.duty != Duty::Unavailable && unit.has_ramps();
+    let is_wanted = instance.horizon.per_hour() > 1
+        && settings.polish
+        && settings.gap.is_none()
+        && !instance.units.iter().any(has_ramps);
+    let mut hourly = is_wanted.then(|| instance.clone())?;
+    hourly.set_period_minutes(60).ok().map(|()| hourly)
 }

@@ -1,13 +1,14 @@
-//! The whole job, one call for each stage: a first schedule, the MILP, polish, verify and bound.
+//! The entries: commit, compare, and score.
+
+use std::sync::OnceLock;
 
 use super::dispatch::Unscored;
+use super::expected_cost::commit_for_scenarios;
 use super::instance::Horizon;
 use super::problem::Problem;
-use super::reference::exhaustive::confirm;
-use super::rolling::roll;
-use super::scenarios::commit_for_scenarios;
-use super::schedule::plan::Plan;
-use super::stages::Stages;
+use super::rolling::roll_with;
+use super::schedule::plan::Strategy;
+use super::search::{Job, Trace};
 use super::{CommitSettings, Commitment, Instance, Method, Schedule, Status};
 use crate::control::Control;
 use crate::error::{Error, Result, require};
@@ -21,51 +22,20 @@ pub fn commit(
     settings: &CommitSettings,
     control: &Control,
 ) -> Result<Schedule> {
-    let timed = control.within(settings.time_limit_s.map(|seconds| 0.95 * seconds - 0.1));
-    let mut schedule = commit_by_search(instance, settings, control)?;
-    confirm(std::slice::from_mut(&mut schedule), instance, settings, &timed);
-    Ok(schedule)
+    commit_job(instance, settings, Job::new(&Trace::new()), control)
 }
 
-/// [`commit`], without the last step of trying every commitment of a small instance.
-pub(super) fn commit_by_search(
+fn commit_job(
     instance: &Instance,
     settings: &CommitSettings,
+    job: Job<'_>,
     control: &Control,
-) -> Result<Schedule> {
-    match settings.scenarios {
-        Some(count) => commit_for_scenarios(instance, count, settings, control),
-        None => roll(instance, settings, None, control),
-    }
-}
-
-/// One window. Rolling shortens the plan, and tests change it to take a small instance down any path.
-pub(super) fn commit_with_plan(
-    instance: &Instance,
-    settings: &CommitSettings,
-    control: &Control,
-    change: impl FnOnce(Plan) -> Plan,
 ) -> Result<Schedule> {
     settings.validate()?;
-    // A little time is kept for verifying and writing.
-    let timed = control.within(settings.time_limit_s.map(|seconds| 0.99 * seconds - 0.1));
-    let hazards = instance.hazards(&settings.security, settings.seed, control)?;
-    let mut problem = Problem::new(instance, control)?;
-    problem.keep_free_units_on();
-    problem.require_possible()?;
-    problem.serve_load_before_hopeless_reserve(&problem.all_on());
-    problem.plan = change(Plan::choose(&problem, settings));
-    problem.protect(&hazards, settings);
-    let mut stages = Stages::new(&problem, settings, control, timed);
-
-    stages.dispatch_a_first_schedule();
-    stages.secure_the_first_schedule();
-    stages.sketch();
-    stages.polish_early();
-    stages.propose_and_bound()?;
-    stages.polish();
-    stages.screen_again();
-    stages.finish(&hazards)
+    match settings.security.errors.as_ref().zip(settings.scenarios) {
+        Some(scenarios) => commit_for_scenarios(instance, scenarios, settings, job, control),
+        None => roll_with(instance, settings, job, None, control),
+    }
 }
 
 /// Runs every method on one instance: copper, dc, taylor and cbla, or the paper's three. They
@@ -79,14 +49,17 @@ pub fn compare(
         [usize::from(settings.as_published)..];
     CommitSettings { method: Method::Cbla, ..settings.clone() }.validate()?;
     let timed = control.within(settings.time_limit_s);
+    let (trace, set_costs) = (Trace::new(), OnceLock::new());
+    let job = Job { set_costs: Some(&set_costs), ..Job::new(&trace) };
     let (mut schedules, mut failure) = (Vec::new(), Error::Interrupted);
     for (done, &method) in methods.iter().enumerate().take_while(|_| !control.is_cancelled()) {
         let time_limit_s = timed
             .remaining()
             .map(|left| left.as_secs_f64().max(1e-3) / (methods.len() - done) as f64);
-        match commit_by_search(
+        match commit_job(
             instance,
             &CommitSettings { method, time_limit_s, ..settings.clone() },
+            job,
             control,
         ) {
             Ok(schedule) => schedules.push(schedule),
@@ -97,7 +70,6 @@ pub fn compare(
             }
         }
     }
-    confirm(&mut schedules, instance, settings, &timed.share(0.9));
     if schedules.is_empty() { Err(failure) } else { Ok(schedules) }
 }
 
@@ -115,7 +87,7 @@ pub fn score_with(
 ) -> Result<Schedule> {
     settings.validate()?;
     let hazards = instance.hazards(&settings.security, settings.seed, control)?;
-    let timed = control.within(settings.time_limit_s);
+    let timed = control.timed(settings.time_limit_s);
     let mut problem = Problem::new(instance, control)?;
     let (periods, units) = (problem.periods, instance.units.len());
     require!(
@@ -146,29 +118,22 @@ pub fn score_with(
     }
     problem.serve_load_before_hopeless_reserve(&on);
     control.progress("scoring", 0, 0);
-    problem.plan = problem.plan.secured(instance, settings);
-    problem.protect(&hazards, settings);
+    problem.set_security(&hazards, settings);
     let explain = |cause| problem.explain_unscored(&on, &cause, control);
     let plain = problem.score(&on, Effort::THOROUGH, control).map_err(explain)?;
     // Like a first schedule, the dispatch with no regard to security is made whatever the time.
-    let settled = problem.security.as_ref().map(|_| problem.settle(&plain, &timed));
-    let (scored, status) = match settled {
-        Some(Err(Unscored::Stopped)) if !control.is_cancelled() => (plain, Status::TimeLimit),
-        Some(settled) => {
-            control.check()?;
-            (
-                settled.map_err(explain)?,
-                if timed.should_stop() { Status::TimeLimit } else { Status::Complete },
-            )
-        }
-        None => (plain, Status::Complete),
+    let scored = match problem.secure_afresh(plain.clone(), &timed) {
+        Err(Unscored::Stopped) => plain,
+        secured => secured.map_err(explain)?,
     };
+    control.check()?;
     let schedule = Schedule::verified(&problem, &scored, "given")?;
     let schedule = Schedule {
         cost_before_polish: Some(schedule.total_cost),
         shed_mwh_before_polish: Some(schedule.shed_mwh),
-        status,
+        plan: Some(problem.plan(Strategy::Given)),
+        status: Status::of(&timed),
         ..schedule
     };
-    schedule.summarised(&problem, &scored, &hazards, control)
+    schedule.summarised(&problem, &scored, &[], &hazards, control)
 }

@@ -1,14 +1,15 @@
-//! Unit commitment: units, the MILP and its network models, the loop, polish, scoring, bounding,
-//! verifying and counting.
+//! Unit commitment: instances and schedules, and all that leads from one to the other.
+//! `search/` has the loop.
 
 mod bound;
 mod by_hour;
 mod commit;
+mod cuts;
 mod dispatch;
+mod expected_cost;
 mod instance;
+mod masters;
 mod model;
-mod plan;
-mod polish;
 mod problem;
 mod reference;
 mod rolling;
@@ -16,7 +17,6 @@ mod scenarios;
 mod schedule;
 mod search;
 mod settings;
-mod stages;
 mod stress;
 #[cfg(test)]
 mod tests;

@@ -1,4 +1,4 @@
-//! HiGHS, on one thread so that results repeat. Interruption, partial starts, bases and changes
+//! HiGHS, on one thread so that results repeat. Interruption, partial starts and changes
 //! to a solved model are not in the `highs` crate, so those go through the C interface.
 
 use std::ffi::{CStr, c_char, c_int, c_void};
@@ -8,13 +8,11 @@ use highs::{RowProblem, Sense};
 use highs_sys::{HighsCallbackDataIn, HighsCallbackDataOut, HighsInt};
 
 use super::model::{Column, Model};
-use super::request::{Basis, Failure, Request, Solution};
+use super::request::{Failure, Request, Solution};
 use crate::control::Control;
 
 /// The simplex, interior-point and branch-and-bound interrupt callbacks.
 const INTERRUPT_CALLBACKS: [HighsInt; 3] = [1, 2, 6];
-const AT_LOWER_BOUND: HighsInt = 0;
-const BASIC: HighsInt = 1;
 /// The limits on time, iterations and nodes, and an interruption.
 const LIMIT_STATUSES: [HighsInt; 4] = [13, 14, 16, 17];
 const FEASIBLE: HighsInt = 2;
@@ -41,8 +39,6 @@ pub(super) struct Highs {
     /// What it holds now.
     columns: Vec<Column>,
     row_bounds: Vec<(f64, f64)>,
-    /// The basis that it ended with.
-    basis: Option<Basis>,
 }
 
 // SAFETY: a HiGHS instance has no tie to the thread that made it.
@@ -70,7 +66,7 @@ impl Highs {
             solver.set_option(option, false);
         }
         solver.set_option("mip_pscost_minreliable", 0);
-        Self { solver, columns: Vec::new(), row_bounds: Vec::new(), basis: None }
+        Self { solver, columns: Vec::new(), row_bounds: Vec::new() }
     }
 
     /// `model` is the one of the last solve, if any, with rows and columns appended or retired.
@@ -195,20 +191,12 @@ impl Highs {
         })
     }
 
-    /// Returns the model's status, and whether there is a feasible point. A start or basis that
-    /// HiGHS declines only costs time, so their statuses are not checked.
+    /// Returns the model's status, and whether there is a feasible point. A start that
+    /// HiGHS declines only costs time, so its status is not checked.
     fn run(&mut self, model: &Model, request: &Request<'_>) -> Result<(HighsInt, bool), Failure> {
         let handle = self.solver.as_mut_ptr();
         let (indices, values): (Vec<HighsInt>, Vec<f64>) =
             request.start.iter().map(|&(variable, value)| (variable.0 as HighsInt, value)).unzip();
-        let held = self.basis.take();
-        let basis = request.basis.filter(|&basis| Some(basis) != held.as_ref()).cloned().map(
-            |mut basis| {
-                basis.columns.resize(model.columns.len(), AT_LOWER_BOUND);
-                basis.rows.resize(model.rows.len(), BASIC);
-                basis
-            },
-        );
         let mut primal_status = 0;
         // SAFETY: the handle is live; each array has the length that HiGHS is told or that the
         // model has, and is copied; the callback only reads the control, during this run.
@@ -228,9 +216,6 @@ impl Highs {
                     values.as_ptr(),
                 );
             }
-            if let Some(basis) = basis.as_ref().filter(|_| request.relaxed) {
-                highs_sys::Highs_setBasis(handle, basis.columns.as_ptr(), basis.rows.as_ptr());
-            }
             if highs_sys::Highs_run(handle) == highs_sys::STATUS_ERROR && request.relaxed {
                 // A basis can be too ill-conditioned to go on from.
                 highs_sys::Highs_clearSolver(handle);
@@ -249,8 +234,7 @@ impl Highs {
         const BOUND: &CStr = c"mip_dual_bound";
         let (handle, mut values, mut bound) =
             (self.solver.as_mut_ptr(), vec![0.0; model.columns.len()], f64::NEG_INFINITY);
-        let mut basis = Basis { columns: vec![0; values.len()], rows: vec![0; model.rows.len()] };
-        // SAFETY: the handle is live, and the arrays have one entry per column and per row.
+        // SAFETY: the handle is live, and the arrays have one entry per column.
         unsafe {
             highs_sys::Highs_getSolution(
                 handle,
@@ -261,21 +245,9 @@ impl Highs {
             );
             if is_mixed {
                 highs_sys::Highs_getDoubleInfoValue(handle, BOUND.as_ptr(), &mut bound);
-            } else if highs_sys::Highs_getBasis(
-                handle,
-                basis.columns.as_mut_ptr(),
-                basis.rows.as_mut_ptr(),
-            ) == 0
-            {
-                self.basis = Some(basis);
             }
         }
         let objective = model.objective(&values);
-        Solution {
-            values,
-            objective,
-            bound: if is_mixed { bound } else { objective },
-            basis: self.basis.clone(),
-        }
+        Solution { values, objective, bound: if is_mixed { bound } else { objective } }
     }
 }

@@ -59,5 +59,5 @@ pub(super) fn solve(model: &Model, request: Request<'_>) -> Result<Solution, Fai
     let objective = model.objective(&values);
     let unproven = solution.stats().best_bound.unwrap_or(f64::NEG_INFINITY);
     let bound = if outcome.is_optimal() { objective } else { unproven };
-    Ok(Solution { values, objective, bound, basis: None })
+    Ok(Solution { values, objective, bound })
 }

@@ -10,6 +10,6 @@ mod text;
 
 pub(crate) use model::{Linear, Model, Variable};
 pub use request::Solver;
-pub(crate) use request::{Basis, Failure, Request, Solution};
+pub(crate) use request::{Failure, Request, Solution};
 pub(crate) use solve::LiveLp;
 pub(crate) use text::Names;

@@ -48,23 +48,11 @@ pub(crate) struct Request<'a> {
     pub start: &'a [(Variable, f64)],
     /// Variables to hold at a value in this solve.
     pub fixed: &'a [(Variable, f64)],
-    /// The basis of an earlier relaxed solve, from before rows or columns were appended.
-    #[cfg_attr(not(feature = "highs"), expect(dead_code, reason = "only HiGHS takes a basis"))]
-    pub basis: Option<&'a Basis>,
 }
 
 impl<'a> Request<'a> {
     pub fn new(solver: Solver, control: &'a Control) -> Self {
-        Self {
-            solver,
-            control,
-            relaxed: false,
-            gap: 0.0,
-            node_limit: None,
-            start: &[],
-            fixed: &[],
-            basis: None,
-        }
+        Self { solver, control, relaxed: false, gap: 0.0, node_limit: None, start: &[], fixed: &[] }
     }
 
     /// The model's columns, as this request changes them.
@@ -78,20 +66,12 @@ impl<'a> Request<'a> {
     }
 }
 
-/// A simplex basis in the solver's own codes.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Basis {
-    pub(super) columns: Vec<i32>,
-    pub(super) rows: Vec<i32>,
-}
-
 #[derive(Clone, Debug)]
 pub(crate) struct Solution {
     pub values: Vec<f64>,
     pub objective: f64,
     /// No solution of the model costs less.
     pub bound: f64,
-    pub basis: Option<Basis>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -23,7 +23,7 @@ impl LiveLp {
         }
         if model.columns.is_empty() {
             let objective = model.fixed_cost;
-            return Ok(Solution { values: Vec::new(), objective, bound: objective, basis: None });
+            return Ok(Solution { values: Vec::new(), objective, bound: objective });
         }
         match request.solver {
             #[cfg(feature = "highs")]
@@ -36,7 +36,7 @@ impl LiveLp {
 }
 
 impl Model {
-    /// Solves from nothing but the request's start or basis.
+    /// Solves from nothing but the request's start.
     pub fn solve(&self, request: Request<'_>) -> Result<Solution, Failure> {
         LiveLp::default().solve(self, request)
     }

@@ -22,7 +22,7 @@ pub(crate) use period::{Dispatch, Offer, OperatingRules, Output, Period, Reactiv
 pub(crate) use program::{Point, Program, Row, Topology};
 pub(crate) use relax::PriceCut;
 pub(crate) use secure::{
-    Ability, CutPool, Operation, Outcome, SecurityConstraints, Terms, UnitKind,
+    Ability, Allowance, CutPool, Outcome, Phase, SecurityConstraints, Setting, Terms, UnitKind,
 };
 pub(crate) use single::check_shed_price;
 pub use single::{OpfSettings, OptimalPowerFlow, PricedBus, optimal_power_flow};

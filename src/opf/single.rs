@@ -8,7 +8,9 @@ use super::cause::explain_stop;
 use super::dc_lines::{DcLineColumns, DcLineFlow};
 use super::period::{Dispatch, Offer, OperatingRules, Period, far_limit_mw, finite};
 use super::program::{Program, Topology};
-use super::secure::{Ability, CutPool, LARGE_BUSES, Outcome, SecurityConstraints, UnitKind};
+use super::secure::{
+    Ability, Allowance, CutPool, Outcome, Phase, SecurityConstraints, Setting, UnitKind,
+};
 use super::solve::{Effort, NlpSolver};
 use crate::control::Control;
 use crate::error::{Error, Result, require, some_of};
@@ -146,10 +148,16 @@ pub fn optimal_power_flow(
     let abilities: Vec<Ability> =
         case.generators.iter().zip(&network.generator_buses).map(ability).collect();
     let full_outputs = offers.iter().map(|own| (own.high_mw, own.cost.at(own.high_mw)));
-    let is_large = network.bus_count() > LARGE_BUSES;
-    let security = SecurityConstraints::new(&hazards, settings.method, is_large, full_outputs);
-    let solve = |pools: &mut [CutPool], warm: Option<&[Solved]>, unsecured: Option<&[Solved]>| {
-        let most_shed_mw = unsecured.map(|own| &own[0].dispatch.shed_mw[..]);
+    let security = SecurityConstraints::new(
+        &hazards,
+        settings.method,
+        network.used_buses(&loads),
+        full_outputs,
+    );
+    let mut solve = |pools: &mut [CutPool],
+                     warm: Option<&[Solved]>,
+                     allowances: Option<&[Allowance]>| {
+        let most_shed_mw = allowances.map(|periods| &periods[0].shed_mw[..]);
         let (mut program, warm) = (Program::new([&topology]), warm.map(|own| &own[0].dispatch));
         let reserve = pools.first().and_then(CutPool::reactive_reserve);
         let rules = OperatingRules { most_shed_mw, reactive_reserve: reserve.as_deref(), ..rules };
@@ -166,9 +174,12 @@ pub fn optimal_power_flow(
         let dc_lines = dc_lines.map_or(Vec::new(), |lines| lines.read(case, &point));
         Ok(vec![Solved { dispatch: period.read(&program, &point), dc_lines }])
     };
-    let mut pools: Vec<CutPool> = security.iter().map(|_| CutPool::fresh(true)).collect();
+    let mut pools: Vec<CutPool> = security.iter().map(|_| CutPool::new(Phase::Final)).collect();
     let solved = match &security {
-        Some(own) => own.secure(&mut pools, &[(&loads, abilities.clone())], solve),
+        Some(security) => {
+            let setting = Setting { period: 0, loads: &loads, abilities: abilities.clone() };
+            security.secure(&mut pools, &[setting], false, &mut solve)
+        }
         None => solve(&mut [], None, None),
     };
     let Solved { dispatch, dc_lines } = match solved {
@@ -237,8 +248,8 @@ impl Outcome for Solved {
         &self.dispatch
     }
 
-    fn sacrifice_mw(&self) -> f64 {
-        self.dispatch.total_shed_mw()
+    fn reserve_short_mw(&self) -> f64 {
+        0.0
     }
 }
 

@@ -25,6 +25,8 @@ pub enum NlpSolver {
 pub(crate) enum Effort {
     /// For a search, where a miss only passes over one candidate.
     Quick,
+    /// For a program that is known to have a solution.
+    Persistent,
     /// For a search that needs a direction: balances may be missed, at this price in $/MVAh.
     Elastic(f64),
     /// Ends with a solution, with the least imbalance, or with every solver tried.
@@ -44,6 +46,9 @@ impl Program<'_> {
         }
         match effort {
             Effort::Quick => ipm::solve(self, &[Start::Warm, Start::Cold], control),
+            Effort::Persistent => {
+                ipm::solve(self, &[Start::Warm, Start::Cold, Start::Cautious], control)
+            }
             Effort::Elastic(price) => {
                 // Slack on every bus is slow, and most programs need none.
                 if self.guess.imbalances.is_empty()
@@ -54,7 +59,11 @@ impl Program<'_> {
                 elastic::solve(self, price * self.base_mva, control)
             }
             Effort::Full(NlpSolver::Pounce) => {
-                pounce::solve(self, control).or_else(|_| elastic::decide(self, control))
+                // Our own method may show that there is no solution, but gives none in POUNCE's name.
+                pounce::solve(self, control).map_err(|stop| match elastic::decide(self, control) {
+                    Err(infeasible @ Stop::Infeasible(_)) => infeasible,
+                    _ => stop,
+                })
             }
             Effort::Full(NlpSolver::Auto) => {
                 let point = ipm::solve(self, &[Start::Warm, Start::Cold], control)

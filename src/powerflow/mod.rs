@@ -24,7 +24,7 @@ pub(crate) use newton::{Newton, Setup};
 
 pub use outages::{OutageFlow, OutageFlows};
 pub(crate) use response::{
-    Disturbance, Measure, OperatingPoint, Response, RunningUnit, Settled, Slopes,
+    Disturbance, Measure, OperatingPoint, Probe, Response, RunningUnit, Settled, Slopes,
 };
 pub use solution::{
     BranchFlow, BusVoltage, GeneratorOutput, PowerFlow, PowerFlowSettings, power_flow,

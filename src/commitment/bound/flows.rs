@@ -132,7 +132,7 @@ impl<'a> Flows<'a> {
     fn rounds(&mut self, most: usize, request: Request<'_>) {
         let problem = self.milp.problem;
         for _ in 0..most {
-            let Ok(solution) = self.milp.solve(request) else { return };
+            let Ok(solution) = self.milp.solve_uncounted(request) else { return };
             let (gain, values) = (solution.bound - self.proven, &solution.values);
             self.proven = self.proven.max(solution.bound);
             if gain < LEAST_GAIN * self.proven.abs() || !request.relaxed {

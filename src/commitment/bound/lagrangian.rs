@@ -123,7 +123,8 @@ impl<'a> Lagrangian<'a> {
         multiples: [f64; N],
         control: &Control,
     ) -> [Commitment; N] {
-        let mut dual = Self { subproblems: problem.steady_subproblems(), ..Self::new(problem) };
+        let mut dual =
+            Self { subproblems: problem.steady_subproblems().to_vec(), ..Self::new(problem) };
         dual.ascend(
             dispatches,
             |dispatch| vec![PriceCut::tangent(&problem.network, dispatch)],

@@ -1,12 +1,11 @@
-//! Idle units that a search's dispatch may borrow from.
+//! Elastic commitment: idle units that a search's dispatch may borrow from.
 //!
 //! A dispatch's prices give no warning of the point at which one unit fewer means shed load, or no
 //! solution. So each idle unit offers any share of its active and reactive range, at a multiple of
 //! what running would cost it. The dispatch then says which units are missed, in every part of the
 //! network at once, and its prices stay near the cost of starting them.
 
-use super::solved::SolvedPeriod;
-use crate::commitment::Commitment;
+use super::evaluate::Evaluation;
 use crate::commitment::problem::Problem;
 use crate::grid::Curve;
 use crate::opf::{Dispatch, Offer};
@@ -41,12 +40,11 @@ impl ElasticOffer {
 impl Problem<'_> {
     /// The offers of the units that are off in a period and could be on, with room in the load
     /// for their minimum output.
-    pub(super) fn standby(
-        &self,
-        on: &Commitment,
-        period: usize,
-        similar: Option<&SolvedPeriod>,
-    ) -> Vec<ElasticOffer> {
+    pub(super) fn elastic_offers(&self, asked: Evaluation<'_>, period: usize) -> Vec<ElasticOffer> {
+        if !asked.may_borrow {
+            return Vec::new();
+        }
+        let (on, similar) = (asked.on, asked.near.map(|near| &near.periods[period]));
         let running = (0..self.units.len()).filter(|&row| on[row][period]);
         let room_mw = self.instance.load_mw(period)
             - running.map(|row| self.units[row].limits_mw(period).0).sum::<f64>();
@@ -68,7 +66,8 @@ impl Problem<'_> {
             }
             let (at_low, at_high) = (unit.cost.at(low_mw), unit.cost.at(high_mw));
             let marginal = (at_high - at_low) / (high_mw - low_mw).max(1e-6);
-            let price = similar.map_or(marginal, |own| own.dispatch.prices[bus].re.min(marginal));
+            let price =
+                similar.map_or(marginal, |solved| solved.dispatch.prices[bus].re.min(marginal));
             let idling = (at_low - price * low_mw).max(0.1 * at_low).max(1e-4 * self.shed_price);
             // It gets here by running on from its nearest run, or by a start.
             let distances = (0..self.periods)
@@ -99,20 +98,20 @@ impl Problem<'_> {
     /// The units that a dispatch uses, each with the share of its range. The others are zeroed.
     pub(super) fn borrowed(
         &self,
-        standby: &[ElasticOffer],
+        offers: &[ElasticOffer],
         dispatch: &mut Dispatch,
     ) -> Vec<(usize, f64)> {
-        let share = |own: &ElasticOffer| {
-            let (p_mw, q_mvar) = (dispatch.p_mw[own.row], dispatch.q_mvar[own.row]);
+        let share = |offer: &ElasticOffer| {
+            let (p_mw, q_mvar) = (dispatch.p_mw[offer.row], dispatch.q_mvar[offer.row]);
             if p_mw.max(q_mvar.abs()) <= NEGLIGIBLE {
-                dispatch.generation_cost -= own.cost.at(p_mw) + own.reactive_cost.at(q_mvar);
-                (dispatch.p_mw[own.row], dispatch.q_mvar[own.row]) = (0.0, 0.0);
+                dispatch.generation_cost -= offer.cost.at(p_mw) + offer.reactive_cost.at(q_mvar);
+                (dispatch.p_mw[offer.row], dispatch.q_mvar[offer.row]) = (0.0, 0.0);
                 return None;
             }
-            let (low_mvar, high_mvar) = self.priced_range_mvar(own.row);
+            let (low_mvar, high_mvar) = self.priced_range_mvar(offer.row);
             let limit_mvar = if q_mvar > 0.0 { high_mvar } else { low_mvar };
-            Some((own.row, (p_mw / own.high_mw).max(q_mvar / limit_mvar)))
+            Some((offer.row, (p_mw / offer.high_mw).max(q_mvar / limit_mvar)))
         };
-        standby.iter().filter_map(share).collect()
+        offers.iter().filter_map(share).collect()
     }
 }

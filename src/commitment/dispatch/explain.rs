@@ -31,7 +31,7 @@ impl Problem<'_> {
             } else {
                 "was not solved"
             };
-            format!("hour {} {verdict}: {cause}", period + 1)
+            format!("{} {verdict}: {cause}", self.instance.horizon.name(period))
         };
         Error::NoSolution(match unscored {
             Unscored::Periods(periods) => {
@@ -43,9 +43,9 @@ impl Problem<'_> {
                     .into()
             }
             Unscored::Ramps(Stop::Infeasible(_)) => format!(
-                "hour {} has no AC solution within the ramp limits from the hours before it: \
+                "{} has no AC solution within the ramp limits from the hours before it: \
                  most likely the running units cannot come down as fast as the load",
-                self.periods_within_ramps(&fleets, control) + 1
+                self.instance.horizon.name(self.periods_within_ramps(&fleets, control))
             ),
             Unscored::Ramps(stop) => format!(
                 "each hour has an AC solution, but the solver failed on those that ramps join, as {stop}"
@@ -101,8 +101,9 @@ impl Problem<'_> {
     /// The costliest first.
     pub fn binding_limits(&self, fleet: &Fleet, solved: &SolvedPeriod) -> Vec<BindingLimit> {
         let mut limits = self.priced_limits(fleet, solved);
-        let guarded = solved.pool.as_ref().zip(self.security.as_ref());
-        limits.extend(guarded.into_iter().flat_map(|(pool, own)| pool.priced_limits(own)));
+        let secured = solved.pool.as_ref().zip(self.security.as_ref());
+        limits
+            .extend(secured.into_iter().flat_map(|(pool, security)| pool.priced_limits(security)));
         limits.retain(|limit| (NOTICED_PER_H..f64::INFINITY).contains(&limit.0));
         limits.sort_by(|a, b| b.0.total_cmp(&a.0));
         let named = |(saving_per_h, limit)| BindingLimit { limit, saving_per_h };

@@ -77,17 +77,6 @@ impl Problem<'_> {
         largest
     }
 
-    /// The commitment nearest to running each unit wherever a relaxation gives it output.
-    pub fn round_up(&self, output_mw: impl Fn(usize, usize) -> f64) -> Commitment {
-        self.nearest_commitment(|row, period, window| {
-            let used_mw = output_mw(row, period);
-            let (low_mw, high_mw) =
-                window.map_or((0.0, 0.0), |window| (window.low_mw, window.high_mw));
-            self.shed_price * ((used_mw - high_mw).max(0.0) + 0.2 * (low_mw - used_mw).max(0.0))
-                + window.map_or(0.0, |_| self.units[row].cost.at(low_mw))
-        })
-    }
-
     /// Each unit's allowed pattern with the least sum of `distance(unit, period, window)` and the
     /// costs of switching.
     pub fn nearest_commitment(

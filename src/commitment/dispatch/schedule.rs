@@ -16,7 +16,8 @@ impl Schedule {
         let ramping = problem.ramping(&fleets, &scored.periods);
         let dispatches = || scored.periods.iter().map(|period| &period.dispatch);
         let (instance, units) = (problem.instance, problem.instance.units.len());
-        let mut stored_mwh: Vec<f64> = instance.stores.iter().map(|own| own.initial_mwh).collect();
+        let mut stored_mwh: Vec<f64> =
+            instance.stores.iter().map(|store| store.initial_mwh).collect();
         let mut store_after = |outputs_mw: &[f64]| {
             for ((held_mwh, store), &mw) in
                 stored_mwh.iter_mut().zip(&instance.stores).zip(outputs_mw)
@@ -40,7 +41,9 @@ impl Schedule {
             shunt_mvar: dispatch.shunt_mvar.clone(),
             binding: problem.binding_limits(&fleets[period], &scored.periods[period]),
             price_per_mwh: (dispatch.prices.iter().enumerate())
-                .map(|(bus, price)| price.re + pool(period).map_or(0.0, |own| own.load_price(bus)))
+                .map(|(bus, price)| {
+                    price.re + pool(period).map_or(0.0, |pool| pool.load_price(bus))
+                })
                 .collect(),
             storage_mw: dispatch.p_mw[units..].to_vec(),
             storage_mvar: dispatch.q_mvar[units..].to_vec(),
@@ -61,7 +64,6 @@ impl Schedule {
         };
         Self {
             method: method.to_owned(),
-            plan: Some(problem.plan),
             case: Some(instance.case.id()),
             total_cost: generation_cost + startup_cost + shutdown_cost + shed_cost,
             generation_cost,
@@ -83,20 +85,21 @@ impl Schedule {
     }
 
     /// Adds what the outages and fresh errors break, and what the dispatch knew it could not meet.
+    /// `triage` has, by period, what no commitment can.
     pub(crate) fn summarised(
         mut self,
         problem: &Problem<'_>,
         scored: &Scored,
+        triage: &[CutPool],
         hazards: &Hazards<'_>,
         control: &Control,
     ) -> Result<Self> {
-        let pools = || scored.periods.iter().map(|own| own.pool.as_ref());
+        let pools = || scored.periods.iter().map(|solved| solved.pool.as_ref());
         self.errors = hazards.security.risk.map(|_| CutPool::unmet_hours(pools()));
         let mut schedule = problem.instance.summarised(self, hazards, control)?;
         if let Some((security, report)) = problem.security.as_ref().zip(schedule.outages.as_mut()) {
-            let first = |period: usize| problem.first_pools.get().map(|own| &own[period]);
             let pools: Vec<_> =
-                pools().enumerate().map(|(period, own)| [own, first(period)]).collect();
+                pools().enumerate().map(|(period, pool)| [pool, triage.get(period)]).collect();
             security.name_set_aside(report, &pools);
         }
         Ok(schedule)

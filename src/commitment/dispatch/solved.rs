@@ -1,13 +1,16 @@
 //! What a dispatch gives.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use crate::commitment::Commitment;
 use crate::commitment::instance::unit::Window;
-use crate::opf::{CutPool, Dispatch, Outcome, Stop};
+use crate::opf::{CutPool, Dispatch, Outcome, Phase, Stop};
 
 /// A ramp or the reserve counts as met to within this.
 pub(super) const TOLERANCE_MW: f64 = 1e-5;
+/// Less shed load or short reserve than this is none.
+pub(super) const NEGLIGIBLE_MW: f64 = 1e-3;
 
 /// Each unit's window in one period, or `None` if it is off.
 pub(crate) type Fleet = Vec<Option<Window>>;
@@ -22,6 +25,11 @@ pub(crate) struct SolvedPeriod {
     pub reserve_short_mw: f64,
     /// `None` unless it was secured.
     pub pool: Option<CutPool>,
+    /// What the period sheds with no regard to security, if a search must not exceed that.
+    pub plain_shed_mw: Option<f64>,
+    /// The windows that it was solved in, and the units whose ramps from the period before were rows.
+    pub fleet: Fleet,
+    pub linked: Vec<usize>,
     /// Running, shedding, and the penalties on short reserve, imbalance and insecurity, in $.
     pub objective: f64,
 }
@@ -31,22 +39,14 @@ impl Outcome for SolvedPeriod {
         &self.dispatch
     }
 
-    fn sacrifice_mw(&self) -> f64 {
-        self.dispatch.total_shed_mw() + self.reserve_short_mw
+    fn reserve_short_mw(&self) -> f64 {
+        self.reserve_short_mw
     }
 }
 
 impl SolvedPeriod {
-    /// Only for starting from.
-    pub fn around(dispatch: Dispatch) -> Self {
-        Self {
-            dispatch,
-            reserve_price: 0.0,
-            borrowed: Vec::new(),
-            reserve_short_mw: 0.0,
-            pool: None,
-            objective: 0.0,
-        }
+    pub(super) fn serves_all(&self) -> bool {
+        self.dispatch.total_shed_mw() + self.reserve_short_mw < NEGLIGIBLE_MW
     }
 
     /// The penalty on what outages and errors break, in $/h.
@@ -54,25 +54,42 @@ impl SolvedPeriod {
         self.pool.as_ref().map_or(0.0, |pool| pool.penalty)
     }
 
-    pub(super) fn is_balanced(&self) -> bool {
+    pub fn is_balanced(&self) -> bool {
         self.dispatch.imbalances.is_empty() && self.borrowed.is_empty()
     }
 }
 
-/// A commitment with a dispatch that meets every rule, short reserve aside. If the dispatch
-/// was elastic, it may also borrow from idle units or miss the balances.
+/// A commitment with a dispatch. If that was elastic, it may borrow from idle units or miss the
+/// balances.
 #[derive(Clone, Debug)]
 pub(crate) struct Scored {
     pub on: Commitment,
     pub periods: Vec<Arc<SolvedPeriod>>,
+    /// The same before ramps joined them, for a similar commitment to reuse.
+    pub(super) apart: Vec<Arc<SolvedPeriod>>,
+    /// False if the periods were not worth joining.
+    pub(super) meets_ramps: bool,
     /// The periods' objectives, and the costs of starts and stops.
     pub objective: f64,
 }
 
 impl Scored {
-    /// Whether its own units meet the balances, which makes it a schedule.
+    /// Whether its own units meet the balances.
     pub fn is_balanced(&self) -> bool {
         self.periods.iter().all(|period| period.is_balanced())
+    }
+
+    /// Whether it meets every rule, short reserve aside.
+    pub fn is_schedule(&self) -> bool {
+        self.meets_ramps && self.is_balanced()
+    }
+
+    pub fn borrows(&self) -> bool {
+        self.periods.iter().any(|period| !period.borrowed.is_empty())
+    }
+
+    pub fn is_secured(&self) -> bool {
+        self.periods.iter().any(|period| period.pool.is_some())
     }
 
     /// Summed over the periods.
@@ -90,18 +107,25 @@ impl Scored {
 
     /// By unit and then period.
     pub fn outputs_mw(&self) -> Vec<Vec<f64>> {
-        let path_mw = |row: usize| self.periods.iter().map(|own| own.dispatch.p_mw[row]).collect();
+        let path_mw =
+            |row: usize| self.periods.iter().map(|period| period.dispatch.p_mw[row]).collect();
         (0..self.on.len()).map(path_mw).collect()
     }
 
-    /// The first of those that none beats.
-    pub fn best_of<'s>(all: impl IntoIterator<Item = &'s Self>) -> Option<&'s Self> {
-        all.into_iter().reduce(|best, own| if own.beats(best) { own } else { best })
+    /// Schedules come first, and then cheap ones.
+    pub fn beats(&self, other: &Self) -> bool {
+        (!self.is_schedule(), self.objective) < (!other.is_schedule(), other.objective)
     }
 
-    /// Balanced schedules come first, and then cheap ones.
-    pub fn beats(&self, other: &Self) -> bool {
-        (!self.is_balanced(), self.objective) < (!other.is_balanced(), other.objective)
+    /// The same among final dispatches, in which what is given up costs nothing: the safest first.
+    pub fn beats_at_last(&self, other: &Self) -> bool {
+        let rank = |scored: &Self| {
+            let pools = || scored.periods.iter().flat_map(|period| &period.pool);
+            let finished = pools().filter(|pool| pool.phase == Phase::Final).count();
+            let unmet: usize = pools().map(CutPool::unmet).sum();
+            (!scored.is_schedule(), Reverse(finished), unmet, scored.objective)
+        };
+        rank(self) < rank(other)
     }
 }
 

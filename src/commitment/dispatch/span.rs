@@ -9,8 +9,12 @@ use crate::commitment::problem::Problem;
 use crate::control::Control;
 use crate::grid::Curve;
 use crate::opf::{
-    CutPool, Effort, Offer, OperatingRules, Output, Period, Program, ReactiveReserve, Row, Stop,
+    Allowance, CutPool, Effort, Offer, OperatingRules, Output, Period, Phase, Program,
+    ReactiveReserve, Row, Stop,
 };
+
+/// A solve under security cuts, with the power flows that follow it, is worth so many plain ones.
+const SECURE_WORK: usize = 5;
 
 /// What a period of a span is given.
 #[derive(Clone, Copy)]
@@ -21,10 +25,9 @@ pub(super) struct Given<'a> {
     pub linked: &'a [usize],
     /// Whether rows hold the stores' energy. The span must then be the whole horizon.
     pub has_energy_rows: bool,
-    pub standby: &'a [ElasticOffer],
+    pub elastic_offers: &'a [ElasticOffer],
     pub warm: Option<&'a SolvedPeriod>,
-    /// A dispatch whose shed load and short reserve it may not exceed.
-    pub unsecured: Option<&'a SolvedPeriod>,
+    pub allowance: Option<&'a Allowance>,
 }
 
 impl<'a> Given<'a> {
@@ -34,9 +37,9 @@ impl<'a> Given<'a> {
             fleet,
             linked: &[],
             has_energy_rows: false,
-            standby: &[],
+            elastic_offers: &[],
             warm: None,
-            unsecured: None,
+            allowance: None,
         }
     }
 }
@@ -84,7 +87,12 @@ impl Problem<'_> {
         control: &Control,
     ) -> Result<SolvedPeriod, Stop> {
         Ok(self
-            .solve_span(&[Given { warm, ..Given::new(period, fleet) }], effort, control)?
+            .solve_span(
+                &[Given { warm, ..Given::new(period, fleet) }],
+                Phase::Search,
+                effort,
+                control,
+            )?
             .remove(0))
     }
 
@@ -92,7 +100,8 @@ impl Problem<'_> {
     /// that out.
     fn lacks_a_source(&self, given: &Given<'_>) -> bool {
         let running = (0..given.fleet.len()).filter(|&row| given.fleet[row].is_some());
-        let rows = running.chain(given.standby.iter().map(|own| own.offer().generator));
+        let rows =
+            running.chain(given.elastic_offers.iter().map(|elastic| elastic.offer().generator));
         let sources = rows.filter_map(|row| self.network.generator_buses[row]);
         let mut unfed =
             self.network.islands.iter().filter(|island| !island.holds_any(sources.clone()));
@@ -140,6 +149,11 @@ impl Problem<'_> {
                 let abilities = self.abilities(part.given.period, |row| part.given.fleet[row]);
                 rows.push(pool.add_rows(security, &mut program, &part.columns, &abilities));
             }
+            self.add_work(
+                span.len()
+                    * self.network.bus_count()
+                    * if pools.is_empty() { 1 } else { SECURE_WORK },
+            );
             let point = match program.solve(effort, control) {
                 Err(stop) if stop != Stop::Interrupted && modes.start_over() => continue,
                 outcome => outcome?,
@@ -153,10 +167,17 @@ impl Problem<'_> {
         };
         let read = |part: &Part<'_>| {
             let (mut dispatch, base) = (part.columns.read(&program, &point), self.case.base_mva);
-            let mut borrowed = self.borrowed(part.given.standby, &mut dispatch);
-            // An idle unit that alone keeps its island lit is missed, even if it gives nothing.
-            if borrowed.is_empty() && self.lacks_a_source(&Given { standby: &[], ..part.given }) {
-                borrowed.extend(part.given.standby.iter().map(|own| (own.offer().generator, 1.0)));
+            let mut borrowed = self.borrowed(part.given.elastic_offers, &mut dispatch);
+            // An idle unit that alone keeps its island energised is missed, even if it gives nothing.
+            if borrowed.is_empty()
+                && self.lacks_a_source(&Given { elastic_offers: &[], ..part.given })
+            {
+                borrowed.extend(
+                    part.given
+                        .elastic_offers
+                        .iter()
+                        .map(|elastic| (elastic.offer().generator, 1.0)),
+                );
             }
             let short_mw =
                 part.reserve.and_then(|(_, short)| short).map(|short| point.column(short) * base);
@@ -171,6 +192,9 @@ impl Problem<'_> {
                 borrowed,
                 reserve_short_mw,
                 pool: None,
+                plain_shed_mw: part.given.warm.and_then(|warm| warm.plain_shed_mw),
+                fleet: part.given.fleet.clone(),
+                linked: part.given.linked.to_vec(),
             }
         };
         Ok(parts.iter().map(read).collect())
@@ -185,8 +209,8 @@ impl Problem<'_> {
         let (loads, guess) =
             (&self.instance.loads[given.period], given.warm.map(|warm| &warm.dispatch));
         let mut offers = self.offers(given.fleet);
-        offers.extend(given.standby.iter().map(ElasticOffer::offer));
-        let most_shed_mw = given.unsecured.map(|own| &own.dispatch.shed_mw[..]);
+        offers.extend(given.elastic_offers.iter().map(ElasticOffer::offer));
+        let most_shed_mw = given.allowance.map(|allowance| &allowance.shed_mw[..]);
         let columns = Period::add(
             program,
             OperatingRules { most_shed_mw, reactive_reserve, ..self.rules() },
@@ -246,7 +270,7 @@ impl Problem<'_> {
 
     /// The sum of r, or of ceiling - p, plus a priced shortfall, is at least what is wanted.
     fn add_reserve(&self, program: &mut Program<'_>, state: usize, part: &mut Part<'_>) {
-        let (base, Given { period, fleet, warm, unsecured, .. }) = (self.case.base_mva, part.given);
+        let (base, Given { period, fleet, warm, allowance, .. }) = (self.case.base_mva, part.given);
         let wanted = self.instance.reserve_mw[period] / base;
         if wanted <= 0.0 {
             return;
@@ -263,7 +287,8 @@ impl Problem<'_> {
                 }
             }
         }
-        let most = unsecured.map_or(1.1 * wanted, |own| 1.0001 * own.reserve_short_mw / base);
+        let most =
+            allowance.map_or(1.1 * wanted, |allowed| 1.0001 * allowed.reserve_short_mw / base);
         let short = program.add_column(most, self.reserve_shortfall_prices[period] * base, 0.0);
         terms.extend(short.map(|column| (column, 1.0)));
         let row =

@@ -4,13 +4,13 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::evaluate::{Accuracy, Evaluation};
 use super::solved::{Fleet, Scored, SolvedPeriod, Unscored};
 use super::span::{Given, Part};
-use crate::commitment::Commitment;
 use crate::commitment::instance::unit::Window;
 use crate::commitment::problem::Problem;
 use crate::control::Control;
-use crate::opf::{Effort, Point, Program};
+use crate::opf::{Point, Program, Stop};
 
 /// In $/MWh. Where power is free, it keeps a store from charging and discharging at once.
 const TIE_BREAK: f64 = 0.01;
@@ -44,77 +44,84 @@ pub(super) struct Cycle {
 }
 
 impl Problem<'_> {
-    /// The windows of a commitment, with each store held to its path in a `similar` dispatch, or
-    /// at rest.
-    pub fn fleets_near<'s>(
-        &self,
-        on: &Commitment,
-        similar: impl Fn(usize) -> Option<&'s SolvedPeriod>,
-    ) -> Vec<Fleet> {
-        let mut fleets = self.fleets(on);
-        for (period, fleet) in fleets.iter_mut().enumerate() {
+    /// The windows of a dispatch's commitment, with each store held to its path there.
+    pub fn fleets_at(&self, scored: &Scored) -> Vec<Fleet> {
+        let mut fleets = self.fleets(&scored.on);
+        for (fleet, solved) in fleets.iter_mut().zip(&scored.periods) {
             for (row, _) in self.stores() {
-                let known_mw = similar(period).map(|own| own.dispatch.p_mw[row]);
-                fleet[row] =
-                    Some(Window::held_at(known_mw.unwrap_or_else(|| self.resting_mw(row, period))));
+                fleet[row] = Some(Window::held_at(solved.dispatch.p_mw[row]));
             }
         }
         fleets
     }
 
-    /// The same dispatch or a cheaper one, with the stores on their best paths.
-    pub fn free_stores(&self, held: Scored, effort: Effort, control: &Control) -> Scored {
-        if !self.has_stores() {
+    /// The same dispatch or a better one, with the stores on their best paths. That takes one
+    /// program of the whole horizon, so a search does it only where its spans are that long.
+    pub(super) fn free_stores(
+        &self,
+        asked: Evaluation<'_>,
+        held: Scored,
+        control: &Control,
+    ) -> Scored {
+        let is_final = asked.accuracy == Accuracy::Final;
+        let span = if is_final { self.tuning.final_span } else { self.tuning.search_span };
+        if !is_final && (span < self.periods || held.objective > self.cutoff(asked)) {
             return held;
         }
-        let (mut fleets, has_windows) = (self.fleets(&held.on), self.has_many_ramps(&held.on));
-        if has_windows {
+        let (mut fleets, has_ramp_rows) = (self.fleets(&held.on), span >= self.periods);
+        if !has_ramp_rows {
+            let units = ..self.instance.units.len();
             for (fleet, narrow) in
-                fleets.iter_mut().zip(self.hold(&held.on, held.outputs_mw(), |_, _| false))
+                fleets.iter_mut().zip(self.hold(&held.on, held.outputs_mw(), |_| false))
             {
-                let units = ..self.instance.units.len();
                 fleet[units].copy_from_slice(&narrow[units]);
             }
         }
-        let freed =
-            self.solve_whole(&held.on, &fleets, !has_windows, &held.periods, effort, control);
-        freed.ok().filter(|freed| freed.beats(&held)).unwrap_or(held)
+        match self.solve_whole(asked, &fleets, has_ramp_rows, &held.periods, control) {
+            Ok(freed) if is_final && !held.beats_at_last(&freed) => freed,
+            Ok(freed) if !is_final && freed.beats(&held) => freed,
+            _ => held,
+        }
     }
 
-    /// For a commitment that has no dispatch while the stores rest. Its periods are first solved
+    /// For a commitment that has no dispatch while the stores are held. Its periods are first solved
     /// as if the stores had no limit on their energy, which names those that have no solution.
     pub(super) fn lean_on_stores(
         &self,
-        on: &Commitment,
-        effort: Effort,
+        asked: Evaluation<'_>,
         control: &Control,
     ) -> Result<Scored, Unscored> {
-        let fleets = self.fleets(on);
+        let fleets = self.fleets(asked.on);
         let apart = self.for_each_period(control, |period| {
-            self.solve_period(period, &fleets[period], None, effort, control).map(Arc::new)
+            let warm = asked.near.map(|near| &*near.periods[period]);
+            self.solve_period(period, &fleets[period], warm, asked.effort, control).map(Arc::new)
         })?;
-        self.solve_whole(on, &fleets, true, &apart, effort, control)
+        self.solve_whole(asked, &fleets, true, &apart, control)
     }
 
     fn solve_whole(
         &self,
-        on: &Commitment,
+        asked: Evaluation<'_>,
         fleets: &[Fleet],
         has_ramp_rows: bool,
         warm: &[Arc<SolvedPeriod>],
-        effort: Effort,
         control: &Control,
     ) -> Result<Scored, Unscored> {
-        let linked: Vec<usize> = (0..self.units.len()).filter(|_| has_ramp_rows).collect();
+        let linked: Vec<usize> =
+            if has_ramp_rows { (0..self.units.len()).collect() } else { Vec::new() };
+        let offers: Vec<_> =
+            (0..self.periods).map(|period| self.elastic_offers(asked, period)).collect();
         let given = |period: usize| Given {
             linked: &linked,
             warm: Some(&warm[period]),
             has_energy_rows: true,
+            elastic_offers: &offers[period],
             ..Given::new(period, &fleets[period])
         };
-        match self.solve_span(&(0..self.periods).map(given).collect::<Vec<_>>(), effort, control) {
-            Ok(solved) => Ok(self.scored(on, solved.into_iter().map(Arc::new).collect())),
-            Err(_) if control.should_stop() => Err(Unscored::Stopped),
+        let span: Vec<Given<'_>> = (0..self.periods).map(given).collect();
+        match self.solve_span(&span, asked.accuracy.into(), asked.effort, control) {
+            Ok(solved) => Ok(self.scored(asked.on, solved.into_iter().map(Arc::new).collect())),
+            Err(Stop::Interrupted) => Err(Unscored::Stopped),
             Err(stop) => Err(Unscored::Ramps(stop)),
         }
     }
@@ -176,7 +183,7 @@ impl Problem<'_> {
     /// charges if it has room for that, and else makes room. Returns whether any did both.
     pub(super) fn choose_modes(&self, cycles: &[Cycle], point: &Point, modes: &mut Modes) -> bool {
         let mw = |column: Option<usize>| {
-            column.map_or(0.0, |own| point.column(own) * self.case.base_mva)
+            column.map_or(0.0, |column| point.column(column) * self.case.base_mva)
         };
         let known = modes.charges.len();
         for ((_, store), cycles) in self.stores().zip(cycles.chunk_by(|a, b| a.row == b.row)) {

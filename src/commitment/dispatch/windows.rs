@@ -3,59 +3,46 @@
 //! Each unit gets a path that its ramps allow, near an earlier dispatch. Neighbouring periods then
 //! split the ramp that the path leaves spare, so any outputs within the windows meet the ramps.
 
-use super::solved::{Fleet, Scored, TOLERANCE_MW, Unscored};
+use std::sync::Arc;
+
+use super::evaluate::Evaluation;
+use super::solved::{Fleet, SolvedPeriod, TOLERANCE_MW};
 use crate::commitment::Commitment;
 use crate::commitment::instance::unit::{Unit, Window};
 use crate::commitment::problem::Problem;
-use crate::control::Control;
-use crate::opf::Effort;
 
 /// With less than this many times the wanted reserve, it comes before any other use of a ramp.
 const SCARCE_RESERVE: f64 = 2.0;
 
 impl Problem<'_> {
-    /// A dispatch of `on` near `guide`. Periods of the guide that still hold are kept.
-    pub fn follow(
-        &self,
-        on: &Commitment,
-        guide: &Scored,
-        effort: Effort,
-        control: &Control,
-    ) -> Result<Scored, Unscored> {
-        let subproblems = self.steady_subproblems();
-        let is_elastic = matches!(effort, Effort::Elastic(_));
-        let mut is_stale: Vec<bool> =
-            guide.periods.iter().map(|own| !is_elastic && !own.is_balanced()).collect();
+    /// The outputs that windows are to lie around, by unit and period; and by period, whether any
+    /// unit can do other things than in the similar dispatch. Such a unit answers the prices there.
+    pub(super) fn wanted_outputs(&self, asked: Evaluation<'_>) -> (Vec<Vec<f64>>, Vec<bool>) {
+        let mut is_changed = vec![false; self.periods];
         let path_mw = |(row, unit): (usize, &Unit)| {
-            let (windows, before) = (unit.windows(&on[row]), unit.windows(&guide.on[row]));
-            let wanted_mw = |period: usize| match &*guide.periods[period] {
-                solved if windows[period] == before[period] => solved.dispatch.p_mw[row],
-                solved => {
-                    is_stale[period] = true;
-                    subproblems[row].solve(windows[period], self.unit_prices(solved, row)).output.re
+            let Some(near) = asked.near else { return vec![0.0; self.periods] };
+            let (windows, before) = (unit.windows(&asked.on[row]), unit.windows(&near.on[row]));
+            let wanted_mw = |(period, solved): (usize, &Arc<SolvedPeriod>)| {
+                if windows[period] == before[period] {
+                    return solved.dispatch.p_mw[row];
                 }
+                is_changed[period] = true;
+                let prices = self.unit_prices(solved, row);
+                self.steady_subproblems()[row].solve(windows[period], prices).output.re
             };
-            (0..self.periods).map(wanted_mw).collect()
+            near.periods.iter().enumerate().map(wanted_mw).collect()
         };
-        let held =
-            self.hold(on, self.units.iter().enumerate().map(path_mw).collect(), |_, _| false);
-        let periods = self.for_each_period(control, |period| {
-            let earlier = &guide.periods[period];
-            if !is_stale[period] && self.admits(period, &held[period], &earlier.dispatch.p_mw) {
-                return Ok(earlier.clone());
-            }
-            self.solve_within(on, period, &held[period], Some(earlier), effort, control)
-        })?;
-        Ok(self.scored(on, periods))
+        let answers_mw = self.units.iter().enumerate().map(path_mw).collect();
+        (asked.planned_mw.map_or(answers_mw, <[_]>::to_vec), is_changed)
     }
 
-    /// Each period's windows around outputs that are given by unit and then period. A ramp into a
-    /// period that `has_row` for the unit is left to that row. Stores keep to their paths.
+    /// Each period's windows around outputs that are given by unit and then period. The ramps into a
+    /// period that `has_rows` are left to those rows. Stores keep to their paths.
     pub(super) fn hold(
         &self,
         on: &Commitment,
         wanted_mw: Vec<Vec<f64>>,
-        has_row: impl Fn(usize, usize) -> bool,
+        has_rows: impl Fn(usize) -> bool,
     ) -> Vec<Fleet> {
         let mut spare_mw: Vec<f64> =
             self.instance.reserve_mw.iter().map(|mw| -SCARCE_RESERVE * mw).collect();
@@ -72,7 +59,9 @@ impl Problem<'_> {
             }
             let path_mw = nearest_path(unit, &windows, wanted_mw);
             for (period, window) in windows.iter().enumerate() {
-                let Some(ceiling_mw) = window.and_then(|own| own.ceiling_mw) else { continue };
+                let Some(ceiling_mw) = window.and_then(|window| window.ceiling_mw) else {
+                    continue;
+                };
                 let reach_mw = if period > 0 && on[period - 1] {
                     path_mw[period - 1] + unit.ramp_up_mw
                 } else {
@@ -83,9 +72,9 @@ impl Problem<'_> {
             units.push((unit, windows, path_mw));
         }
         let mut held = vec![Fleet::new(); self.periods];
-        for (row, (unit, mut windows, path_mw)) in units.into_iter().enumerate() {
+        for (unit, mut windows, path_mw) in units {
             if unit.has_ramps() {
-                let periods = (1..self.periods).filter(|&period| !has_row(row, period));
+                let periods = (1..self.periods).filter(|&period| !has_rows(period));
                 split_spare_ramps(unit, &path_mw, &mut windows, periods, |period| {
                     spare_mw[period] < 0.0
                 });
@@ -114,7 +103,7 @@ fn nearest_path(unit: &Unit, windows: &[Option<Window>], mut path_mw: Vec<f64>) 
     path_mw
         .iter_mut()
         .zip(windows)
-        .for_each(|(mw, window)| *mw = window.map_or(0.0, |own| within(own, *mw)));
+        .for_each(|(mw, window)| *mw = window.map_or(0.0, |window| within(window, *mw)));
     for period in (1..windows.len()).rev() {
         if let (Some(window), Some(_)) = (windows[period - 1], windows[period]) {
             let (mw, next_mw) = (path_mw[period - 1], path_mw[period]);

@@ -8,11 +8,15 @@ use crate::commitment::{Commitment, Duty, Unit};
 use crate::grid::Complex;
 use crate::milp::{Failure, Linear, LiveLp, Model, Request, Solution, Variable};
 
+/// For each row, a warm linear solve and a run of branch and bound are about as much work as an AC
+/// solve of so many buses.
+const LP_WORK: usize = 1;
+const MILP_WORK: usize = 20;
+
 pub(crate) struct Formulation<'a> {
     pub problem: &'a Problem<'a>,
     pub model: Model,
-    /// The second one is only for trying two ways at once.
-    live: [LiveLp; 2],
+    live: LiveLp,
     /// By period, for a coarse model.
     lazy_ramps: Vec<LazyRamps>,
     /// p, by unit and then period.
@@ -159,20 +163,18 @@ impl<'a> Formulation<'a> {
 
     /// Relaxations go on from the last one; a MILP is solved on its own.
     pub fn solve(&mut self, request: Request<'_>) -> Result<Solution, Failure> {
+        self.problem
+            .add_work(self.model.row_count() * if request.relaxed { LP_WORK } else { MILP_WORK });
+        self.solve_uncounted(request)
+    }
+
+    /// The same for what runs beside the search, whose budgets must not depend on it.
+    pub fn solve_uncounted(&mut self, request: Request<'_>) -> Result<Solution, Failure> {
         if request.relaxed {
-            self.live[0].solve(&self.model, request)
+            self.live.solve(&self.model, request)
         } else {
             self.model.solve(request)
         }
-    }
-
-    /// Two relaxations, side by side.
-    pub fn solve_both(
-        &mut self,
-        [first, second]: [Request<'_>; 2],
-    ) -> [Result<Solution, Failure>; 2] {
-        let (model, [one, other]) = (&self.model, &mut self.live);
-        rayon::join(|| one.solve(model, first), || other.solve(model, second)).into()
     }
 
     /// Adds the lazy ramp rows that a solution breaks. Returns whether there were any.
@@ -236,6 +238,14 @@ impl<'a> Formulation<'a> {
 
     pub fn output(&self, row: usize, period: usize) -> &Linear {
         &self.outputs[row][period]
+    }
+
+    pub fn generation(&self, period: usize, bus: usize) -> &Linear {
+        &self.generation[period][bus]
+    }
+
+    pub fn shed(&self, period: usize, bus: usize) -> &Linear {
+        &self.shed[period][bus]
     }
 
     pub fn set_point(&self, period: usize, bus: usize) -> Option<&Linear> {

@@ -3,16 +3,20 @@
 pub(super) mod paths;
 mod stores;
 pub(super) mod subproblem;
+pub(super) mod tuning;
 
 use std::borrow::Cow;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use crate::commitment::schedule::plan::Plan;
+use self::subproblem::UnitSubproblem;
+use self::tuning::{Size, Task, Tuning};
+use crate::commitment::schedule::plan::{Plan, Ramps, Strategy};
 use crate::commitment::{Duty, Instance, Unit};
 use crate::control::Control;
 use crate::error::{Error, Result, some_of};
 use crate::grid::{Case, Network};
-use crate::opf::{CutPool, OperatingRules, SecurityConstraints, Topology};
+use crate::opf::{OperatingRules, SecurityConstraints, Topology};
 
 pub(crate) struct Problem<'a> {
     pub instance: &'a Instance,
@@ -20,7 +24,7 @@ pub(crate) struct Problem<'a> {
     pub case: Cow<'a, Case>,
     pub network: Arc<Network>,
     pub topology: Topology,
-    pub plan: Plan,
+    pub tuning: Tuning,
     /// What stands in for an infinite limit.
     pub far_mw: f64,
     /// The instance's units, with finite limits, and unavailable where their bus is dead.
@@ -33,9 +37,9 @@ pub(crate) struct Problem<'a> {
     pub reserve_shortfall_prices: Vec<f64>,
     /// What the dispatches answer to, if anything.
     pub security: Option<SecurityConstraints<'a>>,
-    /// By period, the pool of a dispatch that has no similar one to start from. Until these
-    /// are set, such a dispatch is not secured.
-    pub first_pools: OnceLock<Vec<CutPool>>,
+    /// In AC solves of one bus. Whole numbers add up to the same in any order.
+    work: AtomicU64,
+    steady_subproblems: OnceLock<Vec<UnitSubproblem>>,
     /// By store and period.
     resting_paths_mw: Vec<Vec<f64>>,
 }
@@ -67,7 +71,7 @@ impl<'a> Problem<'a> {
             case,
             topology: Topology::new(network.clone()),
             network,
-            plan: Plan::given(instance),
+            tuning: Tuning::new(Size::default(), Task::default()),
             far_mw,
             units,
             periods,
@@ -75,37 +79,89 @@ impl<'a> Problem<'a> {
             shed_price,
             reserve_shortfall_prices: vec![2.0 * shed_price; periods],
             security: None,
-            first_pools: OnceLock::new(),
+            work: AtomicU64::new(0),
+            steady_subproblems: OnceLock::new(),
             resting_paths_mw: Vec::new(),
         };
         let resting = |store| problem.store_path_mw(store, vec![0.0; periods]);
         problem.resting_paths_mw = instance.stores.iter().map(resting).collect();
+        problem.tune(Task::default());
         Ok(problem)
     }
 
-    /// For a search: a unit that costs nothing and can idle does no harm, so it is always on.
-    /// In a minor island it may do harm, by keeping lit what cannot cover its own losses.
-    pub fn keep_free_units_on(&mut self) {
-        let units = self.units.iter_mut().zip(&self.case.generators);
-        for ((unit, generator), bus) in units.zip(&self.network.generator_buses) {
-            if self.network.minor_islands().any(|island| island.holds_any(bus.iter().copied())) {
-                continue;
-            }
-            let can_idle =
-                unit.min_mw == 0.0 && generator.q_min_mvar <= 0.0 && generator.q_max_mvar >= 0.0;
-            let is_free = unit.cost.at(0.0) <= 0.0
-                && generator.reactive_cost.is_none()
-                && unit.shutdown_cost >= 0.0
-                && unit.startup_costs.iter().all(|category| category.1 == 0.0);
-            if unit.duty == Duty::Scheduled
-                && can_idle
-                && is_free
-                && !unit.fixed.contains(&Some(false))
-                && (unit.initially_on || unit.locked_periods() == 0)
-            {
-                unit.duty = Duty::MustRun;
-            }
+    /// Ready for a search, unless no commitment is possible.
+    pub fn for_search(instance: &'a Instance, control: &Control) -> Result<Self> {
+        let mut problem = Self::new(instance, control)?;
+        problem.keep_free_units_on();
+        problem.require_possible()?;
+        problem.serve_load_before_hopeless_reserve(&problem.all_on());
+        Ok(problem)
+    }
+
+    /// A plan with this strategy, and nothing else but how ramps are met.
+    pub fn plan(&self, strategy: Strategy) -> Plan {
+        Plan {
+            strategy,
+            slopes: None,
+            samples: None,
+            reactive: None,
+            has_sketch: false,
+            ramps: if self.tuning.search_span >= self.periods {
+                Ramps::Joined
+            } else {
+                Ramps::Windows
+            },
+            polish: None,
+            bound: None,
+            is_brief: false,
+            has_sparse_security: false,
         }
+    }
+
+    pub fn size(&self) -> Size {
+        let buses = self.network.used_buses(&self.instance.loads[0]);
+        // Whether a free unit is kept on does not change the size, so `score` and `uc` agree.
+        let units = self.scheduled_units().filter(|&row| !self.is_harmless(row)).count();
+        Size { units, periods: self.periods, buses }
+    }
+
+    pub fn tune(&mut self, task: Task) {
+        self.tuning = Tuning::new(self.size(), task);
+    }
+
+    /// Counts as much work as an AC solve of so many buses.
+    pub fn add_work(&self, buses: usize) {
+        self.work.fetch_add(buses as u64, Ordering::Relaxed);
+    }
+
+    /// All work so far, in AC solves of one period.
+    pub fn work(&self) -> f64 {
+        self.work.load(Ordering::Relaxed) as f64 / self.network.bus_count() as f64
+    }
+
+    /// For a search: a unit that can do no harm is always on.
+    pub fn keep_free_units_on(&mut self) {
+        for row in self.scheduled_units().filter(|&row| self.is_harmless(row)).collect::<Vec<_>>() {
+            self.units[row].duty = Duty::MustRun;
+        }
+    }
+
+    /// Whether a unit costs nothing and can idle. In a minor island it may still do harm, by keeping
+    /// energised what cannot cover its own losses.
+    fn is_harmless(&self, row: usize) -> bool {
+        let (unit, generator) = (&self.units[row], &self.case.generators[row]);
+        let bus = self.network.generator_buses[row];
+        let can_idle =
+            unit.min_mw == 0.0 && generator.q_min_mvar <= 0.0 && generator.q_max_mvar >= 0.0;
+        let is_free = unit.cost.at(0.0) <= 0.0
+            && generator.reactive_cost.is_none()
+            && unit.shutdown_cost >= 0.0
+            && unit.startup_costs.iter().all(|category| category.1 == 0.0);
+        can_idle
+            && is_free
+            && !unit.fixed.contains(&Some(false))
+            && (unit.initially_on || unit.locked_periods() == 0)
+            && !self.network.minor_islands().any(|island| island.holds_any(bus.iter().copied()))
     }
 
     /// Names a unit or a period that no commitment can satisfy.
@@ -202,6 +258,10 @@ impl<'a> Problem<'a> {
                 unit.duty == Duty::Unavailable
                     || unit.first_period_mw().min(unit.last_period_mw()) >= unit.max_mw
             })
+    }
+
+    pub fn has_ramps(&self) -> bool {
+        self.units.iter().any(|unit| unit.duty != Duty::Unavailable && unit.has_ramps())
     }
 
     /// The rows of the units that have a choice.

@@ -25,6 +25,7 @@ pub(crate) struct UnitSolution {
 }
 
 /// A unit that takes prices as given.
+#[derive(Clone)]
 pub(crate) struct UnitSubproblem {
     /// The convex stand-in for its cost, as (MW, $/h).
     corners: Vec<(f64, f64)>,
@@ -72,12 +73,13 @@ impl UnitSubproblem {
 impl Problem<'_> {
     /// Each with the reserve that its ramp allows at a steady output. That is nearer the truth,
     /// but no bound on it.
-    pub fn steady_subproblems(&self) -> Vec<UnitSubproblem> {
-        let steady = |(taker, unit): (UnitSubproblem, &Unit)| UnitSubproblem {
+    pub fn steady_subproblems(&self) -> &[UnitSubproblem] {
+        let steady = |(subproblem, unit): (UnitSubproblem, &Unit)| UnitSubproblem {
             most_reserve_mw: unit.ramp_up_mw,
-            ..taker
+            ..subproblem
         };
-        self.subproblems().into_iter().zip(&self.units).map(steady).collect()
+        self.steady_subproblems
+            .get_or_init(|| self.subproblems().into_iter().zip(&self.units).map(steady).collect())
     }
 
     /// One for each unit.
@@ -85,9 +87,10 @@ impl Problem<'_> {
         let finite = |limit_mvar: f64| {
             if limit_mvar.is_finite() { limit_mvar } else { self.far_mw.copysign(limit_mvar) }
         };
-        let taker = |(unit, generator): (&Unit, &Generator)| {
-            let widen =
-                |(low, high): (f64, f64), own: &(f64, f64)| (low.min(own.0), high.max(own.1));
+        let subproblem = |(unit, generator): (&Unit, &Generator)| {
+            let widen = |(low, high): (f64, f64), limits: &(f64, f64)| {
+                (low.min(limits.0), high.max(limits.1))
+            };
             let (low_mw, high_mw) =
                 unit.hourly_mw.iter().fold((unit.min_mw, unit.max_mw.max(unit.min_mw)), widen);
             UnitSubproblem {
@@ -96,6 +99,6 @@ impl Problem<'_> {
                 reactive_limits_mvar: (finite(generator.q_min_mvar), finite(generator.q_max_mvar)),
             }
         };
-        self.units.iter().zip(&self.case.generators).map(taker).collect()
+        self.units.iter().zip(&self.case.generators).map(subproblem).collect()
     }
 }

@@ -2,6 +2,5 @@
 
 pub(super) mod count;
 pub(super) mod enumerate;
-pub(super) mod exhaustive;
 pub(super) mod neighbours;
 pub(super) mod published;

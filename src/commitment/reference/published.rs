@@ -4,15 +4,22 @@
 //! units are on or not. `docs/paper.md` lists what the paper leaves open.
 
 use crate::approximation::{Direction, Target, fit_planes, has_enough_samples};
+use crate::commitment::bound::Bound;
+use crate::commitment::masters::{Relaxation, infeasible};
 use crate::commitment::model::formulation::Formulation;
 use crate::commitment::model::network::{Dc, NetworkModel};
 use crate::commitment::model::units::Detail;
-use crate::commitment::search::{Search, infeasible};
-use crate::commitment::{Commitment, Method};
+use crate::commitment::problem::Problem;
+use crate::commitment::problem::tuning::{MilpTuning, Task};
+use crate::commitment::schedule::plan::{Plan, Slopes, Strategy};
+use crate::commitment::search::{Job, search};
+use crate::commitment::{CommitSettings, Commitment, Instance, Method, Schedule, Status};
+use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::fit::{Design, Loss};
 use crate::grid::Role;
-use crate::milp::{Failure, Linear, Solution};
+use crate::milp::{Failure, Linear, Request, Solution};
+use crate::opf::Effort;
 use crate::parallel;
 use crate::powerflow::{Channel, Newton, Setup};
 use crate::random::Stream;
@@ -20,6 +27,8 @@ use crate::sampling::{Draws, Quantity, Sampler, Swing};
 
 const SPREAD: f64 = 0.3;
 const MAX_ROUNDS: usize = 30;
+/// However large it is, the MILP gets so many nodes of branch and bound.
+const LEAST_NODES: usize = 500;
 /// Dispatches this close count as the same.
 const SAME_MW: f64 = 0.01;
 
@@ -39,21 +48,89 @@ struct PeriodRows {
     rows: Vec<SoftRow>,
 }
 
+#[derive(Clone, Copy)]
+struct Context<'a> {
+    problem: &'a Problem<'a>,
+    settings: &'a CommitSettings,
+    control: &'a Control,
+}
+
 struct Published<'a> {
-    search: &'a Search<'a>,
+    context: &'a Context<'a>,
     periods: Vec<PeriodRows>,
 }
 
-/// The last schedule of the method, and its MILP objective.
-pub(crate) fn commit(search: &Search<'_>) -> Result<(Commitment, f64)> {
-    let problem = search.problem;
-    if search.settings.method == Method::Dc {
-        let mut outcome = solve(search, &mut Dc::new(problem, None)?, &[])?;
+/// The method's last schedule, dispatched under the AC equations.
+pub(in crate::commitment) fn commit(
+    instance: &Instance,
+    settings: &CommitSettings,
+    job: Job<'_>,
+    control: &Control,
+) -> Result<Schedule> {
+    // A little time is kept for the dispatch.
+    let timed = control.timed(settings.time_limit_s.map(|seconds| 0.9 * seconds - 0.1));
+    let hazards = instance.hazards(&settings.security, settings.seed, control)?;
+    let mut problem = Problem::for_search(instance, control)?;
+    problem.tune(Task { solver: settings.solver, is_brief: job.is_brief, ..Task::default() });
+    let (on, milp_objective) = match propose(&Context {
+        problem: &problem,
+        settings,
+        control: &timed,
+    }) {
+        Err(Error::Interrupted) if !control.is_cancelled() => {
+            control.warn(
+                "time ran out before the MILP gave a schedule, so this one comes from prices",
+            );
+            let first =
+                CommitSettings { time_limit_s: Some(f64::MIN_POSITIVE), ..settings.clone() };
+            return Ok(Schedule { as_published: true, ..search(instance, &first, job, control)? });
+        }
+        proposed => proposed?,
+    };
+    let scored = problem
+        .score(&on, Effort::THOROUGH, control)
+        .map_err(|cause| problem.explain_unscored(&on, &cause, control))?;
+    let (relaxed, mut bound) =
+        (problem.relax_all_periods(Effort::Quick, &timed), Bound::new(&problem, settings.solver));
+    bound.by_prices(&relaxed, &timed);
+    bound.by_flows(&relaxed, &timed);
+    let slopes = match settings.method {
+        Method::Taylor => Some(Slopes::Taylor),
+        Method::Cbla if has_enough_samples(settings.samples, problem.features()) => {
+            Some(Slopes::Fitted)
+        }
+        Method::Cbla => Some(Slopes::Scaled),
+        _ => None,
+    };
+    let samples = (settings.method == Method::Cbla).then_some(settings.samples);
+    let mut schedule = Schedule::verified(&problem, &scored, &settings.method.to_string())?;
+    schedule.set_bound(
+        Plan { slopes, samples, ..problem.plan(Strategy::BranchAndBound) },
+        bound.finish(&scored, &timed),
+    );
+    let Schedule { total_cost, shed_mwh, .. } = schedule;
+    job.trace.add_step("published", problem.work(), (Some(total_cost), Some(total_cost)), control);
+    let schedule = Schedule {
+        as_published: true,
+        status: Status::of(&timed),
+        milp_objective: Some(milp_objective),
+        cost_before_polish: Some(total_cost),
+        shed_mwh_before_polish: Some(shed_mwh),
+        ..schedule
+    };
+    schedule.summarised(&problem, &scored, &[], &hazards, control)
+}
+
+/// The last commitment of the method, and its MILP objective.
+fn propose(context: &Context<'_>) -> Result<(Commitment, f64)> {
+    let problem = context.problem;
+    if context.settings.method == Method::Dc {
+        let mut outcome = solve(context, &mut Dc::new(problem, None)?, &[])?;
         if matches!(outcome, Err(Failure::Infeasible)) {
-            search.control.warn(
+            context.control.warn(
                 "(10) has no solution with hard line limits, so overloads are priced like shed load",
             );
-            outcome = solve(search, &mut Dc::new(problem, Some(problem.shed_price))?, &[])?;
+            outcome = solve(context, &mut Dc::new(problem, Some(problem.shed_price))?, &[])?;
         }
         let (milp, solution) = outcome.map_err(explain)?;
         return Ok((milp.commitment(&solution.values), solution.objective));
@@ -63,24 +140,24 @@ pub(crate) fn commit(search: &Search<'_>) -> Result<(Commitment, f64)> {
         let scale_mw =
             problem.case.base_mva * problem.instance.load_mw(period) / problem.case.load_mw();
         period_rows(
-            search,
+            context,
             period,
             0,
             problem.network.generation.iter().map(|output| output.re * scale_mw).collect(),
         )
     };
     let mut model = Published {
-        search,
+        context,
         periods: parallel::map(0..problem.periods, nominal).collect::<Result<_>>()?,
     };
     let (mut history, mut cycling): (Vec<Commitment>, Vec<Commitment>) = Default::default();
     let mut last: Option<(Commitment, f64, Vec<Vec<f64>>)> = None;
     for round in 1..=MAX_ROUNDS {
-        search.control.progress("committing as published", round, 0);
-        let (milp, solution) = match solve(search, &mut model, &cycling)? {
+        context.control.progress("committing as published", round, 0);
+        let (milp, solution) = match solve(context, &mut model, &cycling)? {
             Err(Failure::Infeasible | Failure::Stopped) if last.is_some() => break,
             Err(Failure::Solver(cause)) if last.is_some() => {
-                search.control.warn(format!("the published loop ends in round {round}: {cause}"));
+                context.control.warn(format!("the published loop ends in round {round}: {cause}"));
                 break;
             }
             outcome => outcome.map_err(explain)?,
@@ -101,18 +178,18 @@ pub(crate) fn commit(search: &Search<'_>) -> Result<(Commitment, f64)> {
             .filter(|&period| !model.periods[period].covers(&generation_mw[period]))
             .collect();
         last = Some((on.clone(), solution.objective, generation_mw.clone()));
-        if search.settings.method == Method::Taylor || (repeats && outside.is_empty()) {
+        if context.settings.method == Method::Taylor || (repeats && outside.is_empty()) {
             break;
         }
         if round == MAX_ROUNDS {
-            search.control.warn(format!("the published loop had not settled after {MAX_ROUNDS} rounds; this is its last schedule"));
+            context.control.warn(format!("the published loop had not settled after {MAX_ROUNDS} rounds; this is its last schedule"));
         }
         if history.last() != Some(&on) && history.contains(&on) {
             cycling.push(on.clone());
         }
         history.push(on);
         let resample = |period: usize| {
-            (period, period_rows(search, period, round as u64, generation_mw[period].clone()))
+            (period, period_rows(context, period, round as u64, generation_mw[period].clone()))
         };
         for (period, rows) in parallel::map(outside, resample) {
             // A dispatch with no power flow cannot be sampled around; its period keeps its rows.
@@ -125,15 +202,20 @@ pub(crate) fn commit(search: &Search<'_>) -> Result<(Commitment, f64)> {
 }
 
 fn solve<'a>(
-    search: &Search<'a>,
+    context: &Context<'a>,
     network: &mut dyn NetworkModel,
     forbidden: &[Commitment],
 ) -> Result<Result<(Formulation<'a>, Solution), Failure>> {
-    let mut milp = Formulation::new(search.problem, Detail::Full);
+    let mut milp = Formulation::new(context.problem, Detail::Full);
     network.add_rows(&mut milp)?;
-    let forbidden: Vec<_> =
-        forbidden.iter().map(|on| (on.clone(), 0..search.problem.periods)).collect();
-    Ok(search.solve(&mut milp, network, &forbidden, None)?.map(|solution| (milp, solution)))
+    forbidden.iter().for_each(|on| milp.add_no_good_cut(on, 0..context.problem.periods));
+    let (single, request) =
+        (context.problem.tuning.single, Request::new(context.settings.solver, context.control));
+    let whole =
+        MilpTuning { open_states: usize::MAX, nodes: single.nodes.max(LEAST_NODES), ..single };
+    let tuning = context.settings.gap.map_or(whole, |gap| single.exhaustive(gap));
+    let solved = Relaxation { milp: &mut milp, network, tuning, request }.solve_milp(None)?;
+    Ok(solved.map(|solution| (milp, solution)))
 }
 
 fn explain(failure: Failure) -> Error {
@@ -145,13 +227,13 @@ fn explain(failure: Failure) -> Error {
 }
 
 fn period_rows(
-    search: &Search<'_>,
+    context: &Context<'_>,
     period: usize,
     round: u64,
     generation_mw: Vec<f64>,
 ) -> Result<PeriodRows> {
-    let (problem, network) = (search.problem, &search.problem.network);
-    let (base, is_taylor) = (network.base_mva, search.settings.method == Method::Taylor);
+    let (problem, network) = (context.problem, &context.problem.network);
+    let (base, is_taylor) = (network.base_mva, context.settings.method == Method::Taylor);
     let (newton, mut setup, mut swings) =
         (Newton::new(network), Setup::of_case(network), Vec::new());
     for bus in network.live_buses() {
@@ -174,8 +256,9 @@ fn period_rows(
         )));
     }
     let sampler = Sampler::new(newton, setup, Draws::new(swings, false, Vec::new()))?;
-    let stream = Stream::new(search.settings.seed).branch(round).branch(period as u64);
-    let rows = if is_taylor { taylor_rows(&sampler) } else { cbla_rows(search, &sampler, stream)? };
+    let stream = Stream::new(context.settings.seed).branch(round).branch(period as u64);
+    let rows =
+        if is_taylor { taylor_rows(&sampler) } else { cbla_rows(context, &sampler, stream)? };
     Ok(PeriodRows { generation_mw, channels: sampler.features, rows })
 }
 
@@ -220,16 +303,16 @@ fn taylor_rows(sampler: &Sampler<'_>) -> Vec<SoftRow> {
 }
 
 /// (11) and (12), for the limits that some sample violates.
-fn cbla_rows(search: &Search<'_>, sampler: &Sampler<'_>, stream: Stream) -> Result<Vec<SoftRow>> {
+fn cbla_rows(context: &Context<'_>, sampler: &Sampler<'_>, stream: Stream) -> Result<Vec<SoftRow>> {
     let (network, width) = (sampler.network(), sampler.features.len());
     let voltages =
         network.live_buses().filter(|&bus| network.roles[bus] == Role::Pq).map(Quantity::Voltage);
     let quantities: Vec<Quantity> =
         voltages.chain((0..network.ends.len()).step_by(2).map(Quantity::Current)).collect();
-    let block = sampler.solve(stream, 0..search.settings.samples, &quantities, None, true);
+    let block = sampler.solve(stream, 0..context.settings.samples, &quantities, None, true);
     block.require_rows()?;
     let (features, values) = block.matrix(width + quantities.len()).split_at_col(width);
-    let loss = &Loss::Quadratic { alpha: search.settings.alpha };
+    let loss = &Loss::Quadratic { alpha: context.settings.alpha };
     let limit =
         |target: &Target<'_>| target.direction.pick(quantities[target.column].limits(network));
     let targets: Vec<Target<'_>> = (0..quantities.len())
@@ -251,7 +334,7 @@ fn cbla_rows(search: &Search<'_>, sampler: &Sampler<'_>, stream: Stream) -> Resu
         &targets,
         design.as_ref(),
         taylor_slopes,
-        &search.control.silent(),
+        &context.control.silent(),
     )?;
     let rows = planes.into_iter().zip(&targets).map(|(plane, target)| {
         let is_voltage = matches!(quantities[target.column], Quantity::Voltage(_));
@@ -274,7 +357,7 @@ impl PeriodRows {
 
 impl NetworkModel for Published<'_> {
     fn add_rows(&mut self, milp: &mut Formulation<'_>) -> Result<()> {
-        let (settings, base) = (self.search.settings, milp.problem.case.base_mva);
+        let (settings, base) = (self.context.settings, milp.problem.case.base_mva);
         milp.add_generation_variables();
         for (period, own) in self.periods.iter().enumerate() {
             milp.add_balance(period, None);

@@ -11,9 +11,10 @@ use std::ops::Range;
 use sha2::{Digest, Sha256};
 
 use self::join::Joined;
-use super::commit::commit_with_plan;
+use super::by_hour::search_from_hours;
 use super::instance::Horizon;
-use super::schedule::plan::Plan;
+use super::reference::published;
+use super::search::{Job, Trace};
 use super::{CommitSettings, Instance, Schedule, Status, verify};
 use crate::control::Control;
 use crate::error::{Error, Result};
@@ -59,10 +60,21 @@ pub(crate) fn roll(
     saved: Option<&dyn SavedWindows>,
     control: &Control,
 ) -> Result<Schedule> {
+    roll_with(instance, settings, Job::new(&Trace::new()), saved, control)
+}
+
+pub(super) fn roll_with(
+    instance: &Instance,
+    settings: &CommitSettings,
+    job: Job<'_>,
+    saved: Option<&dyn SavedWindows>,
+    control: &Control,
+) -> Result<Schedule> {
     settings.validate()?;
+    let commit = if settings.as_published { published::commit } else { search_from_hours };
     let windows = windows(instance.horizon, settings);
     if windows.len() == 1 {
-        return commit_with_plan(instance, settings, control, |plan| plan);
+        return commit(instance, settings, job, control);
     }
     let timed = control.within(settings.time_limit_s.map(|seconds| WINDOWS_SHARE * seconds));
     let hazards = instance.hazards(&settings.security, settings.seed, control)?;
@@ -96,8 +108,13 @@ pub(crate) fn roll(
                 let time_limit_s =
                     left_s.map(|left_s| allowed_s(left_s, &windows[index..], &mut first_pace_s));
                 let settings = CommitSettings { time_limit_s, ..settings.clone() };
-                let schedule = commit_with_plan(&part, &settings, &inner, Plan::brief)
-                    .map_err(|error| in_window(error, instance.horizon, window))?;
+                let schedule = commit(
+                    &part,
+                    &settings,
+                    Job { is_brief: true, set_costs: None, ..job },
+                    &inner,
+                )
+                .map_err(|error| in_window(error, instance.horizon, window))?;
                 // What Ctrl-C cut short would differ from what a resumed run finds.
                 if schedule.status == Status::Interrupted {
                     return Err(Error::Interrupted);

@@ -166,7 +166,7 @@ impl<'a> Draws<'a> {
     }
 
     /// Takes out the errors of up to `wanted` scenarios, for judging what the rest have chosen.
-    pub(super) fn hold_back(&mut self, wanted: usize) -> Result<Self> {
+    pub fn hold_back(&mut self, wanted: usize) -> Result<Self> {
         let too_few = |what: &str| {
             let name = self.errors.table.as_ref().map_or("", |table| &table.name);
             let cause = format!("has one {what}; give more, since some are held back for judging");

@@ -1,15 +1,14 @@
-//! Forecast errors that an operator meets by a new dispatch: what a commitment then costs, and the
-//! commitment for which that is least.
+//! Forecast errors that an operator meets by a new dispatch: their strata, and what a
+//! commitment then costs.
 
-mod choose;
 mod draws;
-mod estimate;
 mod recourse;
 mod redispatch;
 mod strata;
 #[cfg(test)]
 mod tests;
 
-pub(super) use choose::commit_for_scenarios;
 pub(super) use draws::{Draws, Scenario};
+pub(super) use recourse::{Outlook, Recourse, Trial};
 pub(super) use redispatch::redispatch;
+pub(super) use strata::{Layer, layers};

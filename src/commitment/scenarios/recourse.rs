@@ -1,147 +1,150 @@
-//! The expected AC cost of a commitment: each period on its own, in each of its strata.
+//! The scenarios that a commitment is judged in, and its expected AC cost. A plain day is one
+//! scenario of weight 1.
 //!
 //! A redispatch knows the whole day and may curtail early, so ramps matter little beyond the
-//! windows that they imply. The forecast must still be dispatched with its ramps and reserve.
+//! windows that they imply: each period of a stratum is solved on its own. The forecast must still
+//! be dispatched with its ramps, its reserve and its security.
 
 use std::sync::Arc;
 
 use super::strata::Layer;
-use crate::commitment::dispatch::{Fleet, SolvedPeriod};
+use crate::commitment::dispatch::{Fleet, Scored, SolvedPeriod};
 use crate::commitment::instance::unit::Window;
 use crate::commitment::problem::Problem;
-use crate::commitment::{Commitment, Instance};
 use crate::control::Control;
 use crate::error::Result;
-use crate::opf::Effort;
 use crate::parallel;
+
+/// Beside strata, the forecast's running cost counts for this little. What it leaves unserved
+/// still counts in full.
+const FORECAST_WEIGHT: f64 = 0.01;
 
 /// One period of the forecast, or of a stratum.
 #[derive(Clone, Copy)]
-pub(super) struct Outlook {
+pub(crate) struct Outlook<'a> {
+    pub problem: &'a Problem<'a>,
     pub period: usize,
-    /// Among the problems. The forecast's is the first.
-    pub problem: usize,
-    /// Its probability; 0 for the forecast, which is only a constraint.
     pub weight: f64,
+    /// Penalties count this many times as much as running costs.
+    pub penalty_factor: f64,
 }
 
-pub(super) struct Recourse<'a> {
-    pub problems: Vec<Problem<'a>>,
+impl Outlook<'_> {
+    /// What becomes of a unit's window under the forecast. Stores keep their paths.
+    pub fn window(&self, row: usize, window: Option<Window>) -> Option<Window> {
+        let unit = &self.problem.units[row];
+        let follows_weather = unit.is_profiled() && self.problem.store_at(row).is_none();
+        window.map(
+            |window| if follows_weather { unit.window(self.period, None, None) } else { window },
+        )
+    }
+
+    /// Its dispatch with the forecast's units. Balances may be missed, but nothing is borrowed.
+    pub fn solve(
+        &self,
+        fleet: &Fleet,
+        warm: Option<&SolvedPeriod>,
+        control: &Control,
+    ) -> Option<SolvedPeriod> {
+        let fleet =
+            fleet.iter().enumerate().map(|(row, &window)| self.window(row, window)).collect();
+        self.problem.solve_period(self.period, &fleet, warm, self.problem.elastic(), control).ok()
+    }
+
+    /// Its part of the expected cost. If it cannot be solved, it loses its load.
+    pub fn cost(&self, solved: Option<&SolvedPeriod>) -> f64 {
+        let problem = self.problem;
+        let lost =
+            problem.period_h * problem.shed_price * problem.instance.load_mw(self.period).abs();
+        let running =
+            solved.map_or(0.0, |solved| problem.period_h * solved.dispatch.generation_cost);
+        let penalties = solved.map_or(lost, |solved| solved.objective - running);
+        self.weight * (running + self.penalty_factor * penalties)
+    }
+}
+
+pub(crate) struct Recourse<'a> {
+    pub forecast: &'a Problem<'a>,
+    strata: &'a [Problem<'a>],
     /// By period, and the forecast first within each.
-    pub outlooks: Vec<Outlook>,
+    pub outlooks: Vec<Vec<Outlook<'a>>>,
 }
 
 /// A commitment with a dispatch in each outlook.
 #[derive(Clone)]
-pub(super) struct Evaluated {
-    pub on: Commitment,
-    pub fleets: Vec<Fleet>,
-    /// `None` where the solver failed.
-    pub solved: Vec<Option<Arc<SolvedPeriod>>>,
+pub(crate) struct Trial {
+    pub forecast: Scored,
+    /// By period and outlook. `None` where the solver failed.
+    pub solved: Vec<Vec<Option<Arc<SolvedPeriod>>>>,
     pub expected_cost: f64,
 }
 
-impl Outlook {
-    pub fn is_forecast(&self) -> bool {
-        self.problem == 0
+impl Trial {
+    /// Schedules come first, and then cheap ones.
+    pub fn beats(&self, other: &Self) -> bool {
+        let rank = |trial: &Self| (!trial.forecast.is_schedule(), trial.expected_cost);
+        rank(self) < rank(other)
+    }
+}
+
+impl Layer {
+    pub(crate) fn problem(&self, control: &Control) -> Result<Problem<'_>> {
+        Problem::new(&self.instance, &control.silent())
     }
 }
 
 impl<'a> Recourse<'a> {
-    pub fn new(forecast: &'a Instance, layers: &'a [Layer], control: &Control) -> Result<Self> {
-        let instances = [forecast].into_iter().chain(layers.iter().map(|layer| &layer.instance));
-        let mut problems: Vec<Problem<'a>> =
-            instances.map(|own| Problem::new(own, &control.silent())).collect::<Result<_>>()?;
-        let all_on = problems[0].all_on();
-        problems[0].keep_free_units_on();
-        problems[0].serve_load_before_hopeless_reserve(&all_on);
-        let mut outlooks = Vec::new();
-        for period in 0..problems[0].periods {
-            let weights = [0.0].into_iter().chain(layers.iter().map(|own| own.weights[period]));
-            let used =
-                weights.enumerate().filter(|&(problem, weight)| problem == 0 || weight > 0.0);
-            outlooks.extend(used.map(|(problem, weight)| Outlook { period, problem, weight }));
-        }
-        Ok(Self { problems, outlooks })
-    }
-
-    pub fn forecast(&self) -> &Problem<'a> {
-        &self.problems[0]
-    }
-
-    /// What becomes of a unit's window under the forecast.
-    pub fn window(&self, outlook: &Outlook, row: usize, window: Option<Window>) -> Option<Window> {
-        let unit = &self.problems[outlook.problem].units[row];
-        window.map(
-            |own| if unit.is_profiled() { unit.window(outlook.period, None, None) } else { own },
-        )
-    }
-
-    /// An outlook that cannot be solved loses its load.
-    pub fn cost(&self, outlook: &Outlook, solved: Option<&SolvedPeriod>) -> f64 {
-        let problem = &self.problems[outlook.problem];
-        let lost = problem.period_h * problem.shed_price * problem.instance.load_mw(outlook.period);
-        solved.map_or(lost, |solved| solved.objective)
-    }
-
-    /// Solves only the periods that differ from `known`. `None` if time runs out.
-    pub fn evaluate(
-        &self,
-        on: &Commitment,
-        known: Option<&Evaluated>,
-        control: &Control,
-    ) -> Option<Evaluated> {
-        let fleets = self.forecast().fleets(on);
-        let solve = |(index, outlook): (usize, &Outlook)| {
-            let (problem, period) = (&self.problems[outlook.problem], outlook.period);
-            let earlier = known.and_then(|known| known.solved[index].as_ref());
-            if known.is_some_and(|known| known.fleets[period] == fleets[period]) {
-                return earlier.cloned();
-            } else if control.should_stop() {
-                return None;
-            }
-            let windows = fleets[period].iter().enumerate();
-            let fleet = windows.map(|(row, &own)| self.window(outlook, row, own)).collect();
-            let warm = earlier.map(|own| &**own);
-            problem
-                .solve_period(period, &fleet, warm, problem.elastic(), control)
-                .ok()
-                .map(Arc::new)
+    /// `strata` has the problem of each layer.
+    pub fn new(forecast: &'a Problem<'a>, layers: &[Layer], strata: &'a [Problem<'a>]) -> Self {
+        let weight = if layers.is_empty() { 1.0 } else { FORECAST_WEIGHT };
+        let of_period = |period: usize| {
+            let first =
+                Outlook { problem: forecast, period, weight, penalty_factor: weight.recip() };
+            let others = layers.iter().zip(strata).map(|(layer, problem)| Outlook {
+                problem,
+                period,
+                weight: (1.0 - weight) * layer.weights[period],
+                penalty_factor: 1.0,
+            });
+            [first].into_iter().chain(others.filter(|outlook| outlook.weight > 0.0)).collect()
         };
-        let solved: Vec<_> = parallel::map(self.outlooks.iter().enumerate(), solve).collect();
-        let (starts, stops) = self.forecast().switching_costs(on);
-        let costs = self.outlooks.iter().zip(&solved);
-        let running: f64 =
-            costs.map(|(own, solved)| own.weight * self.cost(own, solved.as_deref())).sum();
-        let expected_cost = starts + stops + running;
-        (!control.should_stop()).then(|| Evaluated {
-            on: on.clone(),
-            fleets,
-            solved,
-            expected_cost,
-        })
+        Self { forecast, strata, outlooks: (0..forecast.periods).map(of_period).collect() }
     }
 
-    /// In each period, what the forecast pays for shed load and short reserve, in $; infinite with
-    /// no AC solution. It is found with the periods apart, or else within the ramps.
-    pub fn forecast_penalties(&self, evaluated: &Evaluated, ramps: Option<&Control>) -> Vec<f64> {
-        let problem = self.forecast();
-        let forecasts =
-            self.outlooks.iter().zip(&evaluated.solved).filter(|own| own.0.is_forecast());
-        let mut periods: Vec<_> = forecasts.map(|own| own.1.clone()).collect();
-        if let Some((control, apart)) = ramps.zip(periods.iter().cloned().collect()) {
-            periods = match problem.join_periods(&evaluated.on, apart, None, Effort::Quick, control)
-            {
-                Ok(joined) => joined.periods.into_iter().map(Some).collect(),
-                Err(_) => vec![None; problem.periods],
+    pub fn has_strata(&self) -> bool {
+        !self.strata.is_empty()
+    }
+
+    /// In AC solves of one period.
+    pub fn work(&self) -> f64 {
+        self.forecast.work() + self.strata.iter().map(Problem::work).sum::<f64>()
+    }
+
+    /// Adds the strata to the forecast's dispatch. Only periods that differ from `near` are solved.
+    pub fn complete(&self, forecast: Scored, near: Option<&Trial>, control: &Control) -> Trial {
+        let fleets = self.forecast.fleets_at(&forecast);
+        let known =
+            near.filter(|_| self.has_strata()).map(|near| self.forecast.fleets_at(&near.forecast));
+        let of_period = |outlooks: &Vec<Outlook<'_>>| -> Vec<_> {
+            let period = outlooks[0].period;
+            let solve = |(index, outlook): (usize, &Outlook<'_>)| {
+                let earlier = near.and_then(|near| near.solved[period][index].as_ref());
+                if index == 0 {
+                    Some(forecast.periods[period].clone())
+                } else if earlier.is_some()
+                    && known.as_ref().is_some_and(|known| known[period] == fleets[period])
+                {
+                    earlier.cloned()
+                } else {
+                    outlook.solve(&fleets[period], earlier.map(Arc::as_ref), control).map(Arc::new)
+                }
             };
-        }
-        let penalty = |solved: Option<Arc<SolvedPeriod>>| {
-            let balanced = solved.filter(|own| own.dispatch.imbalances.is_empty());
-            balanced.map_or(f64::INFINITY, |own| {
-                own.objective - problem.period_h * own.dispatch.generation_cost
-            })
+            parallel::map(outlooks.iter().enumerate(), solve).collect()
         };
-        periods.into_iter().map(penalty).collect()
+        let solved: Vec<Vec<_>> = parallel::map(&self.outlooks, of_period).collect();
+        let each = self.outlooks.iter().flatten().zip(solved.iter().flatten());
+        let running: f64 = each.map(|(outlook, solved)| outlook.cost(solved.as_deref())).sum();
+        let (starts, stops) = self.forecast.switching_costs(&forecast.on);
+        Trial { forecast, solved, expected_cost: starts + stops + running }
     }
 }

@@ -43,19 +43,16 @@ pub(crate) fn redispatch(
 /// periods are solved apart, and one that still fails loses all its load.
 fn outcome(scenario: Scenario, on: &Commitment, control: &Control) -> Result<ScenarioOutcome> {
     let (instance, control) = (&scenario.instance, &control.silent());
-    let mut problem = Problem::new(instance, control)?;
+    let problem = Problem::new(instance, control)?;
     // What is out of service cannot run, and stores have no commitment.
     let mut given = problem.all_on();
     for row in (0..on.len()).filter(|&row| problem.units[row].duty != Duty::Unavailable) {
         given[row].clone_from(&on[row]);
     }
     let on = &given;
-    let scored = problem.score(on, Effort::THOROUGH, control).or_else(|_| {
-        // With no unit left to schedule, there is none to borrow from.
-        let scheduled = problem.units.iter_mut().filter(|unit| unit.duty == Duty::Scheduled);
-        scheduled.for_each(|unit| unit.duty = Duty::MustRun);
-        problem.score(on, problem.elastic(), control)
-    });
+    let scored = problem
+        .score(on, Effort::THOROUGH, control)
+        .or_else(|_| problem.score(on, problem.elastic(), control));
     let periods: Vec<_> = match &scored {
         Ok(scored) => scored.periods.iter().cloned().map(Some).collect(),
         Err(_) => (problem.fleets(on).iter().enumerate())

@@ -13,7 +13,7 @@ const RAREST: f64 = 5e-4;
 const SAME_SHARE: f64 = 0.004;
 
 /// An instance with no reserve, each period of which stands for a stratum of that period.
-pub(super) struct Layer {
+pub(crate) struct Layer {
     pub instance: Instance,
     /// By period. 0 where it has fewer strata than there are layers.
     pub weights: Vec<f64>,
@@ -65,7 +65,7 @@ fn strata<'a>(
 }
 
 /// At most `count` layers over `forecast`. In each period, their weights add up to 1.
-pub(super) fn layers(draws: &Draws<'_>, forecast: &Instance, count: usize) -> Vec<Layer> {
+pub(crate) fn layers(draws: &Draws<'_>, forecast: &Instance, count: usize) -> Vec<Layer> {
     let mut layers: Vec<Layer> = Vec::new();
     for (period, pool) in draws.pools().enumerate() {
         let same_mw = SAME_SHARE * forecast.load_mw(period);

@@ -4,7 +4,8 @@ pub(super) mod plan;
 
 use serde::{Deserialize, Serialize};
 
-use self::plan::Plan;
+use self::plan::{BoundKind, Plan};
+use crate::control::Control;
 use crate::grid::CaseId;
 use crate::stress::{ErrorReport, OutageReport, RedispatchReport};
 
@@ -13,13 +14,23 @@ use crate::stress::{ErrorReport, OutageReport, RedispatchReport};
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Status {
-    /// It ran to its end.
+    /// It ran to its end, and the clock cut nothing short.
     #[default]
     Complete,
     /// The time limit cut it short; this is the best schedule so far.
     TimeLimit,
     /// It was cancelled; this is the best schedule so far.
     Interrupted,
+}
+
+impl Status {
+    pub(crate) fn of(timed: &Control) -> Self {
+        match (timed.is_cancelled(), timed.has_timed_out()) {
+            (true, _) => Self::Interrupted,
+            (false, true) => Self::TimeLimit,
+            (false, false) => Self::Complete,
+        }
+    }
 }
 
 /// A schedule. Every cost, in $, is that of its AC dispatch on the true cost curves.
@@ -181,6 +192,15 @@ impl Schedule {
     /// The length of a period.
     pub fn period_h(&self) -> f64 {
         self.period_h.unwrap_or(1.0)
+    }
+
+    /// A bound says nothing of a schedule that has a fault.
+    pub(crate) fn set_bound(&mut self, plan: Plan, proven: Option<(BoundKind, f64)>) {
+        let (kind, lower_bound) =
+            if self.faults.is_empty() { proven.unzip() } else { (None, None) };
+        (self.plan, self.lower_bound) = (Some(Plan { bound: kind, ..plan }), lower_bound);
+        self.gap =
+            lower_bound.map(|bound| (self.total_cost - bound) / self.total_cost.abs().max(1e-9));
     }
 
     /// The method, and whether it is the paper's formulation.

@@ -1,6 +1,7 @@
 //! A limit after a disturbance, linearised in what a dispatch and a commitment choose.
 
-use std::cell::OnceCell;
+use std::cell::LazyCell;
+use std::rc::Rc;
 
 use super::checks::Check;
 use super::examine::{Aftermath, Finding};
@@ -8,15 +9,15 @@ use super::operation::{Operation, UnitKind, without_reactive_limits};
 use super::{Contingency, SecurityConstraints};
 use crate::grid::Complex;
 use crate::opf::equations::FlowTerm;
-use crate::powerflow::{Disturbance, Measure, OperatingPoint, Response, Settled, Slopes};
+use crate::powerflow::{Disturbance, Measure, OperatingPoint, Probe, Response, Settled, Slopes};
 
-/// Smaller slopes are left out, on a small network and on a large one. The next cut makes up for
-/// them.
-const NEGLIGIBLE: [f64; 2] = [2e-4, 4e-3];
-/// They are smaller in proportion if the largest is under this.
+/// The least slope that is kept is smaller in proportion if the largest is under this.
 const FIRM_HOLD: f64 = 0.5;
-/// The same for a squared voltage, which moves less, as a multiple.
+/// The least slope by a squared voltage, which moves less, and by a unit's state, as multiples.
 const VOLTAGE_MULTIPLE: f64 = 5.0;
+const RUNNING_MULTIPLE: f64 = 0.1;
+/// A row with so many terms is dense.
+const DENSE_TERMS: usize = 24;
 /// Each cut that makes an outage milder takes this share off what is lost.
 const MILDER_SHARE: f64 = 0.12;
 /// What stands in for a wider reactive limit.
@@ -95,8 +96,8 @@ impl Terms {
             + least(&self.shunts, &|bus| (0.0, network.shunts[bus].im * squared(bus).1))
     }
 
-    pub(super) fn len(&self) -> usize {
-        self.outputs.len() + self.squared_voltages.len() + self.shunts.len()
+    pub(super) fn is_dense(&self) -> bool {
+        self.outputs.len() + self.squared_voltages.len() + self.shunts.len() >= DENSE_TERMS
     }
 }
 
@@ -105,8 +106,8 @@ pub(super) struct Cut {
     pub contingency: Contingency,
     /// Its index among the contingency's checks, or [`Cut::MILDER`].
     pub check: usize,
-    /// For the dispatch. A voltage is its value before the disturbance, which the program has
-    /// exactly, plus a change that depends on few others.
+    /// For the dispatch. A voltage or a flow is a function of the state before the disturbance,
+    /// which the program has exactly, plus a residual that depends on few units.
     pub terms: Terms,
     /// In outputs, states and set points alone, for the MILP.
     pub plain: Terms,
@@ -120,7 +121,28 @@ impl Cut {
 
     /// The bus at whose end it holds a flow, if it does so by [`Terms::flows`].
     pub fn flow_end(&self) -> Option<usize> {
-        self.terms.flows.first().map(|own| own.end.bus)
+        self.terms.flows.first().map(|term| term.end.bus)
+    }
+}
+
+/// A finding with its slopes after the disturbance.
+struct Draft<'f> {
+    finding: &'f Finding,
+    check: Check,
+    slopes: Slopes,
+    flows: Vec<FlowTerm>,
+}
+
+impl Draft<'_> {
+    /// The function of the state before the disturbance that its cut holds exactly.
+    fn exact_part(&self) -> Option<Probe> {
+        match self.check.measure {
+            Measure::Voltage { .. } => Some(self.check.measure.into()),
+            Measure::Flow { .. } => {
+                Some(Probe::Powers(self.flows.iter().map(|term| (term.end, term.slope)).collect()))
+            }
+            Measure::Shortage { .. } | Measure::Surplus { .. } => None,
+        }
     }
 }
 
@@ -143,47 +165,57 @@ impl Cutter<'_> {
         job(&Cutter { security, operation, point: &point, response: &response })
     }
 
-    /// Findings of one aftermath share a factorisation, and so do all voltages before it.
+    pub fn base_mva(&self) -> f64 {
+        self.security.hazards.case.base_mva
+    }
+
+    /// A cut for each finding. Those of one aftermath, which come together, share a factorisation.
     pub fn cuts(&self, findings: &[&Finding]) -> Vec<Cut> {
         let network = &*self.security.hazards.network;
-        let check = |finding: &Finding| self.security.checks(finding.contingency).0[finding.check];
-        let measure = |finding: &Finding| match check(finding).measure {
-            Measure::Flow { end } => {
-                let size = |end: usize| {
-                    network.ends[end].power(&finding.after.settled.voltages).norm_sqr()
-                };
-                Measure::Flow { end: end + usize::from(size(end + 1) > size(end)) }
-            }
-            other => other,
-        };
-        let is_voltage = |own: &Measure| matches!(own, Measure::Voltage { .. });
-        let (before, held) = (OnceCell::new(), OnceCell::new());
         let unlimited =
-            || held.get_or_init(|| Response::new(network, &without_reactive_limits(self.point)));
-        let slopes_before = || {
-            let voltages: Vec<Measure> =
-                findings.iter().map(|own| measure(own)).filter(is_voltage).collect();
-            unlimited().slopes(&Disturbance::default(), 1.0, &self.at_rest(), &voltages)
-        };
-        let (mut cuts, mut voltages) = (Vec::new(), 0..);
-        for same in findings.chunk_by(|a, b| std::rc::Rc::ptr_eq(&a.after, &b.after)) {
-            let Aftermath { disturbance, depth, settled } = &*same[0].after;
-            let measures: Vec<Measure> = same.iter().map(|own| measure(own)).collect();
+            LazyCell::new(|| Response::new(network, &without_reactive_limits(self.point)));
+        let mut drafts = Vec::new();
+        for alike in findings.chunk_by(|a, b| Rc::ptr_eq(&a.after, &b.after)) {
+            let Aftermath { disturbance, depth, settled } = &*alike[0].after;
+            let checks: Vec<Check> = alike.iter().map(|finding| self.check_of(finding)).collect();
+            let probes: Vec<Probe> = checks.iter().map(|check| check.measure.into()).collect();
             // With no disturbance, a unit at its reactive limit is still the dispatch's to move.
-            let is_none = disturbance.branches.is_empty()
-                && disturbance.lost_units.is_empty()
-                && disturbance.output_changes.is_empty()
-                && disturbance.load_changes.is_empty();
-            let response = if is_none { unlimited() } else { self.response };
-            let slopes = response.slopes(disturbance, *depth, settled, &measures);
-            for ((finding, measure), slopes) in same.iter().zip(&measures).zip(slopes) {
-                let index = is_voltage(measure).then(|| voltages.next()).flatten();
-                let before = index.map(|index| &before.get_or_init(slopes_before)[index]);
-                let check = Check { measure: *measure, ..check(finding) };
-                cuts.push(self.cut(finding, check, slopes, before));
+            let response = if disturbance.is_none() { &*unlimited } else { self.response };
+            let slopes = response.slopes(disturbance, *depth, settled, &probes);
+            for ((&finding, check), slopes) in alike.iter().zip(checks).zip(slopes) {
+                let flows = match check.measure {
+                    Measure::Flow { end } => {
+                        self.flow_terms(&network.ends[end], &finding.after, &slopes)
+                    }
+                    _ => Vec::new(),
+                };
+                drafts.push(Draft { finding, check, slopes, flows });
             }
         }
-        cuts
+        let probes: Vec<Probe> = drafts.iter().filter_map(Draft::exact_part).collect();
+        let mut before = match probes.is_empty() {
+            true => Vec::new().into_iter(),
+            false => {
+                unlimited.slopes(&Disturbance::default(), 1.0, &self.at_rest(), &probes).into_iter()
+            }
+        };
+        let cut = |draft: Draft<'_>| {
+            let before = draft.exact_part().and_then(|_| before.next());
+            self.cut(draft, before)
+        };
+        drafts.into_iter().map(cut).collect()
+    }
+
+    /// For a flow, at the end of its branch where it is larger.
+    fn check_of(&self, finding: &Finding) -> Check {
+        let mut check = self.security.checks(finding.contingency).0[finding.check];
+        if let Measure::Flow { end } = &mut check.measure {
+            let (ends, voltages) =
+                (&self.security.hazards.network.ends, &finding.after.settled.voltages);
+            let size = |end: usize| ends[end].power(voltages).norm_sqr();
+            *end += usize::from(size(*end + 1) > size(*end));
+        }
+        check
     }
 
     /// For an outage that has no solution although no limit fails on the way to it: what is lost
@@ -211,7 +243,7 @@ impl Cutter<'_> {
                     &before.disturbance,
                     1.0,
                     &before.settled,
-                    &[Measure::Flow { end }],
+                    &[Measure::Flow { end }.into()],
                 );
                 terms.outputs = self.unit_terms(&before, &slopes[0]).outputs;
             }
@@ -231,49 +263,52 @@ impl Cutter<'_> {
         Settled { voltages: self.point.voltages.clone(), added_pu, ..Settled::default() }
     }
 
-    fn cut(
-        &self,
-        finding: &Finding,
-        check: Check,
-        mut after: Slopes,
-        before: Option<&Slopes>,
-    ) -> Cut {
+    /// `before` has the slopes of the draft's exact part.
+    fn cut(&self, draft: Draft<'_>, before: Option<Slopes>) -> Cut {
+        let Draft { finding, check, slopes: mut after, flows } = draft;
         // With no room left, the shares are ratios of rounding errors.
-        if check.is_of_room() {
-            let rooms = after.by_room_up.iter_mut().zip(&mut after.by_room_down);
-            let (Measure::Shortage { island } | Measure::Surplus { island }) = check.measure else {
-                unreachable!("a check of room is of one of these")
-            };
+        if let Measure::Shortage { island } | Measure::Surplus { island } = check.measure {
+            after.by_room_up.fill(0.0);
+            after.by_room_down.fill(0.0);
             let is_shortage = matches!(check.measure, Measure::Shortage { .. });
-            rooms.for_each(|(up, down)| (*up, *down) = (0.0, 0.0));
-            let own = if is_shortage { &mut after.by_room_up } else { &mut after.by_room_down };
-            self.security.hazards.network.islands[island]
-                .buses
-                .iter()
-                .for_each(|&bus| own[bus] = -1.0);
+            let by_room = if is_shortage { &mut after.by_room_up } else { &mut after.by_room_down };
+            let buses = &self.security.hazards.network.islands[island].buses;
+            buses.iter().for_each(|&bus| by_room[bus] = -1.0);
         }
         let mut plain = self.unit_terms(&finding.after, &after);
-        let mut terms = plain.clone();
+        let mut terms = Terms { flows, ..plain.clone() };
         plain.squared_voltages = self.set_point_terms(&after, None);
-        terms.squared_voltages = self.set_point_terms(&after, before);
+        terms.squared_voltages = self.set_point_terms(&after, before.as_ref());
         let mut by_load: Vec<f64> = after.by_active.iter().map(|slope| -slope).collect();
-        if let (Some(before), Measure::Voltage { bus }) = (before, check.measure) {
-            terms.squared_voltages[bus].1 += 0.5 / self.operation.dispatch.vm[bus];
+        if let Some(before) = &before {
+            let exact = self.exact_slopes(&after, before);
             for (row, slope) in &mut terms.outputs {
-                *slope -=
-                    self.operation.abilities[*row].bus.map_or(0.0, |bus| before.by_active[bus]);
+                *slope -= self.operation.abilities[*row].bus.map_or(0.0, |bus| exact[bus]);
             }
-            by_load.iter_mut().zip(&before.by_active).for_each(|(own, slope)| *own += slope);
+            by_load.iter_mut().zip(exact).for_each(|(slope, exact)| *slope += exact);
         }
-        self.add_reactive_terms(&mut terms, (&finding.after.settled, &after), before);
-        if let (true, Measure::Flow { end }) = (self.security.is_large, check.measure) {
-            let end = &self.security.hazards.network.ends[end];
-            (terms, by_load) = (self.flow_terms(end, &finding.after, &after), Vec::new());
+        if let Measure::Voltage { bus } = check.measure {
+            terms.squared_voltages[bus].1 += 0.5 / self.operation.dispatch.vm[bus];
         }
+        self.add_reactive_terms(&mut terms, (&finding.after.settled, &after), before.as_ref());
         by_load.iter_mut().for_each(|slope| *slope *= check.weight);
         let [terms, plain] =
-            [terms, plain].map(|own| self.finish(own, Some(check), finding.excess));
+            [terms, plain].map(|terms| self.finish(terms, Some(check), finding.excess));
         Cut { contingency: finding.contingency, check: finding.check, terms, plain, by_load }
+    }
+
+    /// By bus, the slope of the exact part by active power. Outputs change by about nothing in all,
+    /// so one offset may be added to an island's slopes: that which makes most residuals vanish.
+    fn exact_slopes(&self, after: &Slopes, before: &Slopes) -> Vec<f64> {
+        let mut exact = before.by_active.clone();
+        for island in &self.security.hazards.network.islands {
+            let residual = |&bus: &usize| after.by_active[bus] - before.by_active[bus];
+            let mut residuals: Vec<f64> = island.buses.iter().map(residual).collect();
+            let (_, median, _) =
+                residuals.select_nth_unstable_by(island.buses.len() / 2, f64::total_cmp);
+            island.buses.iter().for_each(|&bus| exact[bus] += *median);
+        }
+        exact
     }
 
     /// A running unit gives p, room high - p and p - low, and its reactive limit on the side to
@@ -290,8 +325,8 @@ impl Cutter<'_> {
                 continue;
             }
             let kept = if disturbance.lost_units.contains(&row) { 1.0 - depth } else { 1.0 };
-            let is_becalmed = |&(own, change): &(usize, f64)| {
-                own == row && change < 0.0 && dispatch.p_mw[row] / base + depth * change < 1e-9
+            let is_becalmed = |&(moved, change): &(usize, f64)| {
+                moved == row && change < 0.0 && dispatch.p_mw[row] / base + depth * change < 1e-9
             };
             let moves = f64::from(!disturbance.output_changes.iter().any(is_becalmed));
             let up = f64::from(ability.can_rise(hazards, row)) * slopes.by_room_up[bus];
@@ -309,7 +344,8 @@ impl Cutter<'_> {
     /// One for each bus, in order.
     fn set_point_terms(&self, after: &Slopes, before: Option<&Slopes>) -> Vec<(usize, f64)> {
         let term = |(bus, vm): (usize, &f64)| {
-            let slope = after.by_set_point[bus] - before.map_or(0.0, |own| own.by_set_point[bus]);
+            let slope =
+                after.by_set_point[bus] - before.map_or(0.0, |before| before.by_set_point[bus]);
             (bus, slope / (2.0 * vm.max(0.1)))
         };
         self.operation.dispatch.vm.iter().enumerate().map(term).collect()
@@ -323,7 +359,7 @@ impl Cutter<'_> {
         before: Option<&Slopes>,
     ) {
         let (network, dispatch) = (&self.security.hazards.network, self.operation.dispatch);
-        let earlier = |bus: usize| before.map_or(0.0, |own| own.by_reactive[bus]);
+        let earlier = |bus: usize| before.map_or(0.0, |before| before.by_reactive[bus]);
         for (row, ability) in self.operation.abilities.iter().enumerate() {
             let bus = ability.bus.filter(|_| ability.kind == UnitKind::Store);
             terms
@@ -341,15 +377,20 @@ impl Cutter<'_> {
 
     /// Weights the terms, drops the negligible ones, and makes them exact at the operating point.
     fn finish(&self, mut terms: Terms, check: Option<Check>, excess: f64) -> Terms {
-        let weight = check.map_or(1.0, |own| own.weight);
-        let is_voltage = check.is_some_and(|own| matches!(own.measure, Measure::Voltage { .. }));
-        // Where no unit has much hold on a flow, many small slopes are all that can move it.
-        let hold = terms.outputs.iter().fold(0.0, |most: f64, own| most.max(own.1.abs()));
-        let share = if is_voltage { 1.0 } else { (hold / FIRM_HOLD).clamp(0.01, 1.0) };
-        let least = share * NEGLIGIBLE[usize::from(self.security.is_large)];
+        let weight = check.map_or(1.0, |check| check.weight);
+        let tuning = &self.security.tuning;
+        let least = match check.map(|check| check.measure) {
+            Some(Measure::Voltage { .. }) => tuning.least_slope,
+            _ if !terms.flows.is_empty() => tuning.least_residual_slope,
+            // Where no unit has much hold on a flow, many small slopes are all that can move it.
+            _ => {
+                let hold = terms.outputs.iter().fold(0.0, |most: f64, term| most.max(term.1.abs()));
+                tuning.least_slope * (hold / FIRM_HOLD).clamp(0.01, 1.0)
+            }
+        };
         for (list, least) in [
             (&mut terms.outputs, least),
-            (&mut terms.running, 0.1 * least),
+            (&mut terms.running, RUNNING_MULTIPLE * least),
             (&mut terms.store_reactive, least),
             (&mut terms.shunts, least),
             (&mut terms.squared_voltages, VOLTAGE_MULTIPLE * least),

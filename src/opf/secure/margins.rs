@@ -16,15 +16,10 @@ use crate::stress::Margins;
 /// Calibrations in one solve. After the first few, the shares may only fall, by this factor.
 const MOST_PASSES: usize = 7;
 const FREE_PASSES: usize = 3;
-/// The same where the dispatch cannot keep its margins, on a small network and on a large one.
-const UNMET_PASSES: [usize; 2] = [2, 3];
 const SHRINK: f64 = 0.85;
-/// Margins that use this much of the risk are left as they are, on a small network and on a large one.
-const ENOUGH: [f64; 2] = [0.8, 0.6];
+/// The most calibrations where the dispatch cannot keep its margins.
+const UNMET_PASSES: usize = 3;
 const PILOT_ROWS: usize = 16;
-/// The least share, as a part of the largest, on a small network and on a large one, where
-/// hundreds of limits bind.
-const LEAST_WEIGHTS: [f64; 2] = [0.15, 0.005];
 
 /// A row of errors, or none, and what is added to each check's excess under it.
 #[derive(Debug)]
@@ -68,7 +63,7 @@ impl Calibration {
         cutter: &Cutter<'_>,
         prices: &BTreeMap<usize, f64>,
         is_met: bool,
-        is_open: bool,
+        may_change: bool,
     ) -> bool {
         let hazards = cutter.security.hazards;
         let Some((errors, risk)) = hazards.errors.as_ref().zip(hazards.security.joint_risk())
@@ -82,7 +77,7 @@ impl Calibration {
         }
         self.passes += 1;
         if cutter.security.margins == Margins::Taylor {
-            let is_due = is_open && self.passes <= 2;
+            let is_due = may_change && self.passes <= 2;
             if is_due {
                 let trials = vec![sampling.normal_margins(risk.rate)];
                 self.shares = Arc::new(Shares { trials, ..Shares::default() });
@@ -93,25 +88,25 @@ impl Calibration {
         let allowed = risk.rank(unseen.len()).map_or(0, |rank| rank - 1);
         // Rows with no solution are slow, so a few are tried first.
         let pilot = &fitting[..fitting.len().min(PILOT_ROWS)];
-        if is_open
+        if may_change
             && 4 * sampling.survey(pilot, |_, _, _| ()).unsolved.len() > pilot.len()
             && self.raise_reactive(&sampling)
         {
             return true;
         }
         let survey = sampling.survey(unseen, |_, _, _| ());
-        if is_open && 2 * survey.unsolved.len() > allowed && self.raise_reactive(&sampling) {
+        if may_change && 2 * survey.unsolved.len() > allowed && self.raise_reactive(&sampling) {
             return true;
         }
         let holds = survey.broken <= allowed;
         self.missed_rate = (!holds).then(|| survey.broken as f64 / unseen.len() as f64);
-        let is_large = cutter.security.is_large;
+        let tuning = &cutter.security.tuning;
         let is_known = !self.shares.trials.is_empty();
-        let is_tight = survey.broken as f64 >= ENOUGH[usize::from(is_large)] * allowed as f64
-            || prices.is_empty();
+        let is_tight =
+            survey.broken as f64 >= tuning.enough_risk * allowed as f64 || prices.is_empty();
         let serves = is_known && holds && (is_tight || self.passes > FREE_PASSES);
-        let most_passes = if is_met { MOST_PASSES } else { UNMET_PASSES[usize::from(is_large)] };
-        if serves || !is_open || self.passes > most_passes {
+        let most_passes = if is_met { MOST_PASSES } else { UNMET_PASSES };
+        if serves || !may_change || self.passes > most_passes {
             return false;
         }
 
@@ -119,7 +114,7 @@ impl Calibration {
         let mut tails = vec![Tail::default(); sampling.forecast.len()];
         let seen =
             sampling.survey(fitting, |check, change, row| tails[check].add(change, row, kept));
-        let weights = self.weights(&tails, prices, is_large, is_large && !is_met);
+        let weights = self.weights(&tails, prices, tuning.least_risk_weight, !is_met);
         let rank = |level: f64, check: usize| level * weights[check] * (fitting.len() + 1) as f64;
         let is_safe = |level: f64| {
             let margin = |(check, tail): (usize, &Tail)| {
@@ -162,7 +157,7 @@ impl Calibration {
         &self,
         tails: &[Tail],
         prices: &BTreeMap<usize, f64>,
-        is_large: bool,
+        least_weight: f64,
         is_urgent: bool,
     ) -> Vec<f64> {
         let worth =
@@ -170,7 +165,7 @@ impl Calibration {
         let most = prices.keys().map(|&check| worth(check)).fold(0.0, f64::max);
         let weight = |check: usize| {
             let known = self.shares.weights.get(check).copied().unwrap_or(0.5);
-            let wanted = (worth(check) / most).max(LEAST_WEIGHTS[usize::from(is_large)]);
+            let wanted = (worth(check) / most).max(least_weight);
             match (most > 0.0, is_urgent) {
                 (false, _) => known,
                 (true, false) => (known * wanted).sqrt(),
@@ -179,6 +174,6 @@ impl Calibration {
         };
         let weights: Vec<f64> = (0..tails.len()).map(weight).collect();
         let largest = weights.iter().copied().fold(0.0, f64::max);
-        weights.into_iter().map(|own| own / largest).collect()
+        weights.into_iter().map(|weight| weight / largest).collect()
     }
 }

@@ -31,8 +31,23 @@ impl Ability {
     }
 }
 
+/// What a period's dispatch is given.
+pub(crate) struct Setting<'a> {
+    pub period: usize,
+    pub loads: &'a [Complex],
+    pub abilities: Vec<Ability>,
+}
+
+impl Setting<'_> {
+    pub fn at<'s>(&'s self, dispatch: &'s Dispatch) -> Operation<'s> {
+        Operation { period: self.period, dispatch, loads: self.loads, abilities: &self.abilities }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Operation<'a> {
+    /// Its index in the horizon.
+    pub period: usize,
     pub dispatch: &'a Dispatch,
     /// MW and MVAr by bus row, before shedding.
     pub loads: &'a [Complex],

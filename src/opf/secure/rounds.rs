@@ -1,136 +1,147 @@
-//! The loop: solve, try the hazards, cut, and solve again.
+//! The loop: solve, screen the contingencies, cut, and solve again.
 
 use super::cut::Cutter;
-use super::operation::{Ability, Operation};
-use super::{CutPool, SecurityConstraints};
-use crate::grid::Complex;
-use crate::opf::{Dispatch, Stop};
+use super::operation::Setting;
+use super::{CutPool, Phase, SecurityConstraints};
+use crate::opf::period::Dispatch;
+use crate::opf::stop::Stop;
 use crate::parallel;
 
-/// The most solves in a search, and where a pool is thorough.
-const MOST_ROUNDS: [usize; 2] = [8, 60];
-const MOST_LARGE_ROUNDS: [usize; 2] = [6, 40];
-/// Where outages may be given up, the worst go after this many rounds that did not meet them, on a
-/// small network and on a large one.
-const PATIENCE: [usize; 2] = [8, 3];
-/// Times that thorough rounds may start again with no cuts, after a solve has failed.
-const MOST_RESTARTS: usize = 2;
-/// Less shed load or short reserve than this is none.
-const NEGLIGIBLE_MW: f64 = 1e-4;
+/// The most that a period may leave unserved. Security is never bought with more.
+#[derive(Clone, Debug)]
+pub(crate) struct Allowance {
+    /// By bus row.
+    pub shed_mw: Vec<f64>,
+    pub reserve_short_mw: f64,
+}
 
 /// A solved period.
 pub(crate) trait Outcome: Sync {
     fn dispatch(&self) -> &Dispatch;
-    /// Load shed, and reserve that is lacking.
-    fn sacrifice_mw(&self) -> f64;
+    fn reserve_short_mw(&self) -> f64;
 }
 
+/// `solve(pools, warm, allowances)` solves consecutive periods with the pools' rows, and reads
+/// their prices. With no pools and no allowances, that is the dispatch with no regard to security.
+type Solve<'s, T> =
+    dyn FnMut(&mut [CutPool], Option<&[T]>, Option<&[Allowance]>) -> Result<Vec<T>, Stop> + 's;
+
+/// One step of separation in one period. It returns whether the period must be solved again.
+type Step = fn(&mut CutPool, &Cutter<'_>) -> bool;
+
 impl SecurityConstraints<'_> {
-    /// Secures consecutive periods, each given by its loads and its units.
-    ///
-    /// `solve(pools, warm, unsecured)` solves them with the pools' rows, if there are any, and
-    /// reads their prices. It must sacrifice no more than `unsecured` does.
+    /// Secures consecutive periods. If the dispatch that they start from `serves_all` its load and
+    /// reserve, so most likely will this one, which saves a solve.
     pub fn secure<T: Outcome>(
         &self,
         pools: &mut [CutPool],
-        periods: &[(&[Complex], Vec<Ability>)],
-        mut solve: impl FnMut(&mut [CutPool], Option<&[T]>, Option<&[T]>) -> Result<Vec<T>, Stop>,
+        settings: &[Setting<'_>],
+        serves_all: bool,
+        solve: &mut Solve<'_, T>,
     ) -> Result<Vec<T>, Stop> {
-        let is_thorough = pools.iter().any(|pool| pool.is_thorough || pool.gives_up);
-        let most_rounds =
-            if self.is_large { MOST_LARGE_ROUNDS } else { MOST_ROUNDS }[usize::from(is_thorough)];
-        let mut solved = solve(pools, None, None).or_else(|stop| {
-            let has_cuts = pools.iter().any(|pool| !pool.cuts.is_empty());
-            pools.iter_mut().for_each(|pool| pool.cuts.clear());
-            if has_cuts && is_thorough { solve(pools, None, None) } else { Err(stop) }
-        })?;
-        let (mut unsecured, mut waited, mut restarts) = (None, 0, 0);
+        let (mut solved, allowances) = self.solve_first(pools, serves_all, solve)?;
+        if solved.iter().any(|period| !period.dispatch().imbalances.is_empty()) {
+            // What has no AC solution has no response either.
+            pools.iter_mut().for_each(CutPool::clear_prices);
+            return Ok(solved);
+        }
+        let phase = pools[0].phase;
+        let mut restarts = if phase == Phase::Search { 0 } else { self.tuning.restarts };
         for round in 1.. {
-            if unsecured.is_none()
-                && pools.iter().any(CutPool::has_rows)
-                && solved.iter().any(|own| own.sacrifice_mw() > NEGLIGIBLE_MW)
-            {
-                let least = unsecured.insert(solve(&mut [], Some(&solved), None)?);
-                let is_more = |(own, least): (&T, &T)| {
-                    own.sacrifice_mw() > least.sacrifice_mw() + 20.0 * NEGLIGIBLE_MW
-                };
-                if solved.iter().zip(least.iter()).any(is_more) {
-                    solved = solve(pools, Some(least), Some(least))?;
-                }
-            }
             let priced: Vec<_> = pools.iter().map(|pool| pool.cuts.clone()).collect();
-            let is_open = round < most_rounds;
-            let any =
-                |pools: &mut [CutPool],
-                 job: &(dyn Fn(&mut CutPool, &Cutter<'_>) -> bool + Sync)| {
-                    let of_period = |(index, pool): (usize, &mut CutPool)| {
-                        let ((loads, abilities), dispatch) =
-                            (&periods[index], solved[index].dispatch());
-                        Cutter::with(self, Operation { dispatch, loads, abilities }, |own| {
-                            job(pool, own)
-                        })
-                    };
-                    parallel::map(pools.iter_mut().enumerate(), of_period).any(|own| own)
-                };
-            let mut goes_on = any(pools, &|pool, own| pool.tighten(own, is_open));
-            waited += 1;
-            if is_open && (!goes_on || waited >= PATIENCE[usize::from(self.is_large)]) {
-                let give_up = |pool: &mut CutPool, own: &Cutter<'_>| {
-                    if !self.is_large {
-                        return pool.drop_worst();
-                    }
-                    // The next worst take their place at once, or the dispatch would swing back.
-                    let has_dropped = pool.drop_beaten(own) || (!goes_on && pool.drop_worst());
-                    if has_dropped {
-                        pool.tighten(own, true);
-                    }
-                    has_dropped
-                };
-                (goes_on, waited) = (any(pools, &give_up) || goes_on, 0);
-            }
-            goes_on = goes_on
-                || any(pools, &|pool, own| {
-                    let price = |pool: &CutPool| pool.reactive_reserve().map(|own| own.price);
-                    let before = price(pool);
-                    pool.widen(own, is_open)
-                        && (price(pool) != before
-                            || pool.tighten(own, is_open)
-                            || (is_open && pool.drop_worst()))
-                });
-            if !goes_on {
+            let in_any = |pools: &mut [CutPool], step| self.in_any(pools, settings, &solved, step);
+            if round == self.most_rounds(phase) {
+                in_any(pools, CutPool::take_stock);
                 break;
             }
-            let next = solve(pools, Some(&solved), unsecured.as_deref()).or_else(|stop| {
+            // Each step is dearer than the last, so it waits until those find nothing.
+            let has_changed = in_any(pools, CutPool::separate)
+                || in_any(pools, CutPool::screen_suspects)
+                || in_any(pools, CutPool::screen_others)
+                || in_any(pools, CutPool::calibrate);
+            if !has_changed {
+                break;
+            }
+            let mut next = solve(pools, Some(&solved), Some(&allowances));
+            if matches!(next, Err(stop) if stop != Stop::Interrupted) && restarts > 0 {
                 // The cuts that matter come back, and may then be kinder to the solver.
-                if stop == Stop::Interrupted || !is_thorough || restarts == MOST_RESTARTS {
-                    return Err(stop);
-                }
-                restarts += 1;
+                restarts -= 1;
                 pools.iter_mut().for_each(|pool| pool.cuts.clear());
-                solve(pools, Some(&solved), unsecured.as_deref())
-            });
+                next = solve(pools, Some(&solved), Some(&allowances));
+            }
             match next {
                 Ok(next) => solved = next,
-                Err(Stop::Interrupted) if !pools.iter().all(|pool| pool.gives_up) => {
-                    return Err(Stop::Interrupted);
-                }
-                // There is no time to try them again, and what was set aside is the point.
-                Err(Stop::Interrupted) => break,
-                // The last solution stands, with what it breaks.
-                Err(_) => {
-                    pools
-                        .iter_mut()
-                        .zip(priced)
-                        .for_each(|(pool, priced)| pool.take_back_cuts(priced));
-                    any(pools, &|pool, own| pool.widen(own, false) | pool.tighten(own, false));
+                Err(Stop::Interrupted) if !phase.gives_up() => return Err(Stop::Interrupted),
+                // The last solution stands, with what it breaks and what has been given up.
+                Err(stop) => {
+                    pools.iter_mut().zip(priced).for_each(|(pool, cuts)| pool.take_back(cuts));
+                    if stop != Stop::Interrupted {
+                        in_any(pools, CutPool::take_stock);
+                    }
                     break;
                 }
             }
         }
-        for (index, pool) in pools.iter_mut().enumerate() {
-            let (loads, abilities) = &periods[index];
-            pool.close(self, Operation { dispatch: solved[index].dispatch(), loads, abilities });
+        for ((pool, setting), period) in pools.iter_mut().zip(settings).zip(&solved) {
+            pool.close(self, setting.at(period.dispatch()));
         }
         Ok(solved)
+    }
+
+    /// The dispatch under the inherited cuts, and what it may leave unserved.
+    fn solve_first<T: Outcome>(
+        &self,
+        pools: &mut [CutPool],
+        serves_all: bool,
+        solve: &mut Solve<'_, T>,
+    ) -> Result<(Vec<T>, Vec<Allowance>), Stop> {
+        let has_rows = pools.iter().any(CutPool::has_rows);
+        if has_rows && serves_all {
+            let shed_mw = vec![0.0; self.hazards.network.bus_count()];
+            let nothing = vec![Allowance { shed_mw, reserve_short_mw: 0.0 }; pools.len()];
+            if let Ok(solved) = solve(pools, None, Some(&nothing)) {
+                return Ok((solved, nothing));
+            }
+        }
+        let unsecured = solve(&mut [], None, None)?;
+        let allowance = |period: &T| Allowance {
+            shed_mw: period.dispatch().shed_mw.clone(),
+            reserve_short_mw: period.reserve_short_mw(),
+        };
+        let allowances: Vec<Allowance> = unsecured.iter().map(allowance).collect();
+        if !has_rows || unsecured.iter().any(|period| !period.dispatch().imbalances.is_empty()) {
+            return Ok((unsecured, allowances));
+        }
+        match solve(pools, Some(&unsecured), Some(&allowances)) {
+            Ok(solved) => Ok((solved, allowances)),
+            Err(Stop::Interrupted) => Err(Stop::Interrupted),
+            Err(_) => {
+                pools.iter_mut().for_each(|pool| pool.cuts.clear());
+                Ok((unsecured, allowances))
+            }
+        }
+    }
+
+    fn most_rounds(&self, phase: Phase) -> usize {
+        match phase {
+            Phase::Search => self.tuning.search_rounds,
+            Phase::Survey => self.tuning.survey_rounds,
+            Phase::Triage | Phase::Final => self.tuning.final_rounds,
+        }
+    }
+
+    /// Takes a step in every period. Returns whether it changed any.
+    fn in_any<T: Outcome>(
+        &self,
+        pools: &mut [CutPool],
+        settings: &[Setting<'_>],
+        solved: &[T],
+        step: Step,
+    ) -> bool {
+        let periods = pools.iter_mut().zip(settings).zip(solved);
+        parallel::map(periods, |((pool, setting), period)| {
+            Cutter::with(self, setting.at(period.dispatch()), |cutter| step(pool, cutter))
+        })
+        .any(|has_changed| has_changed)
     }
 }

@@ -8,14 +8,8 @@ use crate::opf::program::{Column, Point, Program, Row};
 
 /// Beyond any excess or slack, in p.u.
 const FAR_PU: f64 = 1e3;
-/// A row with fewer terms is eliminated on its own, near the buses that it reaches.
-pub(super) const FEW_TERMS: usize = 24;
 
 impl CutPool {
-    pub(super) fn slack_price(&self, security: &SecurityConstraints<'_>) -> f64 {
-        if self.gives_up { security.last_price } else { security.price }
-    }
-
     /// Each row reads `terms <= slack`. Shed load is in none, since it is never shed for them.
     pub fn add_rows(
         &self,
@@ -53,7 +47,7 @@ impl CutPool {
             let excess = constant
                 - entries
                     .iter()
-                    .map(|&(own, weight)| weight * guessed(&program.columns[own]))
+                    .map(|&(column, weight)| weight * guessed(&program.columns[column]))
                     .sum::<f64>()
                 + terms
                     .squared_voltages
@@ -63,14 +57,16 @@ impl CutPool {
                 + terms
                     .of_flows(&program.guess.va_rad[first_node..], &program.guess.vm[first_node..]);
             // A new cut is expected to be met, so the start lies outside it and not on dear slack.
-            let slack = if *price > 0.99 * slack_price { excess.max(0.0) } else { 0.0 };
+            let slack = if self.is_paid(security, *price) { excess.max(0.0) } else { 0.0 };
             program.overload_pu = program.overload_pu.max(excess - slack);
             entries.extend(
-                program.add_column(FAR_PU, slack_price * base, slack).map(|own| (own, 1.0)),
+                program.add_column(FAR_PU, slack_price * base, slack).map(|column| (column, 1.0)),
             );
-            entries
-                .extend(program.add_column(FAR_PU, 0.0, (-excess).max(0.0)).map(|own| (own, -1.0)));
-            let is_local = security.is_large && terms.len() < FEW_TERMS;
+            entries.extend(
+                program.add_column(FAR_PU, 0.0, (-excess).max(0.0)).map(|column| (column, -1.0)),
+            );
+            // A sparse row is eliminated on its own, near the buses that it reaches.
+            let is_local = !terms.is_dense();
             if is_local {
                 program.start_row_group();
             }
@@ -86,13 +82,13 @@ impl CutPool {
         };
         // Dense rows come together, so that they share their blocks.
         let mut order: Vec<usize> = (0..self.cuts.len()).collect();
-        order.sort_by_key(|&index| self.cuts[index].cut.terms.len() < FEW_TERMS);
+        order.sort_by_key(|&index| !self.cuts[index].cut.terms.is_dense());
         let mut rows: Vec<(usize, Row)> =
             order.into_iter().map(|index| (index, add(&self.cuts[index]))).collect();
-        rows.sort_by_key(|own| own.0);
+        rows.sort_by_key(|&(index, _)| index);
         program.start_row_group();
         program.has_cuts |= !rows.is_empty();
-        rows.into_iter().map(|own| own.1).collect()
+        rows.into_iter().map(|(_, row)| row).collect()
     }
 
     pub fn read_prices(&mut self, rows: &[Row], point: &Point, base_mva: f64) {

@@ -7,8 +7,6 @@ use super::margins::Trial;
 use crate::powerflow::{Disturbance, Measure, Response};
 use crate::stress::BoundErrors;
 
-/// The most rows that are tried in each round. Other limits have constant margins.
-const CRITICAL_ROWS: usize = 40;
 /// Only a limit this near needs its own row, in p.u.
 const NEAR: f64 = 0.5;
 /// A change under this is none, in p.u.
@@ -135,7 +133,7 @@ impl Sampling<'_> {
         let mut order: Vec<usize> =
             (0..quantiles.len()).filter(|&check| quantiles[check].1.is_some()).collect();
         order.sort_by(|&a, &b| reached(b).total_cmp(&reached(a)));
-        let most_rows = if self.cutter.security.is_large { 0 } else { CRITICAL_ROWS };
+        let most_rows = self.cutter.security.tuning.critical_rows;
         let (mut rows, mut constants) = (Vec::new(), vec![f32::NEG_INFINITY; quantiles.len()]);
         for check in order {
             let (change, row, beyond) = quantiles[check];

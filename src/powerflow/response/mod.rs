@@ -11,7 +11,7 @@ mod slopes;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use slopes::{Measure, Slopes};
+pub(crate) use slopes::{Measure, Probe, Slopes};
 
 use super::newton::tolerances;
 use crate::grid::{Complex, Network};
@@ -58,6 +58,15 @@ pub(crate) struct Disturbance {
     pub output_changes: Vec<(usize, f64)>,
     /// By bus.
     pub load_changes: Vec<(usize, Complex)>,
+}
+
+impl Disturbance {
+    pub fn is_none(&self) -> bool {
+        self.branches.is_empty()
+            && self.lost_units.is_empty()
+            && self.output_changes.is_empty()
+            && self.load_changes.is_empty()
+    }
 }
 
 /// The state after a disturbance.

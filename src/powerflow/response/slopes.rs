@@ -2,7 +2,7 @@
 
 use super::equations::{Equations, Linearised};
 use super::{Disturbance, Response, Settled};
-use crate::grid::Complex;
+use crate::grid::{Complex, End};
 use crate::powerflow::lu::Pair;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -22,6 +22,20 @@ pub(crate) enum Measure {
     Surplus {
         island: usize,
     },
+}
+
+/// What slopes are taken of.
+#[derive(Clone, Debug)]
+pub(crate) enum Probe {
+    Measure(Measure),
+    /// The sum of Re(conj(weight) S) over these branch ends.
+    Powers(Vec<(End, Complex)>),
+}
+
+impl From<Measure> for Probe {
+    fn from(measure: Measure) -> Self {
+        Self::Measure(measure)
+    }
 }
 
 /// Derivatives of a measure, by bus. Each holds the other inputs still: a unit that raises its
@@ -58,18 +72,18 @@ impl Response<'_> {
         }
     }
 
-    /// By the adjoint method: one factorisation, and one solve for each measure. Where the Jacobian
+    /// By the adjoint method: one factorisation, and one solve for each probe. Where the Jacobian
     /// is singular, only the direct terms are left.
     pub fn slopes(
         &self,
         disturbance: &Disturbance,
         depth: f64,
         at: &Settled,
-        measures: &[Measure],
+        probes: &[Probe],
     ) -> Vec<Slopes> {
         let equations = Equations::new(self, disturbance, depth);
         let adjoint = equations.linearised(at).map(|system| Adjoint::new(&equations, system));
-        let slopes = |&measure: &Measure| {
+        let slopes = |probe: &Probe| {
             let zeros = vec![0.0; self.network.bus_count()];
             let mut slopes = Slopes {
                 by_active: zeros.clone(),
@@ -81,19 +95,27 @@ impl Response<'_> {
             let mut by_state = vec![[0.0; 2]; self.network.bus_count()];
             let mut by_added = vec![0.0; self.network.islands.len()];
             let buses = |island: usize| self.network.islands[island].buses.iter();
-            match measure {
-                Measure::Flow { end } => self.add_flow_gradient(
-                    end,
-                    self.kept(disturbance, depth, end),
-                    at,
-                    &mut by_state,
-                ),
-                Measure::Voltage { bus } => by_state[bus][1] = at.voltages[bus].norm(),
-                Measure::Shortage { island } => {
+            match *probe {
+                Probe::Powers(ref terms) => {
+                    for (end, weight) in terms {
+                        add_power_gradient(end, *weight, &at.voltages, &mut by_state);
+                    }
+                }
+                // d|S| = Re(conj(S) dS) / |S|.
+                Probe::Measure(Measure::Flow { end }) => {
+                    let (kept, end) = (self.kept(disturbance, depth, end), &self.network.ends[end]);
+                    let power = end.power(&at.voltages);
+                    let weight = kept * power / power.norm().max(f64::MIN_POSITIVE.sqrt());
+                    add_power_gradient(end, weight, &at.voltages, &mut by_state);
+                }
+                Probe::Measure(Measure::Voltage { bus }) => {
+                    by_state[bus][1] = at.voltages[bus].norm()
+                }
+                Probe::Measure(Measure::Shortage { island }) => {
                     by_added[island] = 1.0;
                     buses(island).for_each(|&bus| slopes.by_room_up[bus] = -1.0);
                 }
-                Measure::Surplus { island } => {
+                Probe::Measure(Measure::Surplus { island }) => {
                     by_added[island] = -1.0;
                     buses(island).for_each(|&bus| slopes.by_room_down[bus] = -1.0);
                 }
@@ -103,7 +125,7 @@ impl Response<'_> {
             }
             slopes
         };
-        measures.iter().map(slopes).collect()
+        probes.iter().map(slopes).collect()
     }
 
     /// The share of its admittance that an end keeps.
@@ -114,20 +136,16 @@ impl Response<'_> {
             1.0
         }
     }
+}
 
-    /// d|S| = Re(conj(S) dS) / |S|, by (angle, ln |V|).
-    fn add_flow_gradient(&self, end: usize, kept: f64, at: &Settled, gradient: &mut [Pair]) {
-        let (end, voltages) = (&self.network.ends[end], &at.voltages);
-        let power = end.power(voltages);
-        if power == Complex::ZERO {
-            return;
-        }
-        let along = |change: Complex| kept * (power.conj() * change).re / power.norm();
-        let mutual = voltages[end.bus] * (end.mutual * voltages[end.other_bus]).conj();
-        gradient[end.bus] = [along(Complex::I * mutual), along(2.0 * power - mutual)];
-        gradient[end.other_bus][0] -= along(Complex::I * mutual);
-        gradient[end.other_bus][1] += along(mutual);
-    }
+/// Adds the gradient of Re(conj(weight) S), by (angle, ln |V|).
+fn add_power_gradient(end: &End, weight: Complex, voltages: &[Complex], gradient: &mut [Pair]) {
+    let along = |change: Complex| (weight.conj() * change).re;
+    let mutual = voltages[end.bus] * (end.mutual * voltages[end.other_bus]).conj();
+    gradient[end.bus][0] += along(Complex::I * mutual);
+    gradient[end.bus][1] += along(2.0 * end.power(voltages) - mutual);
+    gradient[end.other_bus][0] -= along(Complex::I * mutual);
+    gradient[end.other_bus][1] += along(mutual);
 }
 
 struct Adjoint<'a> {

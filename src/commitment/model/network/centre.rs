@@ -3,7 +3,7 @@
 use crate::approximation::{Direction, Target, fit_planes, has_enough_samples};
 use crate::commitment::Duty;
 use crate::commitment::problem::Problem;
-use crate::commitment::schedule::plan::{Plan, Reactive, Slopes};
+use crate::commitment::schedule::plan::{Reactive, Slopes};
 use crate::control::Control;
 use crate::error::Result;
 use crate::fit::{Design, Loss};
@@ -17,6 +17,14 @@ use crate::sampling::{Draws, Quantity, Sampler, Swing};
 const SPREAD: f64 = 0.3;
 const SET_POINT_SPREAD_PU: f64 = 0.01;
 
+/// How a linear model is made.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Fitting {
+    pub slopes: Slopes,
+    pub samples: Option<usize>,
+    pub reactive: Reactive,
+}
+
 /// `value = at_centre + sum of slope * (channel - its value at the centre)`, in p.u.
 #[derive(Clone, Debug)]
 pub(super) struct Expansion {
@@ -28,7 +36,7 @@ pub(super) struct Expansion {
 pub(super) struct Centre<'a> {
     pub sampler: Sampler<'a>,
     pub reactive: Reactive,
-    plan: Plan,
+    fitting: Fitting,
     stream: Stream,
     design: Option<Design>,
 }
@@ -40,7 +48,7 @@ impl<'a> Centre<'a> {
         problem: &'a Problem<'_>,
         period: usize,
         dispatch: &Dispatch,
-        plan: Plan,
+        fitting: Fitting,
         stream: Stream,
     ) -> Result<Self> {
         let (network, base) = (&problem.network, problem.case.base_mva);
@@ -71,7 +79,7 @@ impl<'a> Centre<'a> {
                 roles[bus] = Role::Pv;
             }
         }
-        let reactive = plan.reactive.unwrap_or(Reactive::Balances);
+        let reactive = fitting.reactive;
         let shunts = network.live_buses().filter(|_| problem.instance.switched_shunts);
         swings.extend(
             shunts
@@ -105,7 +113,7 @@ impl<'a> Centre<'a> {
         Ok(Self {
             sampler: Sampler::new(Newton::new(network), setup, draws)?,
             reactive,
-            plan,
+            fitting,
             stream,
             design: None,
         })
@@ -121,13 +129,13 @@ impl<'a> Centre<'a> {
         let sampler = &self.sampler;
         let quantities: Vec<Quantity> = wanted.iter().map(|wanted| wanted.0).collect();
         let (width, samples) =
-            (sampler.features.len(), self.plan.samples.filter(|_| !wanted.is_empty()));
+            (sampler.features.len(), self.fitting.samples.filter(|_| !wanted.is_empty()));
         let block =
             samples.map(|count| sampler.solve(self.stream, 0..count, &quantities, None, true));
         let planes: Vec<(f64, Vec<f64>)> = match block.filter(|block| block.rows > 2) {
             Some(block) => {
                 let (features, values) = block.matrix(width + quantities.len()).split_at_col(width);
-                let design = (self.plan.slopes == Some(Slopes::Fitted)
+                let design = (self.fitting.slopes == Slopes::Fitted
                     && has_enough_samples(block.rows, width))
                 .then(|| &*self.design.get_or_insert_with(|| Design::new(features)));
                 let targets: Vec<Target<'_>> = wanted
@@ -161,5 +169,27 @@ impl<'a> Centre<'a> {
             }
         };
         Ok(planes.into_iter().map(around_centre).collect())
+    }
+}
+
+impl Problem<'_> {
+    /// The inputs of a period's model: each bus's P, and its Q or its set point, where those vary.
+    pub fn features(&self) -> usize {
+        let generators = self.network.generators_by_bus();
+        let at_bus = |bus: usize| {
+            let units =
+                || generators[bus].iter().filter(|&&row| self.units[row].duty != Duty::Unavailable);
+            let varies = |part: fn(Complex) -> f64| {
+                self.instance.loads.iter().any(|loads| part(loads[bus]) != 0.0)
+            };
+            let is_switched = self.instance.switched_shunts && self.network.shunts[bus].im != 0.0;
+            let has_reactive = |&row: &usize| {
+                let generator = &self.case.generators[row];
+                generator.q_min_mvar != 0.0 || generator.q_max_mvar != 0.0
+            };
+            usize::from(varies(|load| load.re) || units().any(|&row| self.units[row].max_mw != 0.0))
+                + usize::from(varies(|load| load.im) || is_switched || units().any(has_reactive))
+        };
+        self.network.live_buses().map(at_bus).sum()
     }
 }

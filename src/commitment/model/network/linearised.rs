@@ -7,19 +7,20 @@
 //! With [`Reactive::Balances`], set points and reactive outputs are variables, each generator
 //! bus's Q is an equality, voltage limits are rows too, and rows stay after the centre moves.
 //! Those equalities are dense. With [`Reactive::Priced`], set points stay at the centre's, and all
-//! that the MILP knows of reactive power comes from the cut of each dispatch.
+//! that the MILP knows of reactive power comes from the Benders cuts.
 
 use std::ops::Range;
 
-use super::centre::{Centre, Expansion};
-use super::dispatch_cut::DispatchCut;
+use super::centre::{Centre, Expansion, Fitting};
+use super::cut_rows::CutRows;
 use super::limits::{Bound, PeriodModel};
 use super::{Formulation, NetworkModel};
 use crate::approximation::Direction;
 use crate::commitment::CommitSettings;
+use crate::commitment::cuts::BendersCuts;
 use crate::commitment::dispatch::Scored;
 use crate::commitment::problem::Problem;
-use crate::commitment::schedule::plan::{Plan, Reactive};
+use crate::commitment::schedule::plan::Reactive;
 use crate::control::Control;
 use crate::error::Result;
 use crate::fit::Loss;
@@ -49,7 +50,7 @@ struct PeriodRows<'a> {
     model: Option<PeriodModel<'a>>,
     /// The limit rows of all centres so far.
     rows: Vec<(Bound, Expansion)>,
-    cuts: Vec<DispatchCut>,
+    cuts: CutRows,
     may_shed: Vec<bool>,
     /// By bus row, what switching its shunt injected at the centre.
     switched_mvar: Vec<f64>,
@@ -64,7 +65,7 @@ pub(crate) struct Linearised<'a> {
     problem: &'a Problem<'a>,
     settings: &'a CommitSettings,
     control: &'a Control,
-    plan: Plan,
+    fitting: Fitting,
     loss: Loss,
     periods: Vec<PeriodRows<'a>>,
     round: u64,
@@ -74,7 +75,7 @@ impl<'a> Linearised<'a> {
     pub fn new(
         problem: &'a Problem<'a>,
         settings: &'a CommitSettings,
-        plan: Plan,
+        fitting: Fitting,
         centres: &[Option<&Dispatch>],
         control: &'a Control,
     ) -> Result<Self> {
@@ -83,7 +84,7 @@ impl<'a> Linearised<'a> {
             problem,
             settings,
             control,
-            plan,
+            fitting,
             loss: Loss::Quadratic { alpha: settings.alpha },
             periods,
             round: 0,
@@ -101,7 +102,7 @@ impl<'a> Linearised<'a> {
         let (problem, network) = (self.problem, &self.problem.network);
         let stream = Stream::new(self.settings.seed).branch(self.round);
         self.round += 1;
-        let is_priced = self.plan.reactive == Some(Reactive::Priced);
+        let is_priced = self.fitting.reactive == Reactive::Priced;
         parallel::map(self.periods.iter_mut().enumerate(), |(period, rows)| {
             self.control.check()?;
             let is_new = |(_, on): &(_, Vec<bool>)| {
@@ -112,15 +113,9 @@ impl<'a> Linearised<'a> {
             for (may_shed, price) in rows.may_shed.iter_mut().zip(&dispatch.prices) {
                 *may_shed |= price.l1_norm() >= SHED_PRICE_SHARE * problem.shed_price;
             }
-            if is_priced {
-                rows.cuts.iter_mut().for_each(|cut| cut.admit(problem, dispatch));
-            }
-            if is_priced || network.live_buses().any(|bus| dispatch.shed_mw[bus] > 0.0) {
-                rows.cuts.push(DispatchCut::new(problem, dispatch));
-            }
             // A dispatch at the edge of voltage collapse is no centre; the old one stays.
             let Ok(mut centre) =
-                Centre::new(problem, period, dispatch, self.plan, stream.branch(period as u64))
+                Centre::new(problem, period, dispatch, self.fitting, stream.branch(period as u64))
             else {
                 return Ok(());
             };
@@ -287,7 +282,7 @@ impl PeriodRows<'_> {
         }
         (self.placed, self.has_moved) =
             (std::iter::once(first..milp.model.row_count()).collect(), false);
-        self.cuts.iter_mut().for_each(|cut| cut.place(milp, period, generators));
+        self.cuts.update(milp, period);
     }
 }
 
@@ -296,7 +291,7 @@ impl NetworkModel for Linearised<'_> {
         let generators = self.problem.network.generators_by_bus();
         milp.add_generation_variables();
         for (period, rows) in self.periods.iter_mut().enumerate() {
-            rows.cuts.iter_mut().for_each(DispatchCut::unplace);
+            rows.cuts.unplace();
             rows.place(milp, period, &generators);
         }
         Ok(())
@@ -304,7 +299,7 @@ impl NetworkModel for Linearised<'_> {
 
     /// Dense equalities would clog the live program once they are retired.
     fn update_rows(&mut self, milp: &mut Formulation<'_>) -> bool {
-        if self.plan.reactive != Some(Reactive::Priced) {
+        if self.fitting.reactive != Reactive::Priced {
             return false;
         }
         let generators = self.problem.network.generators_by_bus();
@@ -313,6 +308,10 @@ impl NetworkModel for Linearised<'_> {
             rows.placed.drain(..).for_each(|placed| milp.model.retire(placed));
             rows.place(milp, period, &generators);
         }
+        self.periods
+            .iter_mut()
+            .enumerate()
+            .for_each(|(period, rows)| rows.cuts.update(milp, period));
         true
     }
 
@@ -341,12 +340,17 @@ impl NetworkModel for Linearised<'_> {
             found.iter().for_each(|row| self.periods[period].add_limit(milp, period, row));
             self.periods[period].placed.push(first..milp.model.row_count());
             self.periods[period].rows.extend(found);
+            self.periods[period].cuts.add_violated(milp, period, values);
         }
         Ok(milp.model.row_count() > known)
     }
 
-    fn adapts(&self) -> bool {
-        true
+    fn take_cuts(&mut self, cuts: &BendersCuts) {
+        let units = self.problem.case.generators.iter();
+        let limits_mvar: Vec<_> = units.map(|unit| (unit.q_min_mvar, unit.q_max_mvar)).collect();
+        for (period, rows) in self.periods.iter_mut().enumerate() {
+            rows.cuts.take(&limits_mvar, cuts.of(period, 0));
+        }
     }
 
     fn recentre(&mut self, scored: &Scored) -> Result<()> {

@@ -2,18 +2,20 @@
 
 mod centre;
 mod copper;
+mod cut_rows;
 mod dc;
-mod dispatch_cut;
 mod limits;
 mod linearised;
 mod secured;
 
+pub(crate) use centre::Fitting;
 pub(crate) use copper::Copper;
 pub(crate) use dc::Dc;
 pub(crate) use linearised::Linearised;
 pub(crate) use secured::Secured;
 
 use super::formulation::Formulation;
+use crate::commitment::cuts::BendersCuts;
 use crate::commitment::dispatch::Scored;
 use crate::error::Result;
 
@@ -26,10 +28,8 @@ pub(crate) trait NetworkModel {
         Ok(false)
     }
 
-    /// Whether it learns from AC dispatches, so that the MILP is worth solving again.
-    fn adapts(&self) -> bool {
-        false
-    }
+    /// Takes the Benders cuts as lazy rows, if it learns from AC dispatches.
+    fn take_cuts(&mut self, _cuts: &BendersCuts) {}
 
     fn recentre(&mut self, _scored: &Scored) -> Result<()> {
         Ok(())
@@ -38,6 +38,6 @@ pub(crate) trait NetworkModel {
     /// Brings a formulation that has this model's rows up to date with its new centres. Returns
     /// false if it takes a fresh formulation.
     fn update_rows(&mut self, _milp: &mut Formulation<'_>) -> bool {
-        !self.adapts()
+        true
     }
 }

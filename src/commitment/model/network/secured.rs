@@ -1,20 +1,17 @@
 //! Any network model, with the cuts against outages and errors that the AC dispatches have found.
 
 use super::{Formulation, NetworkModel};
+use crate::commitment::cuts::BendersCuts;
 use crate::commitment::dispatch::Scored;
 use crate::commitment::problem::Problem;
 use crate::control::Control;
 use crate::error::Result;
 use crate::milp::Linear;
-use crate::opf::{Operation, SecurityConstraints, Terms};
+use crate::opf::{SecurityConstraints, Terms};
 use crate::parallel;
 
 /// A cut becomes a row when a solution is this far past it.
 const VIOLATED_MW: f64 = 0.5;
-/// A period gains at most this many rows from one solution: the worst. They are dense, so a
-/// large network takes fewer, and only from the first few solutions of a round.
-const MOST_NEW_ROWS: [usize; 2] = [8, 4];
-const LARGE_PASSES: usize = 3;
 
 struct Known {
     terms: Terms,
@@ -26,7 +23,7 @@ struct Known {
 }
 
 pub(crate) struct Secured<'a> {
-    inner: &'a mut dyn NetworkModel,
+    inner: Box<dyn NetworkModel + Send + 'a>,
     problem: &'a Problem<'a>,
     security: &'a SecurityConstraints<'a>,
     /// Whether the rows against errors are conservative fits, and not tangents.
@@ -48,7 +45,7 @@ impl Known {
         let voltages = terms.squared_voltages.iter().zip(&self.vm).map(|(&(bus, slope), &vm)| {
             let moved = milp
                 .set_point(period, bus)
-                .map_or(Linear::default(), |own| own.clone() - vm * base);
+                .map_or(Linear::default(), |set_point| set_point.clone() - vm * base);
             &moved * (2.0 * slope * vm) + slope * vm * vm * base
         });
         outputs.chain(running).chain(voltages).sum::<Linear>() + terms.constant * base
@@ -64,7 +61,7 @@ impl Known {
 
 impl<'a> Secured<'a> {
     pub fn new(
-        inner: &'a mut dyn NetworkModel,
+        inner: Box<dyn NetworkModel + Send + 'a>,
         problem: &'a Problem<'a>,
         security: &'a SecurityConstraints<'a>,
         are_fitted: bool,
@@ -80,23 +77,26 @@ impl<'a> Secured<'a> {
         parallel::map(self.known.iter_mut().enumerate(), |(period, known)| {
             let solved = &scored.periods[period];
             let Some(pool) = &solved.pool else { return };
-            let abilities = problem.abilities(period, |row| fleets[period][row]);
-            let (dispatch, loads) = (&solved.dispatch, &problem.instance.loads[period][..]);
-            let operation = Operation { dispatch, loads, abilities: &abilities };
+            let (setting, dispatch) = (problem.setting(period, &fleets[period]), &solved.dispatch);
+            let operation = setting.at(dispatch);
             let vm = |terms: &Terms| {
-                terms.squared_voltages.iter().map(|own| dispatch.vm[own.0]).collect()
+                terms.squared_voltages.iter().map(|&(bus, _)| dispatch.vm[bus]).collect()
             };
-            for own in known.iter_mut() {
-                own.terms.constant -= (own.terms.at(operation, problem.case.base_mva)
+            for cut in known.iter_mut() {
+                cut.terms.constant -= (cut.terms.at(operation, problem.case.base_mva)
                     - pool.worst_violation())
                 .max(0.0);
-                (own.vm, own.has_moved) = (vm(&own.terms), true);
+                (cut.vm, cut.has_moved) = (vm(&cut.terms), true);
             }
             let mut rows = pool.milp_rows(self.security, operation, self.are_fitted, self.control);
             // Near collapse the slopes are without bound, and so would be the price of a MW.
             for terms in &mut rows {
                 terms.scale(
-                    terms.outputs.iter().fold(1.0, |most: f64, own| most.max(own.1.abs())).recip(),
+                    terms
+                        .outputs
+                        .iter()
+                        .fold(1.0, |most: f64, term| most.max(term.1.abs()))
+                        .recip(),
                 );
             }
             known.extend(rows.into_iter().map(|terms| Known {
@@ -111,34 +111,32 @@ impl<'a> Secured<'a> {
 
 impl NetworkModel for Secured<'_> {
     fn add_rows(&mut self, milp: &mut Formulation<'_>) -> Result<()> {
-        self.known.iter_mut().flatten().for_each(|own| own.row = None);
+        self.known.iter_mut().flatten().for_each(|cut| cut.row = None);
         self.inner.add_rows(milp)
     }
 
     fn add_violated_rows(&mut self, milp: &mut Formulation<'_>, values: &[f64]) -> Result<bool> {
         self.passes += 1;
-        let most = match self.security.is_large {
-            true => MOST_NEW_ROWS[1] * usize::from(self.passes <= LARGE_PASSES),
-            false => MOST_NEW_ROWS[0],
-        };
+        let (rows, passes) = self.problem.tuning.new_security_rows;
+        let most = if self.passes <= passes { rows } else { 0 };
         let mut violated = Vec::new();
         for (period, known) in self.known.iter().enumerate() {
-            let open = known.iter().enumerate().filter(|own| own.1.row.is_none());
+            let open = known.iter().enumerate().filter(|(_, cut)| cut.row.is_none());
             let mut excesses: Vec<(f64, usize)> =
-                open.map(|(index, own)| (own.excess(milp, period).value(values), index)).collect();
-            excesses.retain(|own| own.0 > VIOLATED_MW);
+                open.map(|(index, cut)| (cut.excess(milp, period).value(values), index)).collect();
+            excesses.retain(|&(excess, _)| excess > VIOLATED_MW);
             excesses.sort_by(|a, b| b.0.total_cmp(&a.0));
-            violated.extend(excesses.into_iter().take(most).map(|own| (period, own.1)));
+            violated.extend(excesses.into_iter().take(most).map(|(_, index)| (period, index)));
         }
-        let has_own = self.inner.add_violated_rows(milp, values)?;
+        let has_inner = self.inner.add_violated_rows(milp, values)?;
         for &(period, index) in &violated {
             self.known[period][index].place(milp, period, self.security.price);
         }
-        Ok(has_own || !violated.is_empty())
+        Ok(has_inner || !violated.is_empty())
     }
 
-    fn adapts(&self) -> bool {
-        true
+    fn take_cuts(&mut self, cuts: &BendersCuts) {
+        self.inner.take_cuts(cuts);
     }
 
     fn recentre(&mut self, scored: &Scored) -> Result<()> {
@@ -152,8 +150,8 @@ impl NetworkModel for Secured<'_> {
             return false;
         }
         for (period, known) in self.known.iter_mut().enumerate() {
-            let moved = known.iter_mut().filter(|own| own.has_moved && own.row.is_some());
-            moved.for_each(|own| own.place(milp, period, self.security.price));
+            let moved = known.iter_mut().filter(|cut| cut.has_moved && cut.row.is_some());
+            moved.for_each(|cut| cut.place(milp, period, self.security.price));
         }
         true
     }

@@ -1,0 +1,229 @@
+//! The descent on exact costs: iterated local search on a lazily exact model.
+//!
+//! A kick forces one unit into another pattern, and the others answer on the optimistic model. If
+//! that promises a gain, some of its periods are dispatched on their own. Their costs and cuts
+//! correct the model, and the kick is tried again. Only a gain that rests on exact costs is proposed,
+//! so most kicks take no AC solve at all.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use super::super::{Incumbent, Master, Outcome, Proposal, Role};
+use super::model::{CostModel, Estimate, Point};
+use super::moves::{Kick, Rules};
+use crate::commitment::cuts::BendersCuts;
+use crate::commitment::dispatch::{Fleet, SolvedPeriod};
+use crate::commitment::scenarios::{Outlook, Recourse, Trial};
+use crate::commitment::schedule::plan::{Plan, Polish};
+use crate::control::Control;
+use crate::error::Result;
+use crate::parallel;
+
+/// The most units that may answer one kick.
+const ANSWERS: usize = 8;
+/// A round solves one in so many of a promise's unknown periods, which most often refutes it.
+const SOLVED_ONE_IN: usize = 3;
+
+pub(crate) struct ExactDescent<'a> {
+    model: CostModel<'a>,
+    control: &'a Control,
+    /// The free units, the largest first, and how many have had their turn to be kicked.
+    order: Vec<usize>,
+    kicked: usize,
+    /// The kicks to try, each with the rounds that it has had. `None` is a descent with no kick.
+    queue: VecDeque<(Option<Kick>, usize)>,
+    step: Point,
+    turn: Option<Turn>,
+    stalled_at: Option<Arc<Trial>>,
+    /// The incumbent's, when the exact costs were found.
+    revisions: usize,
+}
+
+/// What there was at the last gain that counts.
+struct Turn {
+    cost: f64,
+    work: f64,
+    kicked: usize,
+}
+
+impl<'a> ExactDescent<'a> {
+    pub fn new(recourse: &'a Recourse<'a>, control: &'a Control) -> Self {
+        let model = CostModel::new(recourse, Estimate::Optimistic);
+        let size_mw = |index: usize| recourse.forecast.units[model.units[index].row].max_mw.abs();
+        let mut order: Vec<usize> = (0..model.units.len()).collect();
+        order.sort_by(|&a, &b| size_mw(b).total_cmp(&size_mw(a)));
+        let (queue, step) = Default::default();
+        Self {
+            model,
+            control,
+            order,
+            kicked: 0,
+            queue,
+            step,
+            turn: None,
+            stalled_at: None,
+            revisions: 0,
+        }
+    }
+
+    /// The next commitment whose periods, each on its own, cost less than the centre's.
+    fn find_gain(&mut self, centre: &Trial, cuts: &mut BendersCuts) -> Option<Point> {
+        let (recourse, size) = (self.model.recourse, centre.expected_cost.abs().max(1.0));
+        let (tuning, (most_work, least_gain)) =
+            (&recourse.forecast.tuning, recourse.forecast.tuning.exact_patience);
+        let rules = Rules {
+            least_gain: tuning.least_gain * size,
+            radius: ANSWERS,
+            is_by_mwh: tuning.kick_by_mwh,
+        };
+        let turn =
+            self.turn.take().filter(|turn| turn.cost - centre.expected_cost < least_gain * size);
+        let turn = turn.unwrap_or(Turn {
+            cost: centre.expected_cost,
+            work: recourse.work(),
+            kicked: self.kicked,
+        });
+        let (last_work, last_kicked) = (turn.work + most_work, turn.kicked + self.order.len());
+        self.turn = Some(turn);
+
+        self.model.recentre(centre, cuts);
+        let unknown = self.unknown_periods(&self.model.centre).into_iter();
+        let unknown = unknown.map(|period| {
+            (self.model.centre.keys[period], (period, self.model.fleet(&self.model.centre, period)))
+        });
+        self.solve(unknown.collect(), centre, cuts);
+        self.queue.push_front((None, 0));
+        while recourse.work() < last_work && !self.control.should_stop() {
+            while self.queue.len() < tuning.kicks_at_a_time && self.kicked < last_kicked {
+                let kicks = self.model.kicks(self.order[self.kicked % self.order.len()]);
+                self.queue.extend(kicks.into_iter().map(|kick| (Some(kick), 0)));
+                self.kicked += 1;
+            }
+            // Any gain that needs no kick would be found again by every one of them.
+            let count = if self.queue.front()?.0.is_none() { 1 } else { tuning.kicks_at_a_time };
+            let batch: Vec<_> = self.queue.drain(..count.min(self.queue.len())).collect();
+            let outcomes =
+                parallel::map(&batch, |(kick, _)| self.model.outcome(kick.as_ref(), rules));
+            let (mut unknown, mut best) = (BTreeMap::new(), None::<Point>);
+            for ((kick, rounds), point) in batch.into_iter().zip(outcomes).rev() {
+                let Some(point) = point else { continue };
+                let periods = self.unknown_periods(&point);
+                for &period in
+                    periods.iter().step_by(periods.len().div_ceil(2).clamp(1, SOLVED_ONE_IN))
+                {
+                    unknown.insert(point.keys[period], (period, self.model.fleet(&point, period)));
+                }
+                let goes_on = if kick.is_some() {
+                    rounds < tuning.rounds_per_kick
+                } else {
+                    !periods.is_empty()
+                };
+                if goes_on {
+                    self.queue.push_front((kick, rounds + 1));
+                }
+                if periods.is_empty() && best.as_ref().is_none_or(|best| point.gain > best.gain) {
+                    best = Some(point);
+                }
+            }
+            if best.is_some() {
+                return best;
+            }
+            self.solve(unknown, centre, cuts);
+        }
+        None
+    }
+
+    fn unknown_periods(&self, point: &Point) -> Vec<usize> {
+        (0..point.keys.len())
+            .filter(|&period| !self.model.exact.contains_key(&point.keys[period]))
+            .collect()
+    }
+
+    /// Dispatches sets of units, given by key with their periods, and tells the model.
+    fn solve(
+        &mut self,
+        sets: BTreeMap<u64, (usize, Fleet)>,
+        centre: &Trial,
+        cuts: &mut BendersCuts,
+    ) {
+        let outlooks = &self.model.recourse.outlooks;
+        let solved = parallel::map(sets.values(), |(period, fleet)| {
+            let solve = |(outlook, warm): (&Outlook<'_>, &Option<Arc<SolvedPeriod>>)| {
+                outlook.solve(fleet, warm.as_deref(), self.control)
+            };
+            parallel::map(outlooks[*period].iter().zip(&centre.solved[*period]), solve)
+                .collect::<Vec<_>>()
+        });
+        if self.control.should_stop() {
+            return;
+        }
+        for ((&key, &(period, _)), solved) in sets.iter().zip(solved) {
+            let mut cost = 0.0;
+            for (index, (outlook, solved)) in outlooks[period].iter().zip(&solved).enumerate() {
+                solved.iter().for_each(|solved| cuts.add(outlook, index, solved));
+                cost += outlook.cost(solved.as_ref());
+            }
+            // However little the forecast misses its balances by, it is no schedule.
+            if solved[0].as_ref().is_some_and(|forecast| !forecast.is_balanced()) {
+                cost += outlooks[period][0].cost(None);
+            }
+            self.model.exact.insert(key, cost);
+        }
+        let mut periods: Vec<usize> = sets.values().map(|&(period, _)| period).collect();
+        periods.sort_unstable();
+        periods.dedup();
+        self.model.update(centre, cuts, &periods);
+    }
+}
+
+impl Master for ExactDescent<'_> {
+    fn name(&self) -> &'static str {
+        "exact"
+    }
+
+    fn is_due(&self, incumbent: &Incumbent) -> bool {
+        let (most_work, least_gain) = self.model.recourse.forecast.tuning.exact_patience;
+        // It must at least afford to try each unit in each period.
+        let least_work = self.model.units.len() * self.model.recourse.forecast.periods;
+        most_work >= least_work as f64
+            && self
+                .stalled_at
+                .as_ref()
+                .is_none_or(|last| super::has_moved(last, incumbent.centre(), least_gain))
+    }
+
+    fn propose(
+        &mut self,
+        incumbent: &Incumbent,
+        cuts: &mut BendersCuts,
+    ) -> Result<Option<Proposal>> {
+        if std::mem::replace(&mut self.revisions, incumbent.revisions) != incumbent.revisions {
+            self.model.exact.clear();
+        }
+        if self.turn.is_none() {
+            self.model.clear_penalties();
+            self.queue.clear();
+            self.kicked = 0;
+        }
+        let Some(step) = self.find_gain(incumbent.centre(), cuts) else {
+            (self.stalled_at, self.turn) = (Some(incumbent.centre().clone()), None);
+            return Ok(None);
+        };
+        self.step = step;
+        Ok(Some(Proposal::new(self.step.on.clone(), Role::Move)))
+    }
+
+    /// The model knows nothing of ramps, so a step that they undo is penalised.
+    fn learn(&mut self, outcome: &Outcome, incumbent: &Incumbent) -> Result<()> {
+        let centre = incumbent.centre();
+        let gain = super::gain(centre, outcome);
+        self.model.penalise(&self.step, &centre.forecast, outcome, gain, f64::MIN_POSITIVE);
+        Ok(())
+    }
+
+    fn describe(&self, plan: &mut Plan) {
+        if self.stalled_at.is_some() || self.turn.is_some() {
+            plan.polish = Some(Polish::IteratedLocalSearch);
+        }
+    }
+}

@@ -1,0 +1,354 @@
+//! The MILP as a master: the units' rules on a linear network, which is re-centred at each dispatch.
+
+mod branch;
+mod by_period;
+mod dive;
+mod relaxation;
+
+use std::ops::Range;
+
+pub(crate) use self::relaxation::Relaxation;
+use super::{Incumbent, Master, Outcome, Proposal, Role};
+use crate::approximation::has_enough_samples;
+use crate::commitment::Commitment;
+use crate::commitment::cuts::BendersCuts;
+use crate::commitment::dispatch::Unscored;
+use crate::commitment::model::formulation::Formulation;
+use crate::commitment::model::network::{Copper, Dc, Fitting, Linearised, NetworkModel, Secured};
+use crate::commitment::model::units::Detail;
+use crate::commitment::problem::Problem;
+use crate::commitment::problem::tuning::MilpTuning;
+use crate::commitment::schedule::plan::{Plan, Reactive, Slopes, Strategy};
+use crate::commitment::settings::{CommitSettings, Method};
+use crate::control::Control;
+use crate::error::{Error, Result};
+use crate::milp::{Failure, Request};
+use crate::opf::{Dispatch, Stop};
+
+/// Which network the MILP has.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum MilpKind {
+    /// The method's: none or DC, or else one row for the losses and lazy rows for the flows.
+    /// Reactive power and voltages then enter through the Benders cuts alone.
+    Sparse,
+    /// The method's, with the reactive balances and the voltages: the paper's model.
+    Dense,
+    /// The sparse one on unbiased tangents at the best schedule, where it is nearly exact. It is part
+    /// of polish, whatever the method.
+    Tangents,
+}
+
+pub(crate) struct Milp<'a> {
+    kind: MilpKind,
+    problem: &'a Problem<'a>,
+    settings: &'a CommitSettings,
+    control: &'a Control,
+    /// The dense model's first centres.
+    relaxed: &'a [Option<Dispatch>],
+    /// The states on which these and the best commitment agree are fixed.
+    bounds: &'a [Commitment],
+    network: Option<Box<dyn NetworkModel + Send + 'a>>,
+    live: Option<Formulation<'a>>,
+    /// Commitments that have no AC solution in these periods.
+    no_goods: Vec<(Commitment, Range<usize>)>,
+    proposed: Vec<Commitment>,
+    turn: Option<Turn>,
+    /// The best cost at the start of each turn so far.
+    costs_at_turns: Vec<f64>,
+}
+
+#[derive(Default)]
+struct Turn {
+    rounds: usize,
+    fruitless_rounds: usize,
+    /// What branch and bound searches near, and the cost of the best proposal.
+    guide: Option<Commitment>,
+    least_cost: Option<f64>,
+}
+
+impl<'a> Milp<'a> {
+    pub fn new(
+        kind: MilpKind,
+        problem: &'a Problem<'a>,
+        settings: &'a CommitSettings,
+        (relaxed, bounds): (&'a [Option<Dispatch>], &'a [Commitment]),
+        control: &'a Control,
+    ) -> Self {
+        let (no_goods, proposed, costs_at_turns) = Default::default();
+        Self {
+            kind,
+            problem,
+            settings,
+            control,
+            relaxed,
+            bounds,
+            network: None,
+            live: None,
+            no_goods,
+            proposed,
+            turn: None,
+            costs_at_turns,
+        }
+    }
+
+    /// `None` unless its network is a linearisation.
+    fn fitting(&self) -> Option<Fitting> {
+        let (problem, samples) = (self.problem, self.settings.samples);
+        let reactive =
+            if self.kind == MilpKind::Dense { Reactive::Balances } else { Reactive::Priced };
+        let (slopes, samples) = match (self.kind, self.settings.method) {
+            (MilpKind::Tangents, _) | (_, Method::Taylor) => (Slopes::Taylor, None),
+            (_, Method::Copper | Method::Dc) => return None,
+            (MilpKind::Sparse, _) => {
+                (Slopes::Scaled, Some(samples.min(problem.tuning.sparse_samples)))
+            }
+            _ if has_enough_samples(samples, problem.features()) => (Slopes::Fitted, Some(samples)),
+            _ => (Slopes::Scaled, Some(samples)),
+        };
+        Some(Fitting { slopes, samples, reactive })
+    }
+
+    /// Whether its network learns from dispatches, so that it is worth solving again.
+    fn adapts(&self) -> bool {
+        self.fitting().is_some() || self.problem.security.is_some()
+    }
+
+    fn tuning(&self) -> MilpTuning {
+        let all = &self.problem.tuning;
+        let tuning = match self.kind {
+            _ if !self.adapts() => all.single,
+            MilpKind::Sparse => all.sparse,
+            MilpKind::Dense => all.dense,
+            MilpKind::Tangents => return all.tangents,
+        };
+        self.settings.gap.map_or(tuning, |gap| tuning.exhaustive(gap))
+    }
+
+    fn network(&self, incumbent: &Incumbent) -> Result<Box<dyn NetworkModel + Send + 'a>> {
+        let (problem, best) = (self.problem, &incumbent.best().forecast);
+        let network: Box<dyn NetworkModel + Send> = match (self.fitting(), self.settings.method) {
+            (Some(fitting), _) => {
+                // Reactive power has a price only where units are off.
+                let relaxed = self.relaxed.iter().map(Option::as_ref).collect();
+                let centres =
+                    if self.kind == MilpKind::Dense { relaxed } else { best.dispatches() };
+                Box::new(Linearised::new(problem, self.settings, fitting, &centres, self.control)?)
+            }
+            (None, Method::Dc) => Box::new(Dc::new(problem, Some(problem.shed_price))?),
+            (None, _) => Box::new(Copper),
+        };
+        let Some(security) = &problem.security else { return Ok(network) };
+        let are_fitted = self.fitting().is_some_and(|fitting| fitting.slopes != Slopes::Taylor)
+            && problem.size().buses <= problem.tuning.fitted_security_buses;
+        let mut secured = Secured::new(network, problem, security, are_fitted, self.control);
+        secured.learn(best);
+        Ok(Box::new(secured))
+    }
+
+    fn begin_turn(&mut self, incumbent: &Incumbent) -> Result<Turn> {
+        let best = incumbent.best();
+        self.costs_at_turns.push(best.expected_cost);
+        match &mut self.network {
+            Some(network) => network.recentre(&best.forecast)?,
+            None => self.network = Some(self.network(incumbent)?),
+        }
+        // The method's own schedule owes nothing to polish but its cuts.
+        let guide = (self.kind == MilpKind::Tangents).then(|| best.forecast.on.clone());
+        self.proposed.extend(guide.clone());
+        Ok(Turn { guide, ..Turn::default() })
+    }
+
+    /// The live formulation if the network can bring it up to date, and else a fresh one.
+    fn formulation(
+        &mut self,
+        network: &mut dyn NetworkModel,
+        best: &Commitment,
+    ) -> Result<Formulation<'a>> {
+        if let Some(mut milp) = self.live.take()
+            && network.update_rows(&mut milp)
+        {
+            return Ok(milp);
+        }
+        let detail = match self.kind {
+            _ if self.problem.tuning.by_period && self.kind == MilpKind::Dense => {
+                Detail::FixedStates
+            } // HACK
+            MilpKind::Dense => Detail::Estimate,
+            _ if !self.adapts() && self.tuning().open_states >= self.problem.size().states() => {
+                Detail::Full
+            }
+            _ => Detail::Coarse,
+        };
+        let bounds = if self.settings.gap.is_some() { &[] } else { self.bounds };
+        let core: Vec<Commitment> =
+            bounds.iter().chain(bounds.first().and(Some(best))).cloned().collect();
+        let mut milp = Formulation::of_core(self.problem, detail, &core);
+        network.add_rows(&mut milp)?;
+        Ok(milp)
+    }
+
+    /// One round. `None` if it gives nothing new.
+    fn solve(
+        &mut self,
+        turn: &Turn,
+        incumbent: &Incumbent,
+        cuts: &BendersCuts,
+    ) -> Result<Option<Proposal>> {
+        let Some(mut network) = self.network.take() else { return Ok(None) };
+        network.take_cuts(cuts);
+        let mut milp = self.formulation(&mut *network, &incumbent.best().forecast.on)?;
+        if !self.problem.tuning.by_period
+        // HACK
+        {
+            self.no_goods
+                .iter()
+                .for_each(|(on, periods)| milp.add_no_good_cut(on, periods.clone()));
+        }
+        let (mut tuning, request) =
+            (self.tuning(), Request::new(self.settings.solver, self.control));
+        if turn.rounds < tuning.rough_rounds {
+            tuning.nodes = 0;
+        }
+        let mut relaxation =
+            Relaxation { milp: &mut milp, network: &mut *network, tuning, request };
+        let solved = match self.problem.tuning.by_period && self.kind == MilpKind::Dense { true => relaxation.by_period(&self.no_goods)?, false => // HACK
+        relaxation.solve_milp(turn.guide.as_ref())?
+        } // HACK
+        ;
+        let proposal = match solved {
+            Ok(solution) => Some(Proposal {
+                may_borrow: self.kind != MilpKind::Dense
+                    && self.adapts()
+                    && self.problem.tuning.milp_borrows,
+                planned_mw: Some(milp.outputs_mw(&solution.values)),
+                milp_objective: (self.kind != MilpKind::Tangents).then_some(solution.objective),
+                ..Proposal::new(
+                    milp.commitment(&solution.values),
+                    if turn.least_cost.is_none() { Role::Restart } else { Role::Rival },
+                )
+            }),
+            Err(Failure::Infeasible) if self.proposed.is_empty() => {
+                self.control.warn(infeasible().to_string());
+                None
+            }
+            Err(Failure::Solver(cause)) => {
+                self.control.warn(cause);
+                None
+            }
+            Err(Failure::Infeasible | Failure::Stopped) => None,
+        };
+        (self.network, self.live) = (Some(network), Some(milp));
+        Ok(proposal.filter(|proposal| !self.proposed.contains(&proposal.on)))
+    }
+}
+
+impl Master for Milp<'_> {
+    fn name(&self) -> &'static str {
+        match self.kind {
+            MilpKind::Sparse => "milp",
+            MilpKind::Dense => "dense_milp",
+            MilpKind::Tangents => "tangent_milp",
+        }
+    }
+
+    /// The method's own has one turn. That on tangents has more, until several gain nothing.
+    fn is_due(&self, incumbent: &Incumbent) -> bool {
+        let (tuning, cost) = (self.tuning(), incumbent.best().expected_cost);
+        let least_gain = self.problem.tuning.descent_patience.1 * cost.abs();
+        let fruitless =
+            self.costs_at_turns.iter().filter(|&&before| before - cost < least_gain).count();
+        tuning.rounds > 0
+            && match self.kind {
+                MilpKind::Tangents => {
+                    incumbent.optimum.is_none()
+                        && fruitless < self.problem.tuning.fruitless_restarts
+                }
+                _ => self.costs_at_turns.is_empty(),
+            }
+    }
+
+    fn propose(
+        &mut self,
+        incumbent: &Incumbent,
+        cuts: &mut BendersCuts,
+    ) -> Result<Option<Proposal>> {
+        let mut turn = match self.turn.take() {
+            Some(turn) => turn,
+            None => self.begin_turn(incumbent)?,
+        };
+        let tuning = self.tuning();
+        let is_solved = !self.adapts() && turn.least_cost.is_some();
+        while !is_solved && turn.rounds < tuning.rounds && turn.fruitless_rounds < tuning.patience.0
+        {
+            let proposal = self.solve(&turn, incumbent, cuts)?;
+            turn.rounds += 1;
+            if let Some(proposal) = proposal {
+                self.proposed.push(proposal.on.clone());
+                self.turn = Some(turn);
+                return Ok(Some(proposal));
+            } else if turn.rounds > tuning.rough_rounds {
+                break;
+            }
+        }
+        Ok(None)
+    }
+
+    fn learn(&mut self, outcome: &Outcome, _: &Incumbent) -> Result<()> {
+        let (tuning, periods) = (self.tuning(), self.problem.periods);
+        let (Some(turn), Some(network), Some(on)) =
+            (&mut self.turn, &mut self.network, self.proposed.last())
+        else {
+            return Ok(());
+        };
+        // A numerical failure says nothing against a commitment.
+        let unsolvable: Vec<Range<usize>> = match outcome {
+            Ok((scored, _)) => {
+                let missed = (0..periods)
+                    .filter(|&period| !scored.periods[period].dispatch.imbalances.is_empty());
+                missed.map(|period| period..period + 1).collect()
+            }
+            Err(Unscored::Periods(failures)) => {
+                let infeasible =
+                    failures.iter().filter(|(_, stop)| matches!(stop, Stop::Infeasible(_)));
+                infeasible.map(|&(period, _)| period..period + 1).collect()
+            }
+            Err(_) => Vec::new(),
+        };
+        let (mut is_fruitful, is_solvable) =
+            (turn.rounds <= tuning.rough_rounds, unsolvable.is_empty());
+        self.no_goods.extend(unsolvable.into_iter().map(|periods| (on.clone(), periods)));
+        if let Ok((scored, _)) = outcome {
+            network.recentre(scored)?;
+            let (cost, least) = (scored.objective, turn.least_cost.unwrap_or(f64::INFINITY));
+            is_fruitful |= cost < least - tuning.patience.1 * cost.abs();
+            if cost < least && is_solvable {
+                (turn.least_cost, turn.guide) = (Some(cost), Some(on.clone()));
+            }
+        }
+        turn.fruitless_rounds = if is_fruitful { 0 } else { turn.fruitless_rounds + 1 };
+        Ok(())
+    }
+
+    fn describe(&self, plan: &mut Plan) {
+        if self.proposed.is_empty() || self.kind == MilpKind::Tangents {
+            return;
+        }
+        let (tuning, fitting) = (self.tuning(), self.fitting());
+        plan.has_sketch = plan.slopes.is_some();
+        plan.strategy = match tuning.nodes {
+            0 => Strategy::DiveBySize,
+            _ if tuning.open_states >= self.problem.size().states() => Strategy::BranchAndBound,
+            _ => Strategy::DiveAndBranch,
+        };
+        plan.slopes = fitting.map(|fitting| fitting.slopes);
+        plan.samples = fitting.and_then(|fitting| fitting.samples);
+        plan.reactive = fitting.map(|fitting| fitting.reactive);
+    }
+}
+
+pub(crate) fn infeasible() -> Error {
+    Error::NoSolution(
+        "no commitment meets the units' rules and this method's hard limits; try another --method"
+            .into(),
+    )
+}

@@ -1,0 +1,251 @@
+//! The numbers that steer the search. Size changes them smoothly, and nothing else asks for it.
+//!
+//! Work is counted in AC solves of one period. Gains are shares of the incumbent's cost.
+
+use crate::milp::Solver;
+use crate::scale::Scale;
+
+/// The sizes between which the numbers change: in units with a choice, and in those times periods.
+const UNITS: (f64, f64) = (80.0, 320.0);
+const STATES: (f64, f64) = (3_600.0, 9_000.0);
+
+/// What the numbers depend on.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Size {
+    /// Those with a choice.
+    pub units: usize,
+    pub periods: usize,
+    /// Those with a load or a unit.
+    pub buses: usize,
+}
+
+impl Size {
+    pub fn states(self) -> usize {
+        self.units * self.periods
+    }
+}
+
+/// What a caller asks of a search.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Task {
+    pub solver: Solver,
+    /// Whether the dispatch answers to outages or a risk.
+    pub is_secure: bool,
+    /// Whether it is one of many, as a window of a rolling horizon is.
+    pub is_brief: bool,
+}
+
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)] // HACK
+pub(crate) struct Tuning {
+    /// The most periods that one AC program joins by their ramps: in the search, and at the end.
+    /// Between such spans, neighbouring periods split the ramp that each unit has to spare.
+    pub search_span: usize,
+    pub final_span: usize,
+    /// At the end the spans shift by half their length, so many times or until that gains less.
+    pub final_sweeps: (usize, f64),
+    /// When a ramp breaks, so many more units get rows: those that use most of theirs.
+    pub further_ramps: usize,
+    /// Held to their paths, stores may make a commitment seem dearer by this much than it is.
+    pub store_doubt: f64,
+
+    /// The first commitment is the units' answer to this multiple of the clearing prices.
+    pub first_price_multiple: f64,
+    /// So many rounds of a repair commit half of the borrowed units, and the later ones all.
+    pub partial_repairs: usize,
+    /// A MILP's schedule is worth a descent of its own if it is no more than this above the best.
+    pub restart_margin: f64,
+    /// The Benders cuts that each period keeps for each scenario.
+    pub cuts_kept: usize,
+    /// The most times that the incumbent is tried against every outage and error.
+    pub surveys: usize,
+    /// The time that is kept for the final dispatch, and then for judging it: multiples of what the
+    /// first dispatch took, but no more than these shares of what is left.
+    pub time_to_finish: (f64, f64),
+    pub time_to_judge: (f64, f64),
+
+    /// The sparse MILP, the same on tangents at the incumbent, and the dense one.
+    pub sparse: MilpTuning,
+    pub tangents: MilpTuning,
+    pub dense: MilpTuning,
+    /// A MILP whose network does not learn, and which is solved once.
+    pub single: MilpTuning,
+    /// Turns of the MILP on tangents that may gain nothing before the last.
+    pub fruitless_restarts: usize,
+    /// The dense model is worth building with at most so many inputs in a period.
+    pub dense_features: usize,
+    /// The largest units keep all their states open. The others' are fixed where they are the same
+    /// at prices lower and higher by this share.
+    pub open_units: usize,
+    pub price_doubt: f64,
+    /// Samples behind the sparse model's scale and bias.
+    pub sparse_samples: usize,
+    /// A period gains at most so many Benders cuts from one solution of the relaxation.
+    pub new_cut_rows: usize,
+    /// Missing a cut costs this multiple of its own prices.
+    pub cut_row_multiple: f64,
+    /// The same for security cuts, which are dense; and from so many solutions of a round.
+    pub new_security_rows: (usize, usize),
+    /// Rows against errors are fitted to samples where a period's power flows cost no more buses.
+    pub fitted_security_buses: usize,
+
+    /// The first step of the descent on cuts may move this share of the units.
+    pub first_radius: f64,
+    /// It ends when so many steps in a row have gained less than this in all.
+    pub descent_patience: (usize, f64),
+    /// A move must promise this much. Less is within the tolerance of the solver, or of the cuts.
+    pub least_gain: f64,
+    /// The descent on exact costs ends when it has spent this work without gaining so much.
+    pub exact_patience: (f64, f64),
+    /// Perturbations that are tried side by side, and the rounds of AC solves that each may ask for.
+    pub kicks_at_a_time: usize,
+    pub rounds_per_kick: usize,
+    /// A cut may overstate a period's cost by this share, as the AC problem is not convex. Only
+    /// with few units is it affordable to try all that this leaves in doubt.
+    pub cut_doubt: f64,
+    /// Multiples of each remembered cut that the descents use.
+    pub cut_multiples: Vec<f64>,
+    pub kick_by_mwh: bool,  // HACK
+    pub milp_borrows: bool, // HACK
+    pub by_period: bool,    // HACK
+
+    /// One of many searches needs no bound, since that says nothing of the whole.
+    pub has_bound: bool,
+    /// The bound's linear program is worth solving with at most so many branches times periods.
+    pub bound_flows: usize,
+}
+
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)] // HACK
+pub(crate) struct MilpTuning {
+    /// The most rounds in a turn; with none, the MILP is not worth starting. The first few only
+    /// teach the network model, so they end with the dive.
+    pub rounds: usize,
+    pub rough_rounds: usize,
+    /// A turn ends after so many rounds in a row that gain less than this.
+    pub patience: (usize, f64),
+    /// The most solves of one relaxation, for the rows that it violates.
+    pub row_passes: usize,
+    /// Each step of the dive rounds this part of the units that are partly on.
+    pub dive_step: f64,
+    /// Branch and bound: the states that it may change, its nodes, its gap, and the times that it
+    /// is run for rows that its solution violates.
+    pub open_states: usize,
+    pub nodes: usize,
+    pub gap: f64,
+    pub branchings: usize,
+}
+
+impl MilpTuning {
+    /// With every state open, and no limit on the nodes.
+    pub fn exhaustive(self, gap: f64) -> Self {
+        let (open_states, nodes, rounds) = (usize::MAX, usize::MAX, self.rounds.max(1));
+        Self {
+            rounds,
+            rough_rounds: 0,
+            row_passes: 30,
+            open_states,
+            nodes,
+            gap,
+            branchings: 30,
+            ..self
+        }
+    }
+}
+
+impl Tuning {
+    pub fn new(size: Size, task: Task) -> Self {
+        let states = size.states();
+        let by_size = Scale::of(size.units, UNITS).max(Scale::of(states, STATES));
+        let by_security = |plain: f64, secure: f64| if task.is_secure { secure } else { plain };
+        let by_budget = |full: usize, brief: usize| if task.is_brief { brief } else { full };
+        // microlp starts each linear program afresh.
+        let by_solver = |highs: usize, microlp: usize| {
+            if task.solver == Solver::Highs { highs } else { microlp }
+        };
+        let sparse = MilpTuning {
+            rounds: by_solver(by_budget(by_size.count(6, 20), 3), by_size.count(2, 0)),
+            rough_rounds: by_size.count(3, 0),
+            patience: (2, 1e-3),
+            row_passes: by_solver(30, 2),
+            dive_step: if task.solver == Solver::Highs { 0.35 } else { 1.0 },
+            open_states: 400,
+            nodes: by_solver(by_size.count(50, 0), 0),
+            gap: 5e-4,
+            branchings: 1,
+        };
+        let is_tiny = states <= sparse.open_states;
+        let dense = MilpTuning {
+            rounds: if is_tiny {
+                20
+            } else {
+                by_solver(by_budget(by_size.count(6, 0), 0), 0) * usize::from(!task.is_secure)
+            },
+            rough_rounds: 0,
+            patience: (if is_tiny { 3 } else { 2 }, 1e-3),
+            row_passes: if is_tiny { 30 } else { sparse.row_passes },
+            nodes: if is_tiny { by_solver(100, 500) } else { 0 },
+            gap: 3e-3,
+            branchings: 2,
+            ..sparse
+        };
+        let tuning = // HACK
+        Self {
+            search_span: by_size.count(size.periods, 1),
+            final_span: by_size.count(size.periods.max(4), 4),
+            final_sweeps: (4, 5e-5),
+            further_ramps: by_size.count(100, 40),
+            store_doubt: 2e-3,
+
+            first_price_multiple: 1.01,
+            partial_repairs: 2,
+            restart_margin: by_size.number(2e-2, 1e-5),
+            cuts_kept: by_size.count(64, 16),
+            surveys: 8,
+            time_to_finish: (by_security(5.0, 2.5), by_security(0.25, 0.45)),
+            time_to_judge: (by_security(0.0, 0.4), 0.1),
+
+            sparse,
+            tangents: MilpTuning {
+                rounds: by_solver(by_budget(by_size.count(2, 0), 0), 0),
+                rough_rounds: 0,
+                ..sparse
+            },
+            dense,
+            single: MilpTuning {
+                rounds: by_solver(20, by_size.count(20, 0)),
+                rough_rounds: 0,
+                row_passes: 30,
+                open_states: by_size.count(100_000, 400),
+                nodes: by_size.count(by_solver(2_000, if is_tiny { 20_000 } else { 500 }), 0),
+                gap: 1e-3,
+                branchings: 30,
+                ..sparse
+            },
+            fruitless_restarts: 2,
+            dense_features: 300,
+            open_units: by_size.count(size.units, 0),
+            price_doubt: 0.1,
+            sparse_samples: 64,
+            new_cut_rows: 2,
+            cut_row_multiple: 1.0,
+            new_security_rows: (by_size.count(8, 4), by_size.count(100, 3)),
+            fitted_security_buses: 300,
+
+            first_radius: 0.125,
+            descent_patience: (12, 1e-4),
+            least_gain: by_security(1e-6, 2e-5),
+            exact_patience: (by_size.number(4e6, 1.0) / size.buses.max(50) as f64 / by_budget(1, 4) as f64, 1e-4),
+            kicks_at_a_time: 16,
+            rounds_per_kick: 12,
+            cut_doubt: 0.5_f64.powf(size.units as f64 / 2.0),
+            cut_multiples: vec![1.0],
+            kick_by_mwh: false, // HACK
+            milp_borrows: true, // HACK
+            by_period: false, // HACK
+
+            has_bound: !task.is_brief,
+            bound_flows: by_solver(15_000, 1_200),
+        }
+        ;
+        crate::scale::overridden(tuning, "T") // HACK
+    }
+}
