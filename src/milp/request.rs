@@ -81,3 +81,9 @@ pub(crate) enum Failure {
     Stopped,
     Solver(String),
 }
+
+impl Solution {
+    pub fn value(&self, variable: Variable) -> f64 {
+        self.values[variable.0]
+    }
+}

@@ -96,7 +96,11 @@ pub(crate) struct Tuning {
     pub least_gain: f64,
     /// The descent on exact costs ends when it has spent this work without gaining so much.
     pub exact_patience: (f64, f64),
-    /// Perturbations that are tried side by side, and the rounds of AC solves that each may ask for.
+    /// Or when so many sweeps of kicks over all units have gained less.
+    pub sweeps: usize,
+    /// A kick whose answer loses no more than this gets other answers tried.
+    pub near_miss: f64,
+    /// Kicks that are tried side by side, and the rounds of AC solves that each may ask for.
     pub kicks_at_a_time: usize,
     pub rounds_per_kick: usize,
     /// A cut may overstate a period's cost by this share, as the AC problem is not convex. Only
@@ -104,7 +108,8 @@ pub(crate) struct Tuning {
     pub cut_doubt: f64,
     /// Multiples of each remembered cut that the descents use.
     pub cut_multiples: Vec<f64>,
-    pub kick_by_mwh: bool,  // HACK
+    pub first_order: usize, // HACK
+
     pub milp_borrows: bool, // HACK
     pub by_period: bool,    // HACK
 
@@ -117,14 +122,16 @@ pub(crate) struct Tuning {
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)] // HACK
 pub(crate) struct MilpTuning {
     /// The most rounds in a turn; with none, the MILP is not worth starting. The first few only
-    /// teach the network model, so they end with the dive.
+    /// teach the network model, so their dives take long steps.
     pub rounds: usize,
     pub rough_rounds: usize,
     /// A turn ends after so many rounds in a row that gain less than this.
     pub patience: (usize, f64),
     /// The most solves of one relaxation, for the rows that it violates.
     pub row_passes: usize,
-    /// Each step of the dive rounds this part of the units that are partly on.
+    /// Each step of the dive rounds this part of the units that are partly on, in a rough round and
+    /// in the others. If that is less than one unit, it tries that unit both ways.
+    pub rough_step: f64,
     pub dive_step: f64,
     /// Branch and bound: the states that it may change, its nodes, its gap, and the times that it
     /// is run for rows that its solution violates.
@@ -161,14 +168,20 @@ impl Tuning {
         let by_solver = |highs: usize, microlp: usize| {
             if task.solver == Solver::Highs { highs } else { microlp }
         };
+        let rough_step = if task.solver == Solver::Highs { 0.35 } else { 1.0 };
         let sparse = MilpTuning {
             rounds: by_solver(by_budget(by_size.count(6, 20), 3), by_size.count(2, 0)),
             rough_rounds: by_size.count(3, 0),
             patience: (2, 1e-3),
             row_passes: by_solver(30, 2),
-            dive_step: if task.solver == Solver::Highs { 0.35 } else { 1.0 },
+            rough_step,
+            dive_step: if task.solver == Solver::Highs {
+                by_size.number(0.01, rough_step)
+            } else {
+                rough_step
+            },
             open_states: 400,
-            nodes: by_solver(by_size.count(50, 0), 0),
+            nodes: 0,
             gap: 5e-4,
             branchings: 1,
         };
@@ -225,7 +238,7 @@ impl Tuning {
             open_units: by_size.count(size.units, 0),
             price_doubt: 0.1,
             sparse_samples: 64,
-            new_cut_rows: 2,
+            new_cut_rows: by_size.count(2, 0),
             cut_row_multiple: 1.0,
             new_security_rows: (by_size.count(8, 4), by_size.count(100, 3)),
             fitted_security_buses: 300,
@@ -234,11 +247,13 @@ impl Tuning {
             descent_patience: (12, 1e-4),
             least_gain: by_security(1e-6, 2e-5),
             exact_patience: (by_size.number(4e6, 1.0) / size.buses.max(50) as f64 / by_budget(1, 4) as f64, 1e-4),
+            sweeps: 3,
+            near_miss: 1e-2,
             kicks_at_a_time: 16,
             rounds_per_kick: 12,
             cut_doubt: 0.5_f64.powf(size.units as f64 / 2.0),
             cut_multiples: vec![1.0],
-            kick_by_mwh: false, // HACK
+            first_order: 0, // HACK
             milp_borrows: true, // HACK
             by_period: false, // HACK
 

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use super::super::{Incumbent, Master, Outcome, Proposal, Role};
 use super::model::{CostModel, Estimate, Point};
-use super::moves::{Kick, Rules};
+use super::moves::{Kick, Order, Rules};
 use crate::commitment::cuts::BendersCuts;
 use crate::commitment::dispatch::{Fleet, SolvedPeriod};
 use crate::commitment::scenarios::{Outlook, Recourse, Trial};
@@ -18,11 +18,15 @@ use crate::commitment::schedule::plan::{Plan, Polish};
 use crate::control::Control;
 use crate::error::Result;
 use crate::parallel;
+use crate::random::Stream;
 
 /// The most units that may answer one kick.
 const ANSWERS: usize = 8;
 /// A round solves one in so many of a promise's unknown periods, which most often refutes it.
 const SOLVED_ONE_IN: usize = 3;
+
+/// Each sweep orders the answers in the next of these ways. Later sweeps add noise.
+const ORDERS: [Order; 3] = [Order::GainPerCost, Order::GainPerMwh, Order::Gain];
 
 pub(crate) struct ExactDescent<'a> {
     model: CostModel<'a>,
@@ -30,13 +34,19 @@ pub(crate) struct ExactDescent<'a> {
     /// The free units, the largest first, and how many have had their turn to be kicked.
     order: Vec<usize>,
     kicked: usize,
-    /// The kicks to try, each with the rounds that it has had. `None` is a descent with no kick.
-    queue: VecDeque<(Option<Kick>, usize)>,
+    queue: VecDeque<Attempt>,
     step: Point,
     turn: Option<Turn>,
     stalled_at: Option<Arc<Trial>>,
     /// The incumbent's, when the exact costs were found.
     revisions: usize,
+}
+
+/// A kick, the sweep over the units that it belongs to, and the rounds of AC solves that it has had.
+struct Attempt {
+    kick: Kick,
+    sweep: usize,
+    rounds: usize,
 }
 
 /// What there was at the last gain that counts.
@@ -69,68 +79,91 @@ impl<'a> ExactDescent<'a> {
     /// The next commitment whose periods, each on its own, cost less than the centre's.
     fn find_gain(&mut self, centre: &Trial, cuts: &mut BendersCuts) -> Option<Point> {
         let (recourse, size) = (self.model.recourse, centre.expected_cost.abs().max(1.0));
-        let (tuning, (most_work, least_gain)) =
+        let (tuning, (most_work, counts)) =
             (&recourse.forecast.tuning, recourse.forecast.tuning.exact_patience);
-        let rules = Rules {
-            least_gain: tuning.least_gain * size,
-            radius: ANSWERS,
-            is_by_mwh: tuning.kick_by_mwh,
-        };
-        let turn =
-            self.turn.take().filter(|turn| turn.cost - centre.expected_cost < least_gain * size);
+        let turn = self.turn.take().filter(|turn| turn.cost - centre.expected_cost < counts * size);
         let turn = turn.unwrap_or(Turn {
             cost: centre.expected_cost,
             work: recourse.work(),
             kicked: self.kicked,
         });
-        let (last_work, last_kicked) = (turn.work + most_work, turn.kicked + self.order.len());
+        let (last_work, last_kicked) =
+            (turn.work + most_work, turn.kicked + tuning.sweeps * self.order.len());
         self.turn = Some(turn);
 
         self.model.recentre(centre, cuts);
-        let unknown = self.unknown_periods(&self.model.centre).into_iter();
-        let unknown = unknown.map(|period| {
-            (self.model.centre.keys[period], (period, self.model.fleet(&self.model.centre, period)))
-        });
-        self.solve(unknown.collect(), centre, cuts);
-        self.queue.push_front((None, 0));
+        let origin = self.model.centre.clone();
+        self.solve(&[(&origin, self.unknown_periods(&origin))], centre, cuts);
+        // A gain that needs no kick would be found again by every one of them.
+        let mut has_single_moves = true;
         while recourse.work() < last_work && !self.control.should_stop() {
-            while self.queue.len() < tuning.kicks_at_a_time && self.kicked < last_kicked {
-                let kicks = self.model.kicks(self.order[self.kicked % self.order.len()]);
-                self.queue.extend(kicks.into_iter().map(|kick| (Some(kick), 0)));
-                self.kicked += 1;
+            let mut promises = if has_single_moves {
+                self.single_moves(size)
+            } else {
+                self.kicks(size, last_kicked)?
+            };
+            has_single_moves &= !promises.is_empty();
+            promises.sort_by(|a, b| b.gain.total_cmp(&a.gain));
+            let mut proven = promises.iter().filter(|point| self.unknown_periods(point).is_empty());
+            if let Some(mut best) = proven.next().cloned() {
+                proven.for_each(|other| self.model.merge(&mut best, other));
+                return Some(best);
             }
-            // Any gain that needs no kick would be found again by every one of them.
-            let count = if self.queue.front()?.0.is_none() { 1 } else { tuning.kicks_at_a_time };
-            let batch: Vec<_> = self.queue.drain(..count.min(self.queue.len())).collect();
-            let outcomes =
-                parallel::map(&batch, |(kick, _)| self.model.outcome(kick.as_ref(), rules));
-            let (mut unknown, mut best) = (BTreeMap::new(), None::<Point>);
-            for ((kick, rounds), point) in batch.into_iter().zip(outcomes).rev() {
-                let Some(point) = point else { continue };
-                let periods = self.unknown_periods(&point);
-                for &period in
-                    periods.iter().step_by(periods.len().div_ceil(2).clamp(1, SOLVED_ONE_IN))
-                {
-                    unknown.insert(point.keys[period], (period, self.model.fleet(&point, period)));
-                }
-                let goes_on = if kick.is_some() {
-                    rounds < tuning.rounds_per_kick
-                } else {
-                    !periods.is_empty()
-                };
-                if goes_on {
-                    self.queue.push_front((kick, rounds + 1));
-                }
-                if periods.is_empty() && best.as_ref().is_none_or(|best| point.gain > best.gain) {
-                    best = Some(point);
-                }
-            }
-            if best.is_some() {
-                return best;
-            }
-            self.solve(unknown, centre, cuts);
+            let sample = |point| {
+                let periods = self.unknown_periods(point);
+                let step = periods.len().div_ceil(2).clamp(1, SOLVED_ONE_IN);
+                (point, periods.into_iter().step_by(step).collect())
+            };
+            let most =
+                if has_single_moves { tuning.kicks_at_a_time / 2 } else { tuning.kicks_at_a_time };
+            let samples: Vec<_> = promises.iter().take(most).map(sample).collect();
+            self.solve(&samples, centre, cuts);
         }
         None
+    }
+
+    fn single_moves(&self, size: f64) -> Vec<Point> {
+        let least_gain = self.model.recourse.forecast.tuning.least_gain * size;
+        parallel::map(0..self.order.len(), |index| self.model.after_move(index, least_gain))
+            .flatten()
+            .collect()
+    }
+
+    /// What the next few kicks promise. Those kicks stay in the queue. `None` if there is none left.
+    fn kicks(&mut self, size: f64, last_kicked: usize) -> Option<Vec<Point>> {
+        let tuning = &self.model.recourse.forecast.tuning;
+        while self.queue.len() < tuning.kicks_at_a_time && self.kicked < last_kicked {
+            let (sweep, turn) = (self.kicked / self.order.len(), self.kicked % self.order.len());
+            self.queue.extend(self.model.kicks(self.order[turn]).into_iter().map(|kick| Attempt {
+                kick,
+                sweep,
+                rounds: 0,
+            }));
+            self.kicked += 1;
+        }
+        self.queue.front()?;
+        let batch: Vec<Attempt> =
+            self.queue.drain(..tuning.kicks_at_a_time.min(self.queue.len())).collect();
+        let promise = |Attempt { kick, sweep, .. }: &Attempt| {
+            let first_on = kick.1.iter().take_while(|&&on| !on).count();
+            let noise = [*sweep, kick.0, first_on]
+                .iter()
+                .fold(Stream::new(0), |stream, &key| stream.branch(key as u64));
+            let (order, noise) = (
+                ORDERS[(sweep + tuning.first_order) % ORDERS.len()],
+                (*sweep >= ORDERS.len()).then_some(noise),
+            );
+            let rules =
+                Rules { least_gain: tuning.least_gain * size, radius: ANSWERS, order, noise };
+            self.model.after_kick(kick, rules, tuning.near_miss * size)
+        };
+        let promises: Vec<Option<Point>> = parallel::map(&batch, promise).collect();
+        for (attempt, promise) in batch.into_iter().zip(&promises).rev() {
+            if promise.is_some() && attempt.rounds < tuning.rounds_per_kick {
+                self.queue.push_front(Attempt { rounds: attempt.rounds + 1, ..attempt });
+            }
+        }
+        Some(promises.into_iter().flatten().collect())
     }
 
     fn unknown_periods(&self, point: &Point) -> Vec<usize> {
@@ -139,13 +172,19 @@ impl<'a> ExactDescent<'a> {
             .collect()
     }
 
-    /// Dispatches sets of units, given by key with their periods, and tells the model.
-    fn solve(
-        &mut self,
-        sets: BTreeMap<u64, (usize, Fleet)>,
-        centre: &Trial,
-        cuts: &mut BendersCuts,
-    ) {
+    /// Dispatches these periods of these points, and tells the model.
+    fn solve(&mut self, wanted: &[(&Point, Vec<usize>)], centre: &Trial, cuts: &mut BendersCuts) {
+        let mut sets: BTreeMap<u64, (usize, Fleet)> = BTreeMap::new();
+        for (point, periods) in wanted {
+            sets.extend(
+                periods
+                    .iter()
+                    .map(|&period| (point.keys[period], (period, self.model.fleet(point, period)))),
+            );
+        }
+        if sets.is_empty() {
+            return;
+        }
         let outlooks = &self.model.recourse.outlooks;
         let solved = parallel::map(sets.values(), |(period, fleet)| {
             let solve = |(outlook, warm): (&Outlook<'_>, &Option<Arc<SolvedPeriod>>)| {

@@ -343,6 +343,25 @@ impl<'a> CostModel<'a> {
         }
     }
 
+    /// What a new pattern costs at the centre's own prices.
+    pub fn reduced_cost(&self, point: &Point, index: usize, pattern: &[bool]) -> f64 {
+        let unit = &self.units[index];
+        let total = |on: &[bool]| {
+            let (starts, stops) = self.recourse.forecast.units[unit.row].switching_costs(on);
+            let of_period = |(model, choice): (&PeriodModel, usize)| {
+                model
+                    .tables
+                    .iter()
+                    .filter_map(|table| table.parts[unit.slots[choice]].first())
+                    .sum::<f64>()
+            };
+            starts
+                + stops
+                + self.periods.iter().zip(unit.paths.choices_of(on)).map(of_period).sum::<f64>()
+        };
+        total(pattern) - total(&point.on[unit.row])
+    }
+
     /// Gives a unit a new pattern, which gains so much.
     pub fn take(&self, point: &mut Point, index: usize, pattern: Vec<bool>, gain: f64) {
         let unit = &self.units[index];

@@ -5,11 +5,15 @@ use std::ops::Range;
 
 use super::model::{CostModel, Point};
 use crate::commitment::instance::unit::runs;
+use crate::random::Stream;
 
 /// Each unit may move again, so many times, after the others have.
 const PASSES: usize = 4;
 /// Rescheduling a unit is as much work as an AC solve of one bus for so many pairs of periods.
 const PAIRS_PER_BUS: usize = 200;
+
+/// The most by which noise changes the logarithm of a merit.
+const NOISE: f64 = 1.0;
 
 /// How a descent goes.
 #[derive(Clone, Copy)]
@@ -18,8 +22,19 @@ pub(super) struct Rules {
     pub least_gain: f64,
     /// The most units that may move.
     pub radius: usize,
-    /// Whether moves take turns by their gain for each MWh switched, and not by their gain.
-    pub is_by_mwh: bool,
+    pub order: Order,
+    /// If there is one, each unit's merit is multiplied by a random factor.
+    pub noise: Option<Stream>,
+}
+
+/// Which moves come first. A descent is greedy, so each order ends in other local optima.
+#[derive(Clone, Copy, PartialEq, Debug, serde::Serialize, serde::Deserialize)] // HACK
+pub(crate) enum Order {
+    /// By their gain for each dollar that they cost at the centre's prices, as in greedy set cover.
+    GainPerCost,
+    /// By their gain for each MWh switched.
+    GainPerMwh,
+    Gain,
 }
 
 /// A free unit, and the pattern that it is forced into.
@@ -80,6 +95,25 @@ impl CostModel<'_> {
         (gain > least_gain).then_some((pattern, gain))
     }
 
+    fn merit(
+        &self,
+        point: &Point,
+        index: usize,
+        (pattern, gain): (&[bool], f64),
+        rules: Rules,
+    ) -> f64 {
+        let row = self.units[index].row;
+        let size = match rules.order {
+            Order::GainPerCost => self.reduced_cost(point, index, pattern).max(rules.least_gain),
+            Order::GainPerMwh => {
+                let switched = pattern.iter().zip(&point.on[row]).filter(|(new, old)| new != old);
+                switched.count() as f64 * self.recourse.forecast.units[row].max_mw.abs().max(1.0)
+            }
+            Order::Gain => 1.0,
+        };
+        gain / size * rules.noise.map_or(1.0, |noise| (NOISE * noise.symmetric(index as u64)).exp())
+    }
+
     /// Whether one of these units is this one's twin, in the same pattern.
     fn has_double(&self, point: &Point, index: usize, among: Range<usize>) -> bool {
         let unit = &self.units[index];
@@ -88,14 +122,14 @@ impl CostModel<'_> {
             .any(|other| other.twin == unit.twin && point.on[other.row] == point.on[unit.row])
     }
 
-    /// Reschedules one unit after another, the most promising first, until none gains. A `held`
-    /// unit stays, and so do its doubles, which could only take its place. Returns those that moved.
-    pub fn descend(&self, point: &mut Point, rules: Rules, held: Option<usize>) -> Vec<usize> {
+    /// Reschedules one unit after another, the most promising first, until none gains. The `held`
+    /// units stay, and so do their doubles, which could only take their place. Returns those that moved.
+    pub fn descend(&self, point: &mut Point, rules: Rules, held: &[usize]) -> Vec<usize> {
         let mut moved = Vec::new();
         for _ in 0..PASSES {
             let mut promising: Vec<(usize, f64)> = Vec::new();
             for (index, unit) in self.units.iter().enumerate() {
-                if held.is_some_and(|held| self.has_double(point, index, held..held + 1)) {
+                if held.iter().any(|&held| self.has_double(point, index, held..held + 1)) {
                     continue;
                 } else if self.has_double(point, index, unit.twin..index) {
                     let is_double = |&&(other, _): &&(usize, f64)| {
@@ -105,11 +139,7 @@ impl CostModel<'_> {
                     promising.extend(merit);
                 } else if let Some((pattern, gain)) = self.best_move(point, index, rules.least_gain)
                 {
-                    let switched =
-                        pattern.iter().zip(&point.on[unit.row]).filter(|(new, old)| new != old);
-                    let mwh = switched.count() as f64
-                        * self.recourse.forecast.units[unit.row].max_mw.abs().max(1.0);
-                    promising.push((index, if rules.is_by_mwh { gain / mwh } else { gain }));
+                    promising.push((index, self.merit(point, index, (&pattern, gain), rules)));
                 }
             }
             promising.sort_by(|a, b| b.1.total_cmp(&a.1));
@@ -170,22 +200,77 @@ impl CostModel<'_> {
         kicks
     }
 
-    /// Where the other units' answer to a kick leads, or a descent with no kick, if that gains.
-    pub fn outcome(&self, kick: Option<&Kick>, rules: Rules) -> Option<Point> {
+    /// The centre after one unit's best move, if it has one.
+    pub fn after_move(&self, index: usize, least_gain: f64) -> Option<Point> {
         let mut point = self.centre.clone();
-        if let Some((index, pattern)) = kick {
-            let gain = self.gain(&mut point, *index, pattern);
-            self.take(&mut point, *index, pattern.clone(), gain);
-            let has_answer = !self.descend(&mut point, rules, Some(*index)).is_empty();
-            let undone =
-                self.best_move(&mut point, *index, rules.least_gain).filter(|_| has_answer);
-            if let Some((pattern, gain)) = undone {
-                self.take(&mut point, *index, pattern, gain);
-                self.descend(&mut point, rules, None);
+        if self.has_double(&point, index, self.units[index].twin..index) {
+            return None;
+        }
+        let (pattern, gain) = self.best_move(&mut point, index, least_gain)?;
+        self.take(&mut point, index, pattern, gain);
+        Some(point)
+    }
+
+    /// Where the other units' answer to a kick leads, if that gains. If it loses no more than
+    /// `near_miss`, each unit that answered is held back in turn, so that others take its place.
+    pub fn after_kick(
+        &self,
+        (kicked, pattern): &Kick,
+        rules: Rules,
+        near_miss: f64,
+    ) -> Option<Point> {
+        let mut point = self.centre.clone();
+        self.force(&mut point, *kicked, pattern);
+        let (answered, mut held) = (self.descend(&mut point, rules, &[*kicked]), vec![*kicked]);
+        for &index in &answered {
+            let (row, mut other) = (self.units[index].row, point.clone());
+            if (-near_miss..rules.least_gain).contains(&point.gain)
+                && other.on[row] != self.centre.on[row]
+            {
+                held.push(index);
+                self.force(&mut other, index, &self.centre.on[row]);
+                self.descend(&mut other, rules, &held);
+                if other.gain > point.gain {
+                    point = other;
+                } else {
+                    held.pop();
+                }
             }
-        } else {
-            self.descend(&mut point, rules, None);
+        }
+        if !answered.is_empty()
+            && held
+                .iter()
+                .any(|&index| self.best_move(&mut point, index, rules.least_gain).is_some())
+        {
+            self.descend(&mut point, rules, &[]);
         }
         (point.gain > rules.least_gain && point.keys != self.centre.keys).then_some(point)
+    }
+
+    fn force(&self, point: &mut Point, index: usize, pattern: &[bool]) {
+        let gain = self.gain(point, index, pattern);
+        self.take(point, index, pattern.to_vec(), gain);
+    }
+
+    /// Adds another point's changes to this one's, if they are of other units and periods.
+    pub fn merge(&self, point: &mut Point, other: &Point) {
+        let centre = &self.centre;
+        let changes = || {
+            self.units
+                .iter()
+                .enumerate()
+                .filter(|(_, unit)| other.on[unit.row] != centre.on[unit.row])
+        };
+        let is_free = |period: usize| {
+            [&*point, other].iter().any(|one| one.keys[period] == centre.keys[period])
+        };
+        if (0..centre.keys.len()).all(is_free)
+            && changes().all(|(_, unit)| point.on[unit.row] == centre.on[unit.row])
+        {
+            let gain = point.gain + other.gain;
+            changes()
+                .for_each(|(index, unit)| self.take(point, index, other.on[unit.row].clone(), 0.0));
+            point.gain = gain;
+        }
     }
 }

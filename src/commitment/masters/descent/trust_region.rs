@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::super::{Incumbent, Master, Outcome, Proposal, Role};
 use super::model::{CostModel, Estimate, Point};
-use super::moves::Rules;
+use super::moves::{Order, Rules};
 use crate::commitment::cuts::BendersCuts;
 use crate::commitment::scenarios::{Recourse, Trial};
 use crate::commitment::schedule::plan::{Plan, Polish};
@@ -47,9 +47,13 @@ impl<'a> CutDescent<'a> {
         }
         self.model.recentre(centre, cuts);
         let mut point = self.model.centre.clone();
-        let rules =
-            Rules { least_gain: tuning.least_gain * size, radius: self.radius, is_by_mwh: true };
-        let moved = self.model.descend(&mut point, rules, None).len();
+        let rules = Rules {
+            least_gain: tuning.least_gain * size,
+            radius: self.radius,
+            order: Order::GainPerMwh,
+            noise: None,
+        };
+        let moved = self.model.descend(&mut point, rules, &[]).len();
         let proposal = Proposal { may_borrow: true, ..Proposal::new(point.on.clone(), Role::Move) };
         self.step = (point, moved);
         (proposal.on != centre.forecast.on).then_some(proposal)

@@ -207,7 +207,7 @@ impl<'a> Milp<'a> {
         let (mut tuning, request) =
             (self.tuning(), Request::new(self.settings.solver, self.control));
         if turn.rounds < tuning.rough_rounds {
-            tuning.nodes = 0;
+            (tuning.dive_step, tuning.nodes) = (tuning.rough_step, 0);
         }
         let mut relaxation =
             Relaxation { milp: &mut milp, network: &mut *network, tuning, request };
@@ -336,6 +336,7 @@ impl Master for Milp<'_> {
         let (tuning, fitting) = (self.tuning(), self.fitting());
         plan.has_sketch = plan.slopes.is_some();
         plan.strategy = match tuning.nodes {
+            0 if tuning.dive_step < tuning.rough_step => Strategy::Dive,
             0 => Strategy::DiveBySize,
             _ if tuning.open_states >= self.problem.size().states() => Strategy::BranchAndBound,
             _ => Strategy::DiveAndBranch,

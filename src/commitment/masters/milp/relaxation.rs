@@ -24,7 +24,7 @@ impl Relaxation<'_, '_> {
             Ok(relaxed) => relaxed,
             failure => return Ok(failure),
         };
-        let dived = self.dive(relaxed.clone())?;
+        let dived = self.dive(relaxed.clone(), known)?;
         if self.tuning.nodes == 0 || matches!(dived, Err(Failure::Stopped)) {
             return Ok(dived);
         }
