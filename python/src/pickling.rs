@@ -14,7 +14,7 @@ pub fn to_bytes(value: &impl Serialize) -> Vec<u8> {
     bytes
 }
 
-/// What a study knows an instance by. A case's fuels and coordinates change no schedule, and a
+/// What a study knows an instance by. A case's labels and branch names change no schedule, and a
 /// renewable's capacity only one that is made under forecast errors.
 pub fn without_labels(instance: &cbla::Instance) -> Vec<u8> {
     let mut value = Value::serialized(instance).expect("an instance is plain data");
@@ -22,6 +22,11 @@ pub fn without_labels(instance: &cbla::Instance) -> Vec<u8> {
     for (_, case) in fields.filter(|field| field.0.as_text() == Some("case")) {
         if let Value::Map(fields) = case {
             fields.retain(|field| field.0.as_text() != Some("labels"));
+            let branches = fields.iter_mut().filter(|field| field.0.as_text() == Some("branches"));
+            let branches = branches.filter_map(|field| field.1.as_array_mut()).flatten();
+            for fields in branches.filter_map(Value::as_map_mut) {
+                fields.retain(|field| !matches!(field.0.as_text(), Some("name" | "circuit")));
+            }
         }
     }
     let fields = value.as_map_mut().into_iter().flatten();

@@ -81,7 +81,7 @@ pub fn check(
     settings: &SampleSettings,
     control: &Control,
 ) -> Result<Check> {
-    model.require_case(case)?;
+    let case = &*model.require_case(case)?;
     let network = Network::new(case)?;
     let sampling = Sampling::new(
         case,

@@ -28,7 +28,7 @@ impl Model {
     /// One row for each approximation whose quantity has a limit on its side: an overestimate
     /// stays under the upper limit, and an underestimate above the lower one.
     pub fn constraints(&self, case: &Case) -> Result<Constraints> {
-        self.require_case(case)?;
+        let case = &*self.require_case(case)?;
         let network = Network::new(case)?;
         let open = (f64::NEG_INFINITY, f64::INFINITY);
         let range = |feature: usize| self.feature_ranges.get(feature).copied().unwrap_or(open);

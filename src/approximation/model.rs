@@ -175,19 +175,17 @@ impl Model {
         Ok(())
     }
 
-    pub(crate) fn require_case(&self, case: &Case) -> Result<()> {
+    /// The case as the model saw it.
+    pub(crate) fn require_case<'a>(&self, case: &'a Case) -> Result<std::borrow::Cow<'a, Case>> {
         self.validate()?;
         let own = case.id();
         let made_for = self.case.as_ref().unwrap_or(&own);
-        require!(
-            case.matches(made_for),
-            "the model was made for another case: {} (hash {}), not {} (hash {}); \
-             name that case, or fit this one",
-            made_for.name,
-            made_for.hash,
-            own.name,
-            own.hash
-        );
-        Ok(())
+        case.as_stored(made_for).ok_or_else(|| {
+            crate::Error::Input(format!(
+                "the model was made for another case: {} (hash {}), not {} (hash {}); \
+                 name that case, or fit this one",
+                made_for.name, made_for.hash, own.name, own.hash
+            ))
+        })
     }
 }

@@ -28,7 +28,7 @@ type Points = Vec<(f64, f64)>;
 impl Model {
     /// A self-contained HTML page that shows the model on fresh samples of its case.
     pub fn report(&self, case: &Case, control: &Control) -> Result<String> {
-        self.require_case(case)?;
+        let case = &*self.require_case(case)?;
         let region = self.region.clone().ok_or_else(|| {
             Error::Input("this model has no region to draw from; report on its samples".into())
         })?;
