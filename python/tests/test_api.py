@@ -42,7 +42,7 @@ def test_a_pandapower_net_gives_pandapowers_voltages(name):
 def test_outages_give_pandapowers_lowest_voltages():
     net = pandapower.networks.case30()
     found = cbla.power_flow(net, outages="branches")
-    assert (found.outages["solved"], found.outages["skipped"]) == (38, 3)
+    assert (found.outages["solved"], found.outages["skipped"]) == (39, 2)
     listed = cbla.power_flow(net, outages={"branch": [6, 10]}).to_dataframe("outages")
     for line, lowest_vm_pu in zip([5, 9], listed["lowest_vm_pu"], strict=True):
         net.line["in_service"] = net.line.index != line

@@ -194,8 +194,9 @@ impl Instance {
         control: &Control,
     ) -> Result<Hazards<'a>> {
         let capacities_mw: Vec<f64> = self.units.iter().map(|unit| unit.capacity_mw()).collect();
-        let network = Arc::new(Network::new(&self.case)?);
-        Hazards::new(&self.case, network, &capacities_mw, security, seed, control)
+        let mut network = Network::new(&self.case)?;
+        network.occupy(&self.loads, &Vec::from_iter(self.stores.iter().map(|store| store.bus)));
+        Hazards::new(&self.case, Arc::new(network), &capacities_mw, security, seed, control)
     }
 
     /// One period of a schedule that has the shape of this instance.

@@ -47,7 +47,7 @@ impl<'a> DcFlow<'a> {
     pub fn angles(&self, injections: &[f64]) -> Vec<f64> {
         let network = self.network;
         let mut values: Vec<[f64; 2]> =
-            injections.iter().zip(&network.shunts).map(|(p, shunt)| [p - shunt.re, 0.0]).collect();
+            injections.iter().zip(&network.conductances).map(|(p, g)| [p - g, 0.0]).collect();
         for (line, from) in network.ends.iter().step_by(2).enumerate() {
             let shifted = self.susceptances[line] * network.series[line].shift_rad;
             values[from.bus][0] += shifted;

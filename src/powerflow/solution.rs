@@ -82,6 +82,12 @@ pub struct BranchFlow {
     pub from_bus: u64,
     /// The to bus's number.
     pub to_bus: u64,
+    /// Its name, if its file gives one.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub name: String,
+    /// Its circuit identifier, if its file gives one.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub circuit: String,
     /// Active power into the from end.
     pub p_from_mw: f64,
     /// Reactive power into the from end.
@@ -150,8 +156,10 @@ impl<'a> Solved<'a> {
         for pair in
             network.ends.chunks(2).filter(|pair| case.branches[pair[0].branch].is_rated_by_current)
         {
-            let current_pu =
-                pair[0].current(&voltages).norm().max(pair[1].current(&voltages).norm());
+            let branch = &case.branches[pair[0].branch];
+            let weighted =
+                |side: usize| branch.current_weight(side) * pair[side].current(&voltages).norm();
+            let current_pu = weighted(0).max(weighted(1));
             if let Some(percent) = &mut branches[pair[0].branch].loading_percent {
                 *percent = 100.0 * current_pu / pair[0].rating_pu;
             }
@@ -209,6 +217,8 @@ pub(crate) fn branch_flows(
             branch: row + 1,
             from_bus: branch.from_bus,
             to_bus: branch.to_bus,
+            name: branch.name.clone(),
+            circuit: branch.circuit.clone(),
             ..BranchFlow::default()
         })
         .collect();

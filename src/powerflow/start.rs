@@ -53,9 +53,9 @@ impl Setup {
         for island in &network.islands {
             spread_losses(&mut active, &island.buses, network);
         }
-        let idle: Vec<f64> = network.shunts.iter().map(|shunt| shunt.re).collect();
+        let idle = &network.conductances;
         let mut turned = self.clone();
-        for (bus, (loaded, idle)) in dc.angles(&active).iter().zip(dc.angles(&idle)).enumerate() {
+        for (bus, (loaded, idle)) in dc.angles(&active).iter().zip(dc.angles(idle)).enumerate() {
             turned.va_rad[bus] += loaded - idle;
         }
         Some(turned)
@@ -66,7 +66,7 @@ impl Setup {
 /// reference bus, across links that cannot carry it. So the loads take it, if it is small enough.
 fn spread_losses(active: &mut [f64], buses: &[usize], network: &Network) {
     const LARGEST_LOSS_SHARE: f64 = 0.1;
-    let surplus: f64 = buses.iter().map(|&bus| active[bus] - network.shunts[bus].re).sum();
+    let surplus: f64 = buses.iter().map(|&bus| active[bus] - network.conductances[bus]).sum();
     let load: f64 = buses.iter().map(|&bus| (-active[bus]).max(0.0)).sum();
     if 0.0 < surplus && surplus < LARGEST_LOSS_SHARE * load {
         buses.iter().for_each(|&bus| active[bus] += active[bus].min(0.0) * surplus / load);

@@ -17,7 +17,7 @@ mod tests;
 pub use errors::ForecastErrors;
 pub(crate) use errors::{BoundErrors, ErrorRows, available, spread};
 pub(crate) use hazards::Hazards;
-pub(crate) use limits::{Limits, branch_name};
+pub(crate) use limits::Limits;
 pub use outages::power_flow_with_outages;
 pub(crate) use outages::{disturbance, outage_list};
 pub(crate) use point::Period;

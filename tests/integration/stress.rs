@@ -23,8 +23,8 @@ fn a_schedule_with_only_the_fixed_keys_is_stressed_alike_on_any_threads() {
     let options = "paper30 --hours 2 --outages branches --load-error 0.03 --draws 40";
     let found = folder.json(&format!("stress schedule-v1.json {options} --threads 1"));
     assert_eq!(found, folder.json(&format!("stress bare.json {options} --threads 3")));
-    // Of the 41 branches, 9-11, 12-13 and 25-26 are the only paths to a bus.
-    assert_eq!((&found["outages"]["tried"], &found["outages"]["skipped"]), (&json!(76), &json!(6)));
+    // Of the 41 branches, 12-13 and 25-26 are the only paths to a unit and a load. Bus 11 is empty.
+    assert_eq!((&found["outages"]["tried"], &found["outages"]["skipped"]), (&json!(78), &json!(4)));
     assert_eq!(found["errors"]["by_hour"].as_array().unwrap().len(), 2);
 }
 

@@ -95,7 +95,7 @@ impl<'a> Flows<'a> {
             unspent.into_iter().enumerate().filter(|&(bus, _)| network.is_live(bus))
         {
             let (shunt_mw, (low, high)) =
-                (network.shunts[bus].re * network.base_mva, network.vm_limits[bus]);
+                (network.conductances[bus] * network.base_mva, network.vm_limits[bus]);
             let [a, b] = [low.max(0.0), high]
                 .map(|vm| if shunt_mw == 0.0 { 0.0 } else { shunt_mw * vm * vm });
             match minor.contains(&bus) {

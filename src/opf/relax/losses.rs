@@ -49,9 +49,9 @@ impl PriceCut {
             }
         }
         for bus in
-            (0..network.bus_count()).filter(|&bus| is_lit[bus] && network.shunts[bus].re != 0.0)
+            (0..network.bus_count()).filter(|&bus| is_lit[bus] && network.conductances[bus] != 0.0)
         {
-            let ((low, high), conductance) = (network.vm_limits[bus], network.shunts[bus].re);
+            let ((low, high), conductance) = (network.vm_limits[bus], network.conductances[bus]);
             floor += prices[bus]
                 * conductance
                 * if conductance > 0.0 { low.max(0.0) } else { high }.powi(2);

@@ -64,14 +64,15 @@ impl Checks {
         settled: &Settled,
         excesses: &mut Vec<f64>,
     ) {
-        let voltages = &settled.voltages;
+        let (voltages, cut_off) = (&settled.voltages, network.cut_off(&disturbance.branches));
         let value = |measure: Measure| match measure {
             Measure::Voltage { bus } => {
-                Some(voltages[bus].norm_sqr().sqrt()).filter(|&vm| vm > 0.0)
+                Some(voltages[bus].norm_sqr().sqrt()).filter(|&vm| vm > 0.0 && !cut_off.holds(bus))
             }
             Measure::Flow { end } => {
                 let [near, far] = [end, end + 1].map(|own| network.ends[own].power(voltages));
-                let is_lost = disturbance.branches.contains(&network.ends[end].branch);
+                let is_lost = network.opens(&disturbance.branches, end)
+                    || cut_off.holds(network.ends[end].bus);
                 (!is_lost).then(|| near.norm_sqr().max(far.norm_sqr()).sqrt())
             }
             Measure::Shortage { island } | Measure::Surplus { island } => {

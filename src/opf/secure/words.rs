@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 use super::checks::POWER_PER_VOLTAGE;
 use super::{Guard, Hazard, Protection};
 use crate::powerflow::Measure;
-use crate::stress::branch_name;
 
 impl Guard {
     /// Each limit with what easing it would save, in $/h: by 1 MW, 1 MVA or 0.001 p.u.
@@ -24,7 +23,7 @@ impl Guard {
                     ),
                 ),
                 Some((Measure::Flow { end }, _)) => {
-                    let name = branch_name(hazards.case, hazards.network.ends[end].branch);
+                    let name = hazards.case.branch_label(hazards.network.ends[end].branch);
                     (1.0, format!("rating of {name}"))
                 }
                 Some((Measure::Shortage { .. }, _)) => (1.0, "the units' room to rise".into()),

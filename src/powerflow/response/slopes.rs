@@ -108,11 +108,7 @@ impl Response<'_> {
 
     /// The share of its admittance that an end keeps.
     fn kept(&self, disturbance: &Disturbance, depth: f64, end: usize) -> f64 {
-        if disturbance.branches.contains(&self.network.ends[end].branch) {
-            1.0 - depth
-        } else {
-            1.0
-        }
+        if self.network.opens(&disturbance.branches, end) { 1.0 - depth } else { 1.0 }
     }
 
     /// d|S| = Re(conj(S) dS) / |S|, by (angle, ln |V|).

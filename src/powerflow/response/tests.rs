@@ -177,7 +177,7 @@ fn lanes_agree_with_newton_in_every_island() {
     for row in 0..case.branches.len() {
         let branches = vec![row, (7 * row + 1) % case.branches.len(), row];
         let lost_units = vec![row % case.generators.len()];
-        all.extend((!network.splits(&branches)).then(|| Disturbance {
+        all.extend(network.cut_off(&branches).buses.is_empty().then(|| Disturbance {
             branches,
             lost_units,
             ..Disturbance::default()
