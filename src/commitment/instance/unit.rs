@@ -55,6 +55,9 @@ pub(crate) struct Unit {
     /// The start-up and shutdown limits hold for so many more periods: the rest of an hour.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub further_limited_periods: usize,
+    /// Whether a start in the first period is held by the start-up limit alone, and not by the ramp.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_first_start_unramped: bool,
 }
 
 fn is_zero(count: &usize) -> bool {
@@ -101,6 +104,7 @@ impl Unit {
             fixed: Vec::new(),
             is_barred_from_reserve: false,
             further_limited_periods: 0,
+            is_first_start_unramped: false,
         }
     }
 
@@ -155,9 +159,9 @@ impl Unit {
         reached.or(self.startup_costs.first()).map_or(0.0, |category| category.1)
     }
 
-    /// The most that it can give in the first period of a run.
-    pub(crate) fn first_period_mw(&self) -> f64 {
-        self.max_mw.min(self.startup_limit_mw).min(self.min_mw + self.ramp_up_mw)
+    /// The most that it can give in the first period of a run that begins in this period.
+    pub(crate) fn first_period_mw(&self, period: usize) -> f64 {
+        self.rising_mw(period, 0)
     }
 
     /// The most that it can give in the last period of a run.
@@ -170,8 +174,12 @@ impl Unit {
         (self.further_limited_periods + 1).min(self.min_up_periods.max(1))
     }
 
-    /// The most that it can give so many periods after the first of a run.
-    pub(crate) fn rising_mw(&self, since_start: usize) -> f64 {
+    /// The most that it can give in a period that is so many after the first of its run.
+    pub(crate) fn rising_mw(&self, period: usize, since_start: usize) -> f64 {
+        if period == since_start && self.is_first_start_unramped && !self.initially_on {
+            let periods_free = (since_start + 1).saturating_sub(self.limited_periods());
+            return ramped(self.max_mw.min(self.startup_limit_mw), periods_free, self.ramp_up_mw);
+        }
         self.reach_mw(since_start, self.startup_limit_mw, self.ramp_up_mw)
     }
 
@@ -196,7 +204,7 @@ impl Unit {
     /// The first periods, in which it must stay as it is.
     pub(crate) fn locked_periods(&self) -> usize {
         if !self.initially_on {
-            let can_start = self.first_period_mw() >= self.min_mw - TOLERANCE_MW;
+            let can_start = self.first_period_mw(0) >= self.min_mw - TOLERANCE_MW;
             return if can_start {
                 self.min_down_periods.saturating_sub(self.initial_periods)
             } else {
@@ -244,7 +252,7 @@ impl Unit {
             return Window { low_mw, high_mw, ceiling_mw: None };
         }
         let (low_mw, reach_mw) = match (since_start, self.initial_mw) {
-            (Some(periods), _) => (self.min_mw, self.rising_mw(periods)),
+            (Some(periods), _) => (self.min_mw, self.rising_mw(period, periods)),
             (None, Some(mw)) => (
                 ramped(mw, period + 1, -self.ramp_down_mw),
                 ramped(mw, period + 1, self.ramp_up_mw),

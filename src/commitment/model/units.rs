@@ -163,7 +163,7 @@ impl<'a> UnitRows<'a> {
             for limit in self.limits(
                 period,
                 piece.width_mw,
-                part(unit.first_period_mw()),
+                part(unit.first_period_mw(period)),
                 part(unit.last_period_mw()),
             ) {
                 if matches!(detail, Detail::Full | Detail::Estimate)
@@ -182,7 +182,8 @@ impl<'a> UnitRows<'a> {
         }
         if detail == Detail::Coarse && !unit.is_profiled() {
             let [range, first, last] =
-                [high_mw, unit.first_period_mw(), unit.last_period_mw()].map(|mw| mw - low_mw);
+                [high_mw, unit.first_period_mw(period), unit.last_period_mw()]
+                    .map(|mw| mw - low_mw);
             for limit in self.limits(period, range, first, last) {
                 if model.span(&limit).0 < range && model.span(&self.on[period]).1 > 0.0 {
                     model.at_most(&above, limit);
@@ -191,7 +192,7 @@ impl<'a> UnitRows<'a> {
         }
         // A limit under the minimum output rules the start or stop out.
         for (limit_mw, event) in [
-            (unit.first_period_mw(), &self.starts[period]),
+            (unit.first_period_mw(period), &self.starts[period]),
             (unit.last_period_mw(), &self.stops[period + 1]),
         ] {
             if !unit.is_profiled() && limit_mw < low_mw - 1e-6 {
@@ -223,7 +224,8 @@ impl<'a> UnitRows<'a> {
             if is_wanted { model.continuous(0.0, range, 0.0).into() } else { Linear::default() };
         // A unit that started k periods ago is still climbing.
         for k in limited..unit.min_up_periods.saturating_sub(limited).min(period + 1) {
-            ceilings[0] += &self.starts[period - k] * -(unit.max_mw - unit.rising_mw(k)).max(0.0);
+            ceilings[0] +=
+                &self.starts[period - k] * -(unit.max_mw - unit.rising_mw(period, k)).max(0.0);
         }
         ceilings.into_iter().for_each(|ceiling| model.at_most(reserve.clone() + above, ceiling));
         let ramps = before.map(|before| self.ramps(period, above, &reserve, before));
@@ -234,8 +236,9 @@ impl<'a> UnitRows<'a> {
     /// The limits on output above minimum plus reserve.
     pub fn ceilings(&self, period: usize) -> Vec<Linear> {
         let unit = self.unit;
-        let [range, first, last] = [unit.max_mw, unit.first_period_mw(), unit.shutdown_limit_mw]
-            .map(|mw| mw - unit.min_mw);
+        let [range, first, last] =
+            [unit.max_mw, unit.first_period_mw(period), unit.shutdown_limit_mw]
+                .map(|mw| mw - unit.min_mw);
         let limited = unit.limited_periods();
         if limited == 1 || first.min(last) >= range {
             return self.limits(period, range, first, last);
@@ -245,7 +248,7 @@ impl<'a> UnitRows<'a> {
         let is_starting = unit.periods_into_start().is_some_and(|before| period + before < limited);
         let full = range - if is_starting { lost_mw(unit.startup_limit_mw) } else { 0.0 };
         let starts = (0..limited.min(period + 1))
-            .map(|k| &self.starts[period - k] * lost_mw(unit.rising_mw(k)));
+            .map(|k| &self.starts[period - k] * lost_mw(unit.rising_mw(period, k)));
         let rising = &self.on[period] * full - &starts.sum::<Linear>();
         let stops: Linear = self.stops[period + 1..].iter().take(limited).sum();
         let falling = &stops * lost_mw(unit.shutdown_limit_mw);
@@ -265,7 +268,8 @@ impl<'a> UnitRows<'a> {
     ) -> [Option<Linear>; 2] {
         let (unit, on, starts) = (self.unit, &self.on[period], &self.starts[period]);
         let [range, first, last] =
-            [unit.max_mw, unit.first_period_mw(), unit.last_period_mw()].map(|mw| mw - unit.min_mw);
+            [unit.max_mw, unit.first_period_mw(period), unit.last_period_mw()]
+                .map(|mw| mw - unit.min_mw);
         let (up, down) = (unit.ramp_up_mw, unit.ramp_down_mw);
         let rise = (up < range)
             .then(|| reserve.clone() + above - before - (on * up - starts * (up - first)));

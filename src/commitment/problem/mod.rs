@@ -134,7 +134,8 @@ impl<'a> Problem<'a> {
         for (period, least) in least.iter().enumerate() {
             let (least_mw, load_mw) =
                 (least.iter().map(|unit| unit.1).sum::<f64>(), self.instance.load_mw(period));
-            let shunts_mw: f64 = self.case.buses.iter().map(|bus| bus.shunt_mw.max(0.0)).sum();
+            let shunts_mw: f64 =
+                self.network.conductances.iter().map(|g| g.max(0.0) * self.case.base_mva).sum();
             // No network loses a quarter of its load.
             if least_mw > 1.25 * (load_mw + shunts_mw) + 1e-6 {
                 let names = some_of(
@@ -200,7 +201,7 @@ impl<'a> Problem<'a> {
         !self.has_stores()
             && self.units.iter().all(|unit| {
                 unit.duty == Duty::Unavailable
-                    || unit.first_period_mw().min(unit.last_period_mw()) >= unit.max_mw
+                    || unit.first_period_mw(1).min(unit.last_period_mw()) >= unit.max_mw
             })
     }
 

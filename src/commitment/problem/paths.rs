@@ -25,7 +25,9 @@ impl<'a> Paths<'a> {
         let narrowed = |window: &dyn Fn(usize) -> Window| {
             (0..MAX_RAMP_PERIODS).take_while(|&k| window(k) != free).count()
         };
-        let rise_periods = narrowed(&|k| unit.window(0, Some(k), None));
+        // A start after the first period is the slowest.
+        let later = |k: usize| if unit.is_first_start_unramped { k + 1 } else { 0 };
+        let rise_periods = narrowed(&|k| unit.window(later(k), Some(k), None));
         let fall_periods = narrowed(&|k| unit.window(0, Some(periods + MAX_RAMP_PERIODS), Some(k)));
         let mut choices: Vec<_> = (0..periods).map(|period| (period, None)).collect();
         let mut table = Vec::new();
@@ -207,6 +209,7 @@ mod tests {
                 startup_limit_mw: [10.0, 30.0, 99.0][pick(5, 3)],
                 shutdown_limit_mw: [10.0, 30.0, 99.0][pick(6, 3)],
                 further_limited_periods: pick(30, 3),
+                is_first_start_unramped: pick(31, 2) == 1,
                 initially_on,
                 initial_periods: 1 + pick(7, 4),
                 initial_mw: [Some(10.0), Some(50.0), None][pick(8, 3)].filter(|_| initially_on),
