@@ -1,5 +1,7 @@
 //! A commitment problem as its files state it.
 
+mod batteries;
+mod fractions;
 mod horizon;
 mod patterns;
 mod resample;
@@ -65,7 +67,7 @@ impl Instance {
         case.validate()?;
         let horizon = Horizon::new(loads.len(), period_minutes)?;
         Self::check_horizon(&case, horizon)?;
-        Ok(Self {
+        Self {
             units: case
                 .generators
                 .iter()
@@ -79,7 +81,8 @@ impl Instance {
             horizon,
             case,
             loads,
-        })
+        }
+        .with_batteries_as_stores()
     }
 
     /// The network. With a day file, its generators have that file's status and limits.

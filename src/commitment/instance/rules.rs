@@ -38,7 +38,8 @@ pub struct UnitRules {
     pub startup_limit_mw: Option<f64>,
     /// The same in the last hour of a run.
     pub shutdown_limit_mw: Option<f64>,
-    /// Positive: it has been on for so long. Negative: off. Only whole periods count.
+    /// Positive: it has been on for so long. Negative: off. Only whole periods count, but what is
+    /// left of a minimum time that is given with it is rounded up once.
     pub initial_h: Option<f64>,
     /// Its output before the first period. Without `initial_h`, any but 0 means that it is on.
     pub initial_mw: Option<f64>,
@@ -74,6 +75,7 @@ impl Instance {
         rules.set_limits(&mut unit, self.horizon)?;
         rules.set_costs(&mut unit, self.horizon)?;
         rules.set_initial_state(&mut unit, self.horizon)?;
+        rules.count_begun_period(&mut unit, self.horizon);
         rules.set_duty(&mut unit, self.horizon)?;
         if rules.max_mw.is_some() {
             unit.nameplate_mw = unit.max_mw;

@@ -69,7 +69,7 @@ impl Instance {
     /// Reads the load and the units' rules for a case. What does not match is warned of.
     pub fn load(case: Case, files: &InstanceFiles, control: &Control) -> Result<Self> {
         let paper = paper30_instance()?;
-        let is_paper30 = case == paper.case;
+        let mut is_paper30 = case == paper.case;
         require!(
             files.date.is_none() || files.load.is_some(),
             "a date picks rows of a load table; give --load too"
@@ -86,6 +86,8 @@ impl Instance {
             (Some(path), None) => load::parse(&*files.source(path)?, case, files, control)?,
             (None, Some(path)) if files.units.is_none() => {
                 let source = files.source(path)?;
+                // Such a file has its own shed price.
+                is_paper30 &= !source.is_ucjl();
                 (Self::parse_day(&source.name, &source.bytes, case, control)?, None)
             }
             (None, None) if is_paper30 => (paper, None),
@@ -132,9 +134,9 @@ impl Instance {
         if let Some(path) = &files.storage {
             let source = files.source(path)?;
             let stores = storage::parse(&source, &self.case, control)?;
-            if !self.stores.is_empty() && files.day.is_some() {
+            if !self.stores.is_empty() && files.day.as_ref().or(files.load.as_ref()).is_some() {
                 control.warn(format!(
-                    "{}: its stores replace those of the day",
+                    "{}: its stores replace those of the day or the network",
                     source.name.display()
                 ));
             }
