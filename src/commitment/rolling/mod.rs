@@ -2,19 +2,22 @@
 //! periods end. The optimiser knows nothing of it.
 
 mod carry;
+mod chain;
 mod join;
+mod targets;
 #[cfg(test)]
 mod tests;
+mod trouble;
 
 use std::ops::Range;
 
 use sha2::{Digest, Sha256};
 
-use self::join::Joined;
+use self::chain::Chain;
 use super::commit::commit_with_plan;
 use super::instance::Horizon;
 use super::schedule::plan::Plan;
-use super::{CommitSettings, Instance, Schedule, Status, verify};
+use super::{CommitSettings, Instance, Schedule, Status};
 use crate::control::Control;
 use crate::error::{Error, Result};
 
@@ -66,56 +69,26 @@ pub(crate) fn roll(
     }
     let timed = control.within(settings.time_limit_s.map(|seconds| WINDOWS_SHARE * seconds));
     let hazards = instance.hazards(&settings.security, settings.seed, control)?;
-    let (mut joined, mut resumed) = (Joined::default(), 0);
-    let (inner, mut earlier) = (control.warnings_only(), None::<(Instance, Schedule, usize)>);
+    let (mut chain, inner) =
+        (Chain::new(instance, &windows, settings, saved), control.warnings_only());
     let mut first_pace_s = None;
-    for (index, window) in windows.iter().enumerate() {
+    while let Some(index) = chain.next_window() {
         control.progress("rolling", index, windows.len());
-        let mut part = instance.slice(window.periods.clone());
-        if let Some((before, plan, kept)) = &earlier {
-            part.carry_on(before, plan, *kept);
-        }
-        part.aim_stores(instance, window.periods.end);
-        let key = key(&part, settings);
-        let holds =
-            |own: &Schedule| verify(own, &part).is_ok_and(|found| found.faults == own.faults);
-        let loaded = saved.and_then(|saved| saved.load(index, &key));
-        let schedule = match loaded {
-            Some(schedule) if holds(&schedule) => {
-                resumed += 1;
-                schedule
+        chain.step(&timed, &mut |part| {
+            let left_s = timed.remaining().map(|left| left.as_secs_f64());
+            let time_limit_s =
+                left_s.map(|left_s| allowed_s(left_s, &windows[index..], &mut first_pace_s));
+            let settings = CommitSettings { time_limit_s, ..settings.clone() };
+            let schedule = commit_with_plan(part, &settings, &inner, Plan::brief)?;
+            // What Ctrl-C cut short would differ from what a resumed run finds.
+            if schedule.status == Status::Interrupted {
+                Err(Error::Interrupted)
+            } else {
+                Ok(schedule)
             }
-            _ => {
-                if loaded.is_some() {
-                    control.warn(format!(
-                        "saved window {} fails its check, and is solved again",
-                        index + 1
-                    ));
-                }
-                let left_s = timed.remaining().map(|left| left.as_secs_f64());
-                let time_limit_s =
-                    left_s.map(|left_s| allowed_s(left_s, &windows[index..], &mut first_pace_s));
-                let settings = CommitSettings { time_limit_s, ..settings.clone() };
-                let schedule = commit_with_plan(&part, &settings, &inner, Plan::brief)
-                    .map_err(|error| in_window(error, instance.horizon, window))?;
-                // What Ctrl-C cut short would differ from what a resumed run finds.
-                if schedule.status == Status::Interrupted {
-                    return Err(Error::Interrupted);
-                }
-                saved.map_or(Ok(()), |saved| saved.save(index, &key, &schedule))?;
-                schedule
-            }
-        };
-        joined.add(&schedule, window.kept);
-        earlier = Some((part, schedule, window.kept));
+        })?;
     }
-    if resumed > 0 {
-        control.warn(format!(
-            "resumed: {resumed} of {} windows were saved by an earlier run",
-            windows.len()
-        ));
-    }
-    joined.finish(instance, &hazards, control)
+    chain.joined(control).finish(instance, &hazards, control)
 }
 
 /// The time for the first of the windows that are left. A pace is in seconds a period.
