@@ -1,17 +1,24 @@
 //! The states that pass from one schedule to the instance that follows it.
 
 use crate::commitment::instance::unit::LONG_AGO_PERIODS;
-use crate::commitment::{Duty, Instance, Schedule, Unit, verify};
-use crate::error::{Result, require};
+use crate::commitment::verify::{FaultKind, find_faults};
+use crate::commitment::{Duty, Instance, Schedule, Unit};
+use crate::error::{Result, require, some_of};
 
 const TOLERANCE_MW: f64 = 1e-4;
 
 impl Instance {
     /// Starts where a schedule of an earlier instance ends: each unit with its state, its time in
     /// that state and its output, and each store with its energy. The two schedules then also
-    /// hold as one.
+    /// hold as one. A schedule with any fault but short reserve is refused.
     pub fn start_after(&mut self, earlier: &Self, schedule: &Schedule) -> Result<()> {
-        verify(schedule, earlier)?;
+        let (faults, _) = find_faults(schedule, earlier)?;
+        let faults = faults.iter().filter(|fault| fault.kind != FaultKind::Reserve);
+        let faults = some_of(faults.map(|fault| &fault.text));
+        require!(
+            faults.is_empty(),
+            "the schedule does not hold for the earlier instance: {faults}; give the instance that it was made for"
+        );
         let shape = |own: &Self| (own.units.len(), own.stores.len(), own.horizon.minutes());
         require!(
             shape(self) == shape(earlier),
@@ -40,6 +47,7 @@ impl Instance {
             let is_unbroken = lasted == kept && before.initially_on == state;
             let lasted = lasted + if is_unbroken { before.initial_periods } else { 0 };
             (unit.initially_on, unit.initial_periods) = (state, lasted.min(LONG_AGO_PERIODS));
+            unit.is_first_start_unramped = false;
             // A solver's rounding must not put the output past a limit, and so bar a planned stop.
             unit.initial_mw = before.windows(&on)[kept - 1].map(|window| {
                 p_mw[kept - 1]
@@ -60,23 +68,6 @@ impl Instance {
             let held_mwh = outputs_mw
                 .fold(before.initial_mwh, |mwh, mw| before.energy_after(mwh, mw, period_h));
             store.initial_mwh = held_mwh.clamp(0.0, store.energy_mwh);
-        }
-    }
-
-    /// Sets the least energy at the end of a window that closes at period `end` of the whole: on
-    /// the straight line from the initial to the final energy, but enough to reach the final.
-    pub(super) fn aim_stores(&mut self, whole: &Self, end: usize) {
-        let (periods, period_h) = (whole.hours(), whole.period_h());
-        for (store, own) in self.stores.iter_mut().zip(&whole.stores) {
-            let (retention, gain_mwh) =
-                (own.retention(period_h), own.energy_after(0.0, -own.charge_mw, period_h));
-            let needed_mwh = (end..periods)
-                .fold(own.final_mwh, |mwh, _| (mwh.max(own.min_mwh) - gain_mwh) / retention);
-            let most_mwh = (0..self.horizon.periods)
-                .fold(store.initial_mwh, |mwh, _| own.energy_mwh.min(retention * mwh + gain_mwh));
-            let share = end as f64 / periods as f64;
-            let straight_mwh = (1.0 - share) * own.initial_mwh + share * own.final_mwh;
-            store.final_mwh = straight_mwh.max(needed_mwh).min(most_mwh);
         }
     }
 }
