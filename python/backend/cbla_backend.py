@@ -33,11 +33,18 @@ def _cargo(*arguments: str) -> str:
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, encoding="utf-8").stdout
 
 
+def _host() -> str:
+    """The target that Cargo builds for by default, such as x86_64-unknown-linux-gnu."""
+    command = ["cargo", "--version", "--verbose"]
+    about = subprocess.run(command, check=True, stdout=subprocess.PIPE, encoding="utf-8").stdout
+    return next(line.split()[1] for line in about.splitlines() if line.startswith("host:"))
+
+
 def _write_notices() -> None:
     """Each linked crate with its licence and source, then every distinct licence text."""
     tree = _cargo("tree", "--edges", "normal,no-proc-macro", "--prefix", "none")
     linked = {tuple(line.split()[:2]) for line in tree.splitlines()}
-    metadata = _cargo("metadata", "--format-version", "1", "--filter-platform", "host-tuple")
+    metadata = _cargo("metadata", "--format-version", "1", "--filter-platform", _host())
     lines = ["cbla's native module contains these crates, unmodified.", ""]
     users_by_text = defaultdict(list)
     for crate in json.loads(metadata)["packages"]:
