@@ -94,6 +94,9 @@ fn check_unit(
             let limit = |applies: bool, mw: f64| if on && applies { mw } else { f64::INFINITY };
             let limit_mw = limit(is_starting, unit.startup_limit_mw)
                 .min(limit(stops_soon, unit.shutdown_limit_mw));
+            if index == 0 && !was_on && unit.is_first_start_unramped {
+                before_mw = None;
+            }
             let (mut excess_mw, headroom_mw) =
                 ramp_excess_and_headroom(unit, [was_on, on], limit_mw, before_mw, p_mw);
             // The end of this run reaches back to before the horizon.

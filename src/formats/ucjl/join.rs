@@ -9,9 +9,9 @@ use crate::grid::{Branch, BusKind, Case, Outage};
 /// An emergency rating that no flow reaches.
 const UNLIMITED_MVA: f64 = 1e9;
 
-/// The 7 of `b7`, or of `7`.
+/// The 7 of `b7`, `B7` or `7`.
 pub(super) fn number_in(name: &str, prefix: char) -> Option<u64> {
-    name.strip_prefix(prefix).unwrap_or(name).parse().ok()
+    name.strip_prefix([prefix, prefix.to_ascii_uppercase()]).unwrap_or(name).parse().ok()
 }
 
 pub(super) struct Joined<'a> {
@@ -210,6 +210,7 @@ pub(super) fn limit_flow(entry: Entry<'_>, branch: &mut Branch) -> Result<()> {
     let emergency = limit(["Emergency flow limit (MVA)", "Emergency flow limit (MW)"])?;
     branch.rating_mva = normal.unwrap_or(0.0);
     branch.further_ratings_mva = [emergency.or(normal.and(Some(UNLIMITED_MVA))).unwrap_or(0.0); 2];
+    branch.emergency_rating_mva = emergency.filter(|&mva| mva < branch.rating_mva);
     branch.is_rated_by_current = false;
     if entry
         .series("Flow limit penalty ($/MW)")?
@@ -221,7 +222,12 @@ pub(super) fn limit_flow(entry: Entry<'_>, branch: &mut Branch) -> Result<()> {
         );
     }
     // The DC model's data, and what only a candidate uses.
-    for key in ["Susceptance (S)", "Reactance (ohms)", "Max number of parallel circuits"] {
+    for key in [
+        "Susceptance (S)",
+        "Reactance (ohms)",
+        "Max number of parallel circuits",
+        "Maximum parallel circuits",
+    ] {
         entry.get(key);
     }
     Ok(())

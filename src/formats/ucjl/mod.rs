@@ -6,6 +6,7 @@
 mod entry;
 mod join;
 mod network;
+mod repair;
 mod reserves;
 mod stores;
 #[cfg(test)]
@@ -25,6 +26,7 @@ use self::units::Offer;
 use super::Source;
 use super::io::stored::parse_json;
 use super::io::text;
+use super::lax_json::with_nulls;
 use crate::commitment::{Duty, Instance, Unit};
 use crate::control::Control;
 use crate::error::{Error, Result};
@@ -41,7 +43,8 @@ pub(super) fn is_ucjl(text: &str) -> bool {
         parameters: Option<IgnoredAny>,
         buses: Option<IgnoredAny>,
     }
-    let sections = Sections::deserialize(&mut serde_json::Deserializer::from_str(text));
+    let sections =
+        Sections::deserialize(&mut serde_json::Deserializer::from_str(&with_nulls(text)));
     text.trim_start().starts_with('{')
         && sections.is_ok_and(|own| own.parameters.or(own.buses).is_some())
 }
@@ -54,6 +57,7 @@ impl Source {
 
 /// Julia's parser stops at the end of the object, and some published files have a brace after it.
 fn parse(path: &Path, text: &str) -> Result<Value> {
+    let text = &*with_nulls(text);
     let mut values = serde_json::Deserializer::from_str(text).into_iter::<Value>();
     match values.next() {
         Some(Ok(root))
@@ -112,6 +116,8 @@ pub(super) fn read_instance(
     Instance::check_horizon(&case, file.horizon).map_err(refuse)?;
     let (joined, offers) = (Joined::new(file, &case)?, units::offers(file)?);
     let rows = place_units(file, &joined, &offers, &mut case)?;
+    // Every cost is the file's.
+    case.generators.iter_mut().for_each(|generator| generator.reactive_cost = None);
     if !is_own {
         place_lines(file, &joined, &mut case)?;
     }
@@ -139,7 +145,11 @@ pub(super) fn read_instance(
     }
     instance.set_reserve(&reserve.amount_mw).map_err(refuse)?;
     let store = |entry| stores::store(entry, joined.bus(entry, "Bus")?, &instance.case);
-    let stores = file.section("Storage units")?.into_iter().map(store).collect::<Result<_>>()?;
+    let stores: Vec<_> =
+        file.section("Storage units")?.into_iter().map(store).collect::<Result<_>>()?;
+    for store in &instance.stores {
+        file.note("no entry for the battery", &store.name, "it is left out");
+    }
     instance.set_stores(stores).map_err(refuse)?;
     instance.contingencies = joined.contingencies(&instance.case)?;
     set_shed_price(file, &mut instance)?;
@@ -211,6 +221,9 @@ fn place_lines(file: &File<'_>, joined: &Joined<'_>, case: &mut Case) -> Result<
     for (entry, row) in joined.branch_rows(case)? {
         limit_flow(entry, &mut case.branches[row])?;
         is_listed[row] = true;
+        if case.branches[row].name.is_empty() {
+            case.branches[row].name = entry.name.to_owned();
+        }
         if !case.branches[row].in_service {
             entry.note("the line", "the case has it out of service, and so it stays");
         }

@@ -159,3 +159,102 @@ fn an_archive_that_unpacks_past_the_limit_is_refused() {
     let message = read(&archive, Case::load("case14").unwrap()).0.unwrap_err().to_string();
     assert!(message.contains("unpacks past the limit of 256 MiB"), "{message}");
 }
+
+/// One bus, with a unit of 20 to 100 MW at $10/MWh that is off, and another at $100/MWh.
+fn one_bus(load_mw: &[f64], keys: Value) -> Value {
+    let unit = |mw: [u32; 2], price: u32| json!({"Bus": "B1", "Production cost curve (MW)": mw, "Production cost curve ($)": mw.map(|mw| mw * price), "Initial status (h)": -2, "Initial power (MW)": 0});
+    let mut cheap = unit([20, 100], 10);
+    cheap.as_object_mut().unwrap().extend(keys.as_object().unwrap().clone());
+    json!({
+        "Parameters": {"Version": "0.4", "Time horizon (h)": load_mw.len(), "Power balance penalty ($/MW)": 2500},
+        "Buses": {"B1": {"Load (MW)": load_mw}},
+        "Generators": {"g1": cheap, "g2": unit([0, 100], 100)},
+    })
+}
+
+fn alone(root: &Value) -> (Instance, String) {
+    let bytes = root.to_string().into_bytes();
+    let (instance, said) = read(&bytes, Case::from_bytes(Path::new("day.json"), &bytes).unwrap());
+    (instance.unwrap(), said)
+}
+
+#[track_caller]
+fn assert_cost(instance: &Instance, by_hand: f64) {
+    let schedule = commit(instance, &CommitSettings::default(), &Control::default()).unwrap();
+    assert!((schedule.total_cost - by_hand).abs() < 0.05, "{}", schedule.total_cost);
+    assert!(schedule.lower_bound.is_none_or(|bound| bound < by_hand + 0.05));
+}
+
+#[test]
+fn a_unit_is_repaired_as_the_package_does() {
+    for (keys, by_hand, key) in [
+        (
+            json!({"Startup delays (h)": [1, 2, 9], "Startup costs ($)": [70, 40, 90]}),
+            600.0 + 70.0,
+            "Startup costs",
+        ),
+        (
+            json!({"Startup delays (h)": [2, 1], "Startup costs ($)": [40, 90]}),
+            600.0 + 40.0,
+            "Startup delays",
+        ),
+        (json!({"Startup limit (MW)": 5}), 200.0 + 40.0 * 100.0, "Startup limit"),
+        (
+            json!({"Production cost curve (MW)": [20, 40, 100], "Production cost curve ($)": [200, 600, 900]}),
+            200.0 + 40.0 * 20.0,
+            "not convex",
+        ),
+    ] {
+        let (instance, said) = alone(&one_bus(&[60.0], keys));
+        assert!(said.contains(key) && said.lines().count() == 1, "{said}");
+        assert_cost(&instance, by_hand);
+    }
+}
+
+#[test]
+fn only_a_start_in_the_first_step_is_free_of_the_ramp() {
+    let keys = json!({"Ramp up limit (MW)": 10, "Startup limit (MW)": 70});
+    assert_cost(&alone(&one_bus(&[90.0, 90.0], keys.clone())).0, 150.0 * 10.0 + 30.0 * 100.0);
+    assert_cost(&alone(&one_bus(&[5.0, 90.0], keys)).0, 30.0 * 10.0 + 65.0 * 100.0);
+}
+
+#[test]
+fn the_file_gives_every_price_whatever_the_case() {
+    let mut case =
+        Case::from_bytes(Path::new("day.json"), one_bus(&[1.0], json!({})).to_string().as_bytes())
+            .unwrap();
+    case.buses[0].name.clear();
+    case.buses[0].load_mvar = 0.5;
+    for generator in &mut case.generators {
+        (generator.q_max_mvar, generator.reactive_cost) =
+            (50.0, Some(crate::Curve::Polynomial(vec![0.0, 7.0])));
+    }
+    assert_cost(&read(one_bus(&[60.0], json!({})).to_string().as_bytes(), case).0.unwrap(), 600.0);
+
+    let mut files = crate::InstanceFiles { day: Some("day".into()), ..Default::default() };
+    files.in_memory.insert("day".into(), crate::Source::new("day", OWN_NETWORK));
+    let instance = Instance::load(Case::load("paper30").unwrap(), &files, &Control::default());
+    assert_eq!(instance.unwrap().shed_price, 800.0);
+}
+
+#[test]
+fn a_branch_has_the_files_limits_and_shunts() {
+    let east = json!({
+        "Source bus": "north", "Target bus": "south", "Reactance (p.u.)": 0.02, "Shunt conductance (p.u.)": 0.01,
+        "Normal flow limit (MVA)": 90, "Emergency flow limit (MVA)": 45, "Maximum parallel circuits": 1,
+        "Minimum angle difference (rad)": -0.25, "Maximum angle difference (rad)": 0.5,
+    });
+    let (instance, said) = changed(&["Branches", "east"], east);
+    let case = instance.unwrap().case;
+    let branch = &case.branches[0];
+    assert_eq!(
+        (branch.angle_min_deg, branch.angle_max_deg),
+        (-0.25_f64.to_degrees(), 0.5_f64.to_degrees())
+    );
+    assert_eq!(
+        (branch.rating_mva, branch.rating_after_outage_mva(), &*branch.name),
+        (90.0, 45.0, "east")
+    );
+    assert_eq!((branch.end_shunts()[1].re, case.buses[1].shunt_mw), (0.005, 0.0));
+    assert!(!said.contains("east"), "{said}");
+}

@@ -3,6 +3,7 @@
 //! The format's running costs and ramps are for a time step; ours are for an hour.
 
 use super::entry::{Entry, File, Pick, is_steady};
+use super::repair;
 use crate::commitment::{Instance, Unit, UnitRules};
 use crate::error::Result;
 use crate::grid::{Cost, Curve, Generator};
@@ -120,6 +121,7 @@ impl<'a> Offer<'a> {
         if !points.is_sorted_by(|left, right| left.0 < right.0) {
             return Err(entry.error(CURVE_MW, "does not rise; sort the points"));
         }
+        repair::cost_curve(entry, &mut points);
         let limits_mw = (points[0].0, points[points.len() - 1].0);
         Ok(Self {
             entry,
@@ -211,7 +213,8 @@ impl<'a> Offer<'a> {
             min_down_h: number("min_down_h")?,
             ramp_up_mw: hourly("ramp_up_mw")?,
             ramp_down_mw: hourly("ramp_down_mw")?,
-            startup_limit_mw: number("startup_limit_mw")?,
+            startup_limit_mw: number("startup_limit_mw")?
+                .map(|mw| repair::startup_limit_mw(entry, mw, self.limits_mw.0)),
             shutdown_limit_mw: number("shutdown_limit_mw")?,
             initial_mw: self.initial_mw(initial_h)?,
             initial_h,
@@ -223,6 +226,8 @@ impl<'a> Offer<'a> {
         let unit = &mut instance.units[row];
         // Its start-up and shutdown limits hold for one time step.
         unit.further_limited_periods = 0;
+        unit.is_first_start_unramped =
+            !unit.initially_on && unit.first_period_mw(1) < unit.max_mw.min(unit.startup_limit_mw);
         unit.charge_early_starts_as_cold();
         Ok(())
     }
@@ -248,7 +253,6 @@ impl<'a> Offer<'a> {
         Ok(mw.filter(|mw| mw.abs() > 1e-3))
     }
 
-    /// The coldest start is always allowed there, so no start costs more.
     fn startup_costs(&self) -> Result<Vec<(f64, f64)>> {
         let key = key_of("startup_costs");
         let delays_h = self.entry.numbers("Startup delays (h)")?.unwrap_or(vec![1.0]);
@@ -259,8 +263,9 @@ impl<'a> Offer<'a> {
                 "needs one cost for each of the 'Startup delays (h)'; make them agree",
             ));
         }
-        let coldest = costs.last().copied().unwrap_or(0.0);
-        Ok(delays_h.into_iter().zip(costs.iter().map(|cost| cost.min(coldest))).collect())
+        let mut categories: Vec<(f64, f64)> = delays_h.into_iter().zip(costs).collect();
+        repair::startup_categories(self.entry, &mut categories);
+        Ok(categories)
     }
 }
 
