@@ -7,7 +7,9 @@ use super::instance::{load, profiles, storage, units};
 use super::results::windows::parse_window;
 use super::{InstanceFiles, Source, paper30_instance};
 use crate::control::Control;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::grid::{Network, Outages};
+use crate::stress::outage_list;
 use crate::{Case, Instance, Loss, Model, Samples, Schedule};
 
 /// Gives `bytes` to the parser of one kind of file, for fuzzing. Any result but a panic is right.
@@ -19,12 +21,13 @@ pub fn parse_for_fuzzing(kind: &str, bytes: &[u8]) -> Result<()> {
     static PAPER30: LazyLock<Result<Instance>> = LazyLock::new(paper30_instance);
     let mut instance = PAPER30.clone()?;
     match kind {
-        "m" => Case::from_bytes(Path::new("input.m"), bytes).map(|case| drop(case.warnings())),
+        "m" => Case::from_bytes(Path::new("input.m"), bytes).map(use_case),
         "mat" => Case::from_bytes(Path::new("input.mat"), bytes).map(drop),
-        "psse" => Case::from_bytes(Path::new("input.raw"), bytes).map(|case| drop(case.warnings())),
-        "rawx" | "powermodels" => Case::from_bytes(Path::new("input.json"), bytes).map(drop),
-        "pandapower" => Case::from_pandapower("input", &String::from_utf8_lossy(bytes))
-            .map(|case| drop(case.warnings())),
+        "psse" => Case::from_bytes(Path::new("input.raw"), bytes).map(use_case),
+        "rawx" | "powermodels" => Case::from_bytes(Path::new("input.json"), bytes).map(use_case),
+        "pandapower" => {
+            Case::from_pandapower("input", &String::from_utf8_lossy(bytes)).map(use_case)
+        }
         "loss" => Loss::from_expressions("e", &String::from_utf8_lossy(bytes)).map(drop),
         "load" => {
             load::parse(&source(), instance.case, &InstanceFiles::default(), &control).map(drop)
@@ -52,6 +55,18 @@ pub fn parse_for_fuzzing(kind: &str, bytes: &[u8]) -> Result<()> {
         "window" => parse_window(name, bytes).map(drop),
         "commitment" => source().commitment(&instance, &control).map(drop),
         "outages" => source().outages(&instance.case, &control).map(drop),
+        "circuits" => {
+            // Names, identifiers, parallel circuits and a three-winding transformer, on paper30's first rows.
+            let branches = &mut instance.case.branches;
+            (branches[0].name, branches[1].circuit) = ("North, A".into(), "B".into());
+            branches[2].parallel = Some(3);
+            branches[10..13].iter_mut().for_each(|leg| leg.star_bus = Some(9));
+            branches[12].name = "T1".into();
+            source().outages(&instance.case, &control).map(drop)
+        }
+        "contingencies" => {
+            Source::new(name, bytes).outages(&Case::from_bytes(name, bytes)?, &control).map(drop)
+        }
         "contab" => Source::new("input.m", bytes).outages(&instance.case, &control).map(drop),
         "errors" => source().forecast_errors(&instance.case, &control).map(drop),
         "actual" => source().actuals(&instance.case, None, &control)?.periods_mw(2, 1.0).map(drop),
@@ -68,6 +83,16 @@ pub fn parse_for_fuzzing(kind: &str, bytes: &[u8]) -> Result<()> {
             Instance::parse_day(name, bytes, instance.case, &control).map(drop)
         }
         "model" => Model::from_bytes(name, bytes).map(drop),
-        _ => crate::verify(&Schedule::parse(name, bytes)?, &instance).map(drop),
+        "schedule" => crate::verify(&Schedule::parse(name, bytes)?, &instance).map(drop),
+        _ => Err(Error::Input(format!("there is no parser '{kind}'"))),
     }
+}
+
+/// What follows a network's reader, short of solving.
+fn use_case(case: Case) {
+    drop((case.warnings(), case.to_matpower()));
+    if let Ok(network) = Network::new(&case) {
+        drop(outage_list(&case, &network, &Outages::All));
+    }
+    drop(Instance::new(case, &[1.0]));
 }

@@ -133,6 +133,8 @@ fn damaged_files_never_panic() {
         ("units", read("examples/data/units.csv")),
         ("commitment", b"hour,gen_1,2,3,4,5,6\n1,1,0,0,0,0,1\n2,1,0,1,0,0,1\n".to_vec()),
         ("outages", read("examples/data/outages.csv")),
+        ("circuits", b"branch\n\"North, A\"\n1-3-B\n2-4-2+2-4-3\nT1\n".to_vec()),
+        ("contingencies", read("examples/data/ucjl.json")),
         ("contab", read("tests/fixtures/contab.m")),
         ("errors", b"time,gen_2,area_1\n2020-03-29 01:00,1,-5\n2020-03-30 01:00,2,5\n".to_vec()),
         ("actual", b"hour,gen_2,bus_7\n1,1,5\n2,2,5\n".to_vec()),
@@ -183,6 +185,27 @@ fn damaged_files_never_panic() {
             (0..400).filter(|&seed| parse_for_fuzzing(kind, &damaged(seed)).is_err()).count();
         assert!(refused > 40, "{kind}: only {refused} damaged files were refused");
     }
+}
+
+#[test]
+fn the_fuzzer_runs_every_parser() {
+    let script = std::fs::read_to_string("fuzz/run").unwrap();
+    let mut listed: Vec<&str> = script
+        .split_once("|| parsers=(")
+        .unwrap()
+        .1
+        .split(')')
+        .next()
+        .unwrap()
+        .split(' ')
+        .collect();
+    let arms = include_str!("fuzzing.rs")
+        .lines()
+        .filter_map(|line| line.strip_prefix("        \"")?.split_once("\" =>"));
+    let mut known: Vec<&str> = arms.flat_map(|(kinds, _)| kinds.split("\" | \"")).collect();
+    listed.sort_unstable();
+    known.sort_unstable();
+    assert_eq!(listed, known);
 }
 
 fn evaluate(statements: &str) -> Result<Fields, (usize, String)> {
