@@ -3,6 +3,7 @@
 CBLA_ALL_NETS=1 tries every network of pandapower.networks, which takes minutes.
 """
 
+import copy
 import inspect
 import os
 
@@ -147,6 +148,43 @@ def test_random_nets_give_pandapowers_voltages(both_routes, seed):
     cases = both_routes(net)
     pp.runpp(net, numba=False)
     assert_runpps_voltages(net, cases)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 7])
+def test_loadings_and_outages_are_pandapowers(seed):
+    net = random_net(seed)
+    flow = cbla.power_flow(net, outages="branches")
+    pp.runpp(net, numba=False)
+    lines = len(net.line)
+    assert flow.loading_percent[lines] == pytest.approx(net.res_trafo.loading_percent[0])
+    compared = 0
+    for outage in flow.outages["list"]:
+        rest, row = copy.deepcopy(net), outage["branches"][0] - 1
+        if outage["outage"].startswith("transformer"):
+            rest.trafo3w["in_service"] = False
+        elif row <= lines:
+            table, index = (rest.line, row) if row < lines else (rest.trafo, 0)
+            circuits = table.parallel[index]
+            table.loc[index, ["parallel", "in_service"]] = max(circuits - 1, 1), circuits > 1
+        else:
+            continue
+        pp.runpp(rest, numba=False)
+        if outage["lowest_bus"] in net.bus.index:
+            assert outage["lowest_vm_pu"] == pytest.approx(rest.res_bus.vm_pu.min(), abs=1e-6)
+            compared += 1
+    assert compared > 5
+
+
+def test_a_battery_is_a_store_and_a_unit_goes_by_its_name():
+    net = pandapower.networks.case9()
+    net.gen["name"] = ["Coal", "Wind"]
+    limits = dict(min_p_mw=-20, max_p_mw=20, min_q_mvar=0, max_q_mvar=0, controllable=True)
+    pp.create_storage(net, 4, 0, 30, soc_percent=50, name="Cell", **limits)
+    instance = cbla.Instance(net, [300, 150], profiles={"hour": [1, 2], "Wind": [40, 40]})
+    schedule = cbla.commit(instance, "copper").to_dict()
+    assert schedule["stores"] == ["Cell"] and "Wind" in schedule["generators"]
+    stored_mwh = [hour["stored_mwh"][0] for hour in schedule["hours"]]
+    assert stored_mwh == pytest.approx([0, 15], abs=0.01)
 
 
 def with_characteristics(net):

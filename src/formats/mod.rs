@@ -5,6 +5,7 @@ mod fuzzing;
 mod hazards;
 mod instance;
 mod io;
+mod lax_json;
 mod network;
 mod results;
 #[cfg(test)]

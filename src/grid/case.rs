@@ -3,12 +3,11 @@
 use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 
-use super::{Complex, Cost, Curve, Labels};
+use super::branch::MAX_ADMITTANCE_MVA;
+use super::digest::FormerDigests;
+use super::{Branch, Cost, Curve, Labels};
 
-/// The largest series admittance. Past it, the rounding of a voltage is a visible power.
-const MAX_ADMITTANCE_MVA: f64 = 1e8;
 /// The batch kernel and the interior-point method stall on jumpers much shorter than this.
 const JUMPER_REACTANCE_PU: f64 = 1e-6;
 
@@ -40,6 +39,8 @@ pub struct Case {
     pub(crate) unused_fields: Vec<String>,
     #[serde(default, skip_serializing_if = "Labels::is_empty")]
     pub(crate) labels: Labels,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) former_digests: Option<FormerDigests>,
 }
 
 /// What a power flow holds fixed at a bus.
@@ -130,42 +131,21 @@ pub struct Generator {
     /// Whether its file lists it as a load. A dispatch may move it, and samples vary it as a load.
     #[serde(default)]
     pub(crate) is_listed_as_load: bool,
+    /// A commitment makes a store of a generator that has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) battery: Option<Battery>,
     /// MATPOWER's columns 11 to 21 (capability curve, ramp rates), kept for writing back.
     pub(crate) further_columns: [f64; 11],
 }
 
-/// A line or transformer: a pi section behind an ideal transformer at the from end.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Branch {
-    /// The bus at the tap side.
-    pub from_bus: u64,
-    /// The bus at the other side.
-    pub to_bus: u64,
-    /// Whether it is connected.
-    pub in_service: bool,
-    /// Series resistance.
-    pub r_pu: f64,
-    /// Series reactance.
-    pub x_pu: f64,
-    /// Total charging susceptance.
-    pub b_pu: f64,
-    /// Limit on apparent power at both ends; 0 means none.
-    pub rating_mva: f64,
-    /// Off-nominal turns ratio; 0 means 1.
-    pub tap_ratio: f64,
-    /// Phase shift; positive delays the to end.
-    pub shift_deg: f64,
-    /// Lowest angle difference, from minus to.
-    pub angle_min_deg: f64,
-    /// Highest angle difference. Both limits 0 means none.
-    pub angle_max_deg: f64,
-    /// Whether the rating stands for a current, at nominal voltage. A power flow's loading is then
-    /// that of the current, but a dispatch limits the MVA all the same.
-    #[serde(default)]
-    pub(crate) is_rated_by_current: bool,
-    /// Short-term and emergency ratings, kept for writing back.
-    pub(crate) further_ratings_mva: [f64; 2],
+/// The energy behind a generator that also charges.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Battery {
+    pub min_mwh: f64,
+    pub max_mwh: f64,
+    pub initial_mwh: f64,
+    /// The limit on its power, in either direction, where the generator has none.
+    pub rated_mva: f64,
 }
 
 /// A DC line.
@@ -192,16 +172,6 @@ pub struct DcLine {
     pub(crate) further_columns: [f64; 8],
 }
 
-/// Identifies the case that a stored file was made for.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct CaseId {
-    /// The case's name.
-    pub name: String,
-    /// A digest of everything that a power flow depends on.
-    pub hash: String,
-}
-
 impl Generator {
     /// The reactive outputs that a power flow may ask of it.
     pub(crate) fn power_flow_q_range_mvar(&self) -> (f64, f64) {
@@ -216,30 +186,6 @@ impl Generator {
             _ => return None,
         };
         Some(limit_mvar / self.p_min_mw).filter(|ratio| is_load && ratio.is_finite())
-    }
-}
-
-impl Branch {
-    /// Whether its impedance is too small to solve with: under 1e-6 p.u. on a base of 100 MVA.
-    pub(crate) fn is_jumper(&self, base_mva: f64) -> bool {
-        self.r_pu.hypot(self.x_pu) < base_mva / MAX_ADMITTANCE_MVA
-    }
-
-    /// Its own impedance or, if it is a jumper, the given reactance.
-    pub(crate) fn impedance_pu(&self, base_mva: f64, jumper_pu: f64) -> Complex {
-        match self.is_jumper(base_mva) {
-            true => Complex::new(0.0, jumper_pu),
-            false => Complex::new(self.r_pu, self.x_pu),
-        }
-    }
-
-    /// The limits on the angle difference, infinite where the case sets none that can bind.
-    pub(crate) fn angle_limits_deg(&self) -> (f64, f64) {
-        let unset = self.angle_min_deg == 0.0 && self.angle_max_deg == 0.0;
-        (
-            if unset || self.angle_min_deg <= -180.0 { -f64::INFINITY } else { self.angle_min_deg },
-            if unset || self.angle_max_deg >= 180.0 { f64::INFINITY } else { self.angle_max_deg },
-        )
     }
 }
 
@@ -300,51 +246,5 @@ impl Case {
             "" => format!("gen {}", row + 1),
             name => name.to_owned(),
         }
-    }
-
-    /// The name and digest that stored files record. Names, costs and limits do not enter the
-    /// digest, so a model still serves after a rating changes.
-    pub fn id(&self) -> CaseId {
-        let mut digest = Sha256::new();
-        let mut add = |numbers: &[f64]| {
-            // Adding zero turns -0.0 into 0.0.
-            numbers.iter().for_each(|number| digest.update((number + 0.0).to_le_bytes()));
-        };
-        add(&[self.base_mva]);
-        for bus in &self.buses {
-            add(&[bus.number as f64, f64::from(bus.kind as u8), bus.load_mw, bus.load_mvar]);
-            add(&[bus.shunt_mw, bus.shunt_mvar]);
-        }
-        for unit in self.generators.iter().filter(|unit| unit.in_service) {
-            add(&[unit.bus as f64, unit.p_mw, unit.q_mvar, unit.vm_setpoint_pu]);
-        }
-        for branch in self.branches.iter().filter(|branch| branch.in_service) {
-            let tap = if branch.tap_ratio == 0.0 { 1.0 } else { branch.tap_ratio };
-            add(&[branch.from_bus as f64, branch.to_bus as f64, branch.r_pu, branch.x_pu]);
-            add(&[branch.b_pu, tap, branch.shift_deg]);
-        }
-        for line in self.dc_lines.iter().filter(|line| line.in_service) {
-            add(&[line.from_bus as f64, line.to_bus as f64, line.sent_mw, line.received_mw()]);
-            add(&[line.from_mvar, line.to_mvar]);
-        }
-        let hash = digest.finalize()[..16].iter().map(|byte| format!("{byte:02x}")).collect();
-        CaseId { name: self.name.clone(), hash }
-    }
-
-    /// Whether a stored file was made for this case. Those of version 0.1.0 count a controllable
-    /// load in its bus's load, which gives the same power flow.
-    pub(crate) fn matches(&self, stored: &CaseId) -> bool {
-        if stored.hash == self.id().hash {
-            return true;
-        }
-        let (mut former, rows) = (self.clone(), self.bus_rows());
-        for unit in former.generators.iter_mut().filter(|unit| unit.is_listed_as_load) {
-            if let Some(&row) = rows.get(&unit.bus).filter(|_| unit.in_service) {
-                former.buses[row].load_mw -= unit.p_mw;
-                former.buses[row].load_mvar -= unit.q_mvar;
-            }
-            unit.in_service = false;
-        }
-        stored.hash == former.id().hash
     }
 }

@@ -54,4 +54,6 @@ pub(crate) struct Series {
     pub impedance: Complex,
     pub tap: f64,
     pub shift_rad: f64,
+    /// The equal circuits that it stands for.
+    pub circuits: usize,
 }

@@ -1,7 +1,9 @@
 //! Buses, branches, generators and costs; their validation; islands; admittances.
 
+mod branch;
 mod case;
 mod cost;
+mod digest;
 mod elements;
 mod islands;
 mod labels;
@@ -12,9 +14,12 @@ mod shifts;
 mod validate;
 mod warnings;
 
-pub use case::{Branch, Bus, BusKind, Case, CaseId, DcLine, Generator};
+pub use branch::Branch;
+pub(crate) use case::Battery;
+pub use case::{Bus, BusKind, Case, DcLine, Generator};
 pub use cost::{Cost, Curve};
 pub(crate) use cost::{Piece, lower_hull};
+pub use digest::CaseId;
 pub(crate) use elements::{End, Role};
 pub(crate) use labels::Labels;
 pub(crate) use network::{Network, share_reactive};

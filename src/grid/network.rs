@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::elements::{End, Role, Series};
 use super::islands::{self, Island};
+use super::outage::Connections;
 use super::{Branch, BusKind, Case, Complex, Pattern, shifts};
 use crate::error::{Result, note, require};
 
@@ -59,6 +60,8 @@ pub(crate) struct Network {
     /// Each bus's angle if only the phase shifts turned it, from any origin.
     pub shifted_angles_rad: Vec<f64>,
     pub shunts: Vec<Complex>,
+    /// The active power that each bus's shunt and the shunts of its branch ends draw at 1 p.u.
+    pub conductances: Vec<f64>,
     pub admittance: Admittance,
     /// Zero at isolated buses, but not at stranded ones.
     pub loads: Vec<Complex>,
@@ -76,7 +79,7 @@ pub(crate) struct Network {
     pub warnings: Vec<String>,
     pattern: OnceLock<Arc<Pattern>>,
     slots: OnceLock<Vec<u32>>,
-    pub(super) bridges: OnceLock<Vec<bool>>,
+    pub(super) connections: Connections,
 }
 
 impl Network {
@@ -163,6 +166,8 @@ impl Network {
             va_start_rad: case.buses.iter().map(|bus| bus.va_deg.to_radians()).collect(),
             vm_limits: case.buses.iter().map(|bus| (bus.vm_min_pu, bus.vm_max_pu)).collect(),
             shifted_angles_rad: shifts::unwind(count, &ends, &mut series),
+            conductances: case.pooled_shunts_mva().iter().map(|y| y.re / base_mva).collect(),
+            connections: Connections::new(case, &ends, &series),
             roles,
             islands,
             ends,
@@ -175,7 +180,6 @@ impl Network {
             warnings,
             pattern: OnceLock::new(),
             slots: OnceLock::new(),
-            bridges: OnceLock::new(),
         })
     }
 
@@ -198,14 +202,6 @@ impl Network {
     pub fn first_end_of(&self, branch: usize) -> Option<usize> {
         let first = self.ends.partition_point(|end| end.branch < branch);
         self.ends.get(first).is_some_and(|end| end.branch == branch).then_some(first)
-    }
-
-    /// Both ends of each live branch among these rows, once each.
-    pub fn ends_of(&self, branches: &[usize]) -> impl Iterator<Item = &End> {
-        let is_new = |&(at, row): &(usize, &usize)| !branches[..at].contains(row);
-        let rows = branches.iter().enumerate().filter(is_new);
-        rows.filter_map(|(_, &row)| self.first_end_of(row))
-            .flat_map(|first| &self.ends[first..first + 2])
     }
 
     pub fn bus_count(&self) -> usize {
@@ -273,13 +269,14 @@ impl Series {
     fn of(branch: &Branch, impedance: Complex) -> Self {
         Self {
             impedance,
-            tap: if branch.tap_ratio == 0.0 { 1.0 } else { branch.tap_ratio },
+            tap: branch.tap(),
             shift_rad: branch.shift_deg.to_radians(),
+            circuits: branch.circuits(),
         }
     }
 }
 
-/// Y_ff = (y + jb/2) / |t|^2, Y_ft = -y / conj(t), Y_tf = -y / t, Y_tt = y + jb/2.
+/// Y_ff = (y + jb/2 + y_f) / |t|^2, Y_ft = -y / conj(t), Y_tf = -y / t, Y_tt = y + jb/2 + y_t.
 fn pi_section(
     branch: &Branch,
     series: Series,
@@ -289,7 +286,8 @@ fn pi_section(
 ) -> [End; 2] {
     let y = series.impedance.inv();
     let ratio = Complex::from_polar(series.tap, series.shift_rad);
-    let own = y + Complex::new(0.0, branch.b_pu / 2.0);
+    let [y_ff, y_tt] =
+        branch.end_shunts().map(|shunt| y + Complex::new(0.0, branch.b_pu / 2.0) + shunt);
     let rating_pu =
         if branch.rating_mva > 0.0 { branch.rating_mva / base_mva } else { f64::INFINITY };
     let (min_deg, max_deg) = branch.angle_limits_deg();
@@ -303,8 +301,8 @@ fn pi_section(
         max_lead_rad: max_lead_deg.to_radians(),
     };
     [
-        end(from, to, own / ratio.norm_sqr(), -y / ratio.conj(), max_deg),
-        end(to, from, own, -y / ratio, -min_deg),
+        end(from, to, y_ff / ratio.norm_sqr(), -y / ratio.conj(), max_deg),
+        end(to, from, y_tt, -y / ratio, -min_deg),
     ]
 }
 

@@ -145,6 +145,9 @@ impl Case {
                 "joins a bus to itself; fix an end or take it out of service".into()
             })?;
             check.finite(&[("r", branch.r_pu), ("x", branch.x_pu), ("b", branch.b_pu)])?;
+            for shunt in branch.end_shunts() {
+                check.finite(&[("a shunt G", shunt.re), ("a shunt B", shunt.im)])?;
+            }
             check.finite(&[("ratio", branch.tap_ratio), ("angle", branch.shift_deg)])?;
             check.holds(branch.tap_ratio >= 0.0, || {
                 format!("has ratio = {}; give a positive one, or 0 for a line", branch.tap_ratio)

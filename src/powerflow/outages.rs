@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::{Batch, LANES, LaneNewton, Lanes, Newton, Phasors, Setup, Solved};
 use crate::control::Control;
 use crate::error::Result;
-use crate::grid::{Complex, Outage, Role};
+use crate::grid::{Complex, Network, Outage, Role};
 use crate::parallel;
 
 /// Each thread gets about this many parts of the list. A part sets up its own lanes.
@@ -19,7 +19,7 @@ const PARTS_PER_THREAD: usize = 4;
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct OutageFlows {
-    /// Outages that leave the network whole.
+    /// Outages that do not split the network.
     pub tried: usize,
     /// Those of them that have a solution.
     pub solved: usize,
@@ -60,7 +60,7 @@ pub struct OutageFlow {
 }
 
 impl Solved<'_> {
-    /// The outages must leave the network whole, and name each element once.
+    /// The outages must not split the network, and must name each unit and circuit once.
     pub fn after_each(
         &self,
         outages: &[Outage],
@@ -230,7 +230,7 @@ impl<'a> Study<'a> {
     /// In f64, and with its own references and set points.
     fn solve_as_case(&self, outage: &Outage) -> Option<Vec<Complex>> {
         let (mut case, start) = (self.base.case.clone(), &self.base.setup);
-        outage.branches.iter().for_each(|&row| case.branches[row].in_service = false);
+        outage.branches.iter().for_each(|&row| case.branches[row].lose_circuit());
         outage.generators.iter().for_each(|&row| case.generators[row].in_service = false);
         for (row, bus) in case.buses.iter_mut().enumerate() {
             (bus.vm_pu, bus.va_deg) = (start.vm[row], start.va_rad[row].to_degrees());
@@ -281,29 +281,39 @@ fn measure(study: &Study<'_>, outages: &[&Outage], batch: &Batch) -> Figures {
         loading: Largest::NONE,
         loss: Lanes::default(),
     };
+    let (dark, lost) = losses_by_lane(network, outages);
+    let (mut dark, mut lost) = (&dark[..], &lost[..]);
     for bus in network.live_buses() {
         let square = batch.voltages[places[bus]].norm_sqr();
-        figures.lowest.add(-square, bus);
-        figures.highest.add(square, bus);
+        let (mut low, mut high) = (-square, square);
+        while let Some(&(_, lane)) = dark.first().filter(|first| first.0 == bus) {
+            (low.0[lane], high.0[lane], dark) = (f64::NEG_INFINITY, f64::NEG_INFINITY, &dark[1..]);
+        }
+        figures.lowest.add(low, bus);
+        figures.highest.add(high, bus);
         std::hint::black_box(&mut figures);
     }
-    let mut lost: Vec<(usize, usize)> = (outages.iter().enumerate())
-        .flat_map(|(lane, outage)| outage.branches.iter().map(move |&row| (row, lane)))
-        .collect();
-    lost.sort_unstable();
-    let mut lost = &lost[..];
-    for end in &network.ends {
+    for (index, end) in network.ends.iter().enumerate() {
         let [near, far] =
             [&batch.voltages[places[end.bus]], &batch.voltages[places[end.other_bus]]];
-        let current = near.times(end.own).plus(far, end.mutual);
+        let (branch, current) =
+            (&case.branches[end.branch], near.times(end.own).plus(far, end.mutual));
         let power = near.times_conjugate(&current);
-        let carried = if case.branches[end.branch].is_rated_by_current { current } else { power };
-        let (mut active, mut loading) = (power.re, carried.norm_sqr() * end.rating_pu.powi(-2));
-        while lost.first().is_some_and(|first| first.0 < end.branch) {
+        let (carried, weight) = match branch.is_rated_by_current {
+            true => (current, branch.current_weight(index % 2)),
+            false => (power, 1.0),
+        };
+        // Parallel circuits that remain have the loading that all would have at these voltages.
+        let (mut active, mut loading) =
+            (power.re, carried.norm_sqr() * (weight / end.rating_pu).powi(2));
+        while lost.first().is_some_and(|first| first.line < index / 2) {
             lost = &lost[1..];
         }
-        for &(_, lane) in lost.iter().take_while(|lost| lost.0 == end.branch) {
-            (active.0[lane], loading.0[lane]) = (0.0, f64::NEG_INFINITY);
+        for &LostLine { lane, kept, .. } in lost.iter().take_while(|lost| lost.line == index / 2) {
+            active.0[lane] *= kept;
+            if kept == 0.0 {
+                loading.0[lane] = f64::NEG_INFINITY;
+            }
         }
         figures.loss += active;
         if end.rating_pu.is_finite() {
@@ -312,4 +322,33 @@ fn measure(study: &Study<'_>, outages: &[&Outage], batch: &Batch) -> Figures {
         std::hint::black_box(&mut figures);
     }
     figures
+}
+
+/// A pair of the network's ends that keeps only a share of its circuits in one lane.
+struct LostLine {
+    line: usize,
+    lane: usize,
+    kept: f64,
+}
+
+/// The buses that are cut off, as (bus, lane), and the lines that are lost or cut off. Both are sorted.
+fn losses_by_lane(network: &Network, outages: &[&Outage]) -> (Vec<(usize, usize)>, Vec<LostLine>) {
+    let (mut dark, mut lost) = (Vec::new(), Vec::new());
+    for (lane, outage) in outages.iter().enumerate() {
+        for same in outage.branches.chunk_by(usize::eq) {
+            let Some(line) = network.first_end_of(same[0]).map(|end| end / 2) else { continue };
+            let kept = 1.0 - same.len() as f64 / network.series[line].circuits as f64;
+            lost.push(LostLine { line, lane, kept });
+        }
+        let cut_off = network.cut_off(&outage.branches);
+        if !cut_off.buses.is_empty() {
+            let lines =
+                (0..network.series.len()).filter(|line| cut_off.holds(network.ends[2 * line].bus));
+            lost.extend(lines.map(|line| LostLine { line, lane, kept: 0.0 }));
+            dark.extend(cut_off.buses.iter().map(|&bus| (bus, lane)));
+        }
+    }
+    dark.sort_unstable();
+    lost.sort_unstable_by_key(|lost| lost.line);
+    (dark, lost)
 }

@@ -36,12 +36,9 @@ impl Limits {
     }
 
     pub fn emergency(case: &Case, network: &Network, security: &Security) -> Self {
-        let rating_pu = |row: usize| {
-            let branch = &case.branches[row];
-            match branch.further_ratings_mva.into_iter().fold(branch.rating_mva, f64::max) {
-                ..=0.0 => f64::INFINITY,
-                largest_mva => security.emergency_rating * largest_mva / case.base_mva,
-            }
+        let rating_pu = |row: usize| match case.branches[row].rating_after_outage_mva() {
+            ..=0.0 => f64::INFINITY,
+            mva => security.emergency_rating * mva / case.base_mva,
         };
         let band = security.emergency_voltage_pu;
         Self {
@@ -62,22 +59,25 @@ impl Limits {
             return vec![Breach { kind: LimitKind::NoSolution, place: 0, excess: 1.0 }];
         };
         let (voltages, mut found) = (&settled.voltages, Vec::new());
-        for (ends, ratings) in network.ends.chunks_exact(2).zip(self.ratings_pu.chunks_exact(2)) {
-            let (place, rating) = (ends[0].branch, ratings[0]);
+        let cut_off = network.cut_off(&disturbance.branches);
+        // Parallel circuits that remain have the loading that all would have at these voltages.
+        for (line, ends) in network.ends.chunks_exact(2).enumerate() {
+            let (place, rating) = (ends[0].branch, self.ratings_pu[2 * line]);
             if rating.is_infinite() {
                 continue;
             }
             let squared =
                 ends[0].power(voltages).norm_sqr().max(ends[1].power(voltages).norm_sqr());
             if squared > (rating * (1.0 + RATING_TOLERANCE)).powi(2)
-                && !disturbance.branches.contains(&place)
+                && !network.opens(&disturbance.branches, 2 * line)
+                && !cut_off.holds(ends[0].bus)
             {
                 let excess = squared.sqrt() / rating - 1.0;
                 found.push(Breach { kind: LimitKind::Flow, place, excess });
             }
         }
         for (place, (voltage, (low, high))) in voltages.iter().zip(&self.vm_pu).enumerate() {
-            let vm = voltage.norm_sqr().sqrt();
+            let vm = if cut_off.holds(place) { 0.0 } else { voltage.norm_sqr().sqrt() };
             if vm - high > VOLTAGE_TOLERANCE_PU {
                 found.push(Breach { kind: LimitKind::HighVoltage, place, excess: vm - high });
             } else if vm > 0.0 && low - vm > VOLTAGE_TOLERANCE_PU {
@@ -113,17 +113,11 @@ impl Limits {
     }
 }
 
-/// `branch 10 (106-110)`.
-pub(crate) fn branch_name(case: &Case, row: usize) -> String {
-    let branch = &case.branches[row];
-    format!("branch {} ({}-{})", row + 1, branch.from_bus, branch.to_bus)
-}
-
 impl Breach {
     pub fn described(&self, case: &Case, network: &Network) -> BrokenLimit {
         let limit = match self.kind {
             LimitKind::NoSolution => "no solution".into(),
-            LimitKind::Flow => branch_name(case, self.place),
+            LimitKind::Flow => case.branch_label(self.place),
             LimitKind::HighVoltage | LimitKind::LowVoltage => {
                 format!("bus {}", network.numbers[self.place])
             }

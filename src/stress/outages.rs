@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use super::hazards::{Hazards, in_batches};
-use super::limits::{Breach, branch_name};
+use super::limits::Breach;
 use super::{BrokenPair, LimitKind, OutageReport};
 use crate::control::Control;
 use crate::error::{Result, require};
@@ -15,30 +15,26 @@ use crate::powerflow::{
 /// Limits that the report lists for each pair.
 const LIMITS_LISTED: usize = 10;
 
-/// The outages that leave the network whole, and how many others there are. Elements that are out
+/// The outages that do not split the network, and how many others there are. Elements that are out
 /// of service anyway are dropped.
 pub(crate) fn outage_list(
     case: &Case,
     network: &Network,
     outages: &Outages,
 ) -> Result<(Vec<Outage>, usize)> {
-    let live_branches = || network.ends.iter().step_by(2).map(|end| end.branch);
     let is_running = |row: &usize| network.generator_buses[*row].is_some();
     let named = |name: String| Outage { name, ..Outage::default() };
-    let branches = || {
-        live_branches().map(|row| Outage { branches: vec![row], ..named(branch_name(case, row)) })
-    };
     let units = || {
         let rows = (0..case.generators.len()).filter(is_running);
         rows.map(|row| Outage { generators: vec![row], ..named(case.generator_label(row)) })
     };
     let mut list: Vec<Outage> = match outages {
-        Outages::Branches => branches().collect(),
+        Outages::Branches => branch_outages(case, network),
         Outages::Units => units().collect(),
-        Outages::All => branches().chain(units()).collect(),
+        Outages::All => branch_outages(case, network).into_iter().chain(units()).collect(),
         Outages::Listed(listed) => {
             let mut is_live = vec![false; case.branches.len()];
-            live_branches().for_each(|row| is_live[row] = true);
+            network.ends.iter().for_each(|end| is_live[end.branch] = true);
             let mut list = listed.clone();
             for outage in &mut list {
                 require!(
@@ -51,11 +47,16 @@ pub(crate) fn outage_list(
                     case.generators.len(),
                     case.name
                 );
-                for rows in [&mut outage.branches, &mut outage.generators] {
-                    rows.sort_unstable();
-                    rows.dedup();
-                }
-                outage.branches.retain(|&row| is_live[row]);
+                outage.branches.sort_unstable();
+                let lost_circuits = |same: &[usize]| {
+                    let row = same[0];
+                    let circuits = if is_live[row] { case.branches[row].circuits() } else { 0 };
+                    vec![row; same.len().min(circuits)]
+                };
+                outage.branches =
+                    outage.branches.chunk_by(usize::eq).flat_map(lost_circuits).collect();
+                outage.generators.sort_unstable();
+                outage.generators.dedup();
                 outage.generators.retain(is_running);
             }
             list.retain(|outage| !outage.branches.is_empty() || !outage.generators.is_empty());
@@ -63,9 +64,25 @@ pub(crate) fn outage_list(
         }
     };
     let all = list.len();
-    list.retain(|outage| outage.branches.is_empty() || !network.splits(&outage.branches));
+    list.retain(|outage| !network.is_split_by(outage));
     let skipped = all - list.len();
     Ok((list, skipped))
+}
+
+/// One circuit of each live branch, and each three-winding transformer as a whole.
+fn branch_outages(case: &Case, network: &Network) -> Vec<Outage> {
+    let mut legs_by_star = case.legs_by_star();
+    let outage = |row: usize| {
+        let (name, mut branches) = match case.branches[row].star_bus {
+            Some(star) => {
+                legs_by_star.remove(&star).map(|legs| (case.transformer_label(&legs), legs))?
+            }
+            None => (case.outage_labels(&[row]).concat(), vec![row]),
+        };
+        branches.retain(|&row| network.first_end_of(row).is_some());
+        Some(Outage { name, branches, generators: Vec::new() })
+    };
+    network.ends.iter().step_by(2).map(|end| end.branch).filter_map(outage).collect()
 }
 
 /// [`power_flow`](crate::power_flow), and the same again after each outage: the reference bus takes

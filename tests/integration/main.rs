@@ -7,6 +7,7 @@ mod fits;
 mod horizon;
 mod matpower;
 mod networks;
+mod outages;
 mod outputs;
 mod powermodels;
 mod psse;

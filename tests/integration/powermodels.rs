@@ -55,7 +55,7 @@ fn a_tap_applies_without_the_transformer_flag() {
 #[test]
 fn a_current_rating_limits_the_dispatch() {
     let folder = changed(|net| {
-        net["gen"]["2"]["gen_status"] = json!(1);
+        (net["gen"]["2"]["gen_status"], net["bus"]["2"]["bus_type"]) = (json!(1), json!(2));
         (net["branch"]["1"]["c_rating_a"], net["branch"]["1"]["rate_a"]) = (json!(0.6), json!(3.0));
     });
     assert_near(&folder.json("opf net.json")["cost"], 30.0 * 12.0 + 50.0 * 40.0, 0.5);
@@ -137,4 +137,50 @@ fn bad_files_are_refused_by_row_and_field() {
     refused("only balanced networks", |net| net["load"]["1"]["pd"] = json!([0.5, 0.5, 0.6]));
     refused("baseMVA = 0", |net| net["baseMVA"] = json!(0));
     refused("--day", |net| *net = json!({"time_periods": 24}));
+}
+
+#[test]
+fn a_generator_makes_its_bus_hold_its_voltage() {
+    let folder = changed(|net| {
+        net["gen"]["2"]["gen_status"] = json!(1);
+        (net["bus"]["2"]["bus_type"], net["bus"]["2"]["vm"]) = (json!(1), json!(0.99));
+    });
+    assert_bus_2(&folder, 0.99);
+}
+
+#[test]
+fn an_infinite_limit_may_be_written_as_a_word() {
+    let folder = changed(|net| {
+        (net["gen"]["1"]["qmin"], net["gen"]["1"]["pmax"]) = (json!("LOW"), json!("HIGH"))
+    });
+    folder.write(
+        "net.json",
+        folder.read("net.json").replace("\"LOW\"", "-Infinity").replace("\"HIGH\"", "Infinity"),
+    );
+    let unit = &case(&folder).generators[0];
+    assert_eq!((unit.q_min_mvar, unit.p_max_mw), (f64::NEG_INFINITY, f64::INFINITY));
+}
+
+#[test]
+fn branches_from_psse_keep_their_circuits_and_transformers() {
+    let folder = changed(|net| {
+        net["branch"]["1"]["source_id"] = json!(["branch", 1, 2, "B "]);
+        net["branch"]["1"]["name"] = json!("Ridge");
+        for bus in [3, 9] {
+            net["bus"][bus.to_string()] = json!({ "index": bus });
+        }
+        for (bus, ends) in [(1, [1, 9]), (2, [9, 2]), (3, [3, 9])] {
+            let source = json!(["transformer", 1, 2, 3, "1 ", bus]);
+            net["branch"][(10 + bus).to_string()] =
+                json!({ "f_bus": ends[0], "t_bus": ends[1], "br_x": 0.05, "source_id": source });
+        }
+    });
+    let flow = folder.json("pf net.json --outages branches");
+    let list = &flow["outages"]["list"];
+    assert_eq!(
+        [&list[0]["outage"], &list[1]["outage"]],
+        ["branch 1 (1-2) circuit B 'Ridge'", "transformer 1-2-3"]
+    );
+    assert_near(&list[1]["lowest_vm_pu"], fed_through(0.1, 80.0, 20.0), 1e-6);
+    assert_eq!([&flow["branches"][0]["name"], &flow["branches"][0]["circuit"]], ["Ridge", "B"]);
 }

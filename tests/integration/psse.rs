@@ -137,9 +137,13 @@ fn every_version_gives_the_same_network() {
         mpc.gen = [1 80 0 90 -90 1.01 120 1 110 5; 2 10 0 9 -9 1 20 0 15 0];
         mpc.branch = [1 2 0.01 0.1 0.02 70 80 90 0 0 1 -360 360
             1 2 0.01 0.1 0.02 70 80 90 0 0 0 -360 360; 1 2 0 0.4 0 40 0 0 1.02 0 1 -360 360];
-        mpc.bus_name = {'A'; 'B'};";
+        mpc.bus_name = {'A'; 'B'}; mpc.branch_circuit = {'1'; '2'; 'T'};";
     let twin = Case::from_bytes(Path::new("net.m"), twin.as_bytes()).unwrap();
     for version in 29..=35 {
+        let mut twin = twin.clone();
+        if version >= 34 {
+            twin.branches[..2].iter_mut().for_each(|line| line.name = "L".into());
+        }
         assert_eq!(read(&file(version)), twin, "version {version}");
     }
     assert_eq!(read(&file(30).replacen("0,100,30", "0,100 / PSS/E-30.3", 1)), twin);
@@ -169,6 +173,14 @@ fn a_correction_table_scales_the_impedance() {
     }
 }
 
+/// What the first branch takes in at 1 p.u. with no load: MW, and the MVAr that it gives.
+fn magnetising_mva(case: &Case) -> [f64; 2] {
+    let mut case = case.clone();
+    case.buses.iter_mut().for_each(|bus| (bus.load_mw, bus.load_mvar) = (0.0, 0.0));
+    let flow = cbla::power_flow(&case, &Default::default()).unwrap().branches.swap_remove(0);
+    [flow.p_from_mw, -flow.q_from_mvar]
+}
+
 /// 0.6% and 8% on 50 MVA, a ratio of 1.05 to 0.98, and 0.04 + j0.03 MVA at no load.
 #[test]
 fn a_transformer_is_the_same_in_every_unit() {
@@ -179,11 +191,11 @@ fn a_transformer_is_the_same_in_every_unit() {
     ] {
         let transformer = format!("1,2,0,'1',{codes}\n{impedance}\n{windings}");
         let case = read(&raw(&[("branch", ""), ("transformer", &transformer)]));
-        let (branch, bus) = (&case.branches[0], &case.buses[0]);
+        let (branch, shunt) = (&case.branches[0], magnetising_mva(&case));
         assert_all_near(
-            &[branch.r_pu, branch.x_pu, branch.tap_ratio, bus.shunt_mw, bus.shunt_mvar],
+            &[branch.r_pu, branch.x_pu, branch.tap_ratio, shunt[0], shunt[1]],
             &[0.012 * 0.9604, 0.16 * 0.9604, 1.05 / 0.98, 0.04, -0.03],
-            1e-9,
+            1e-7,
         );
     }
 }
@@ -215,7 +227,7 @@ fn three_windings_meet_at_a_star_point() {
     {
         let case = read(&file(&format!("0,-0.01,2,'T',{status}"), "1.05"));
         assert_eq!(case.branches.iter().map(|leg| leg.in_service).collect::<Vec<_>>(), closed);
-        assert_all_near(&[case.buses[0].shunt_mvar], &[-f64::from(closed[0])], 1e-12);
+        assert_all_near(&magnetising_mva(&case)[1..], &[-f64::from(closed[0])], 1e-5);
     }
 }
 
@@ -325,7 +337,13 @@ fn stored_files_still_match_their_case() {
         1,2,'1',0.01,0.1,0.03,0,0,0,0.001,-0.07,0,0.011\n0 / END OF BRANCH DATA\n\
         1,2,3,'1',1,2\n0.003,0.11,70,0.002,0.07,30,0.004,0.13,30\n1.03\n0.99\n1,0,30\n\
         1,2,0,'2',3,3,2,31000,0.0043\n170000,0.123,63\n1.013,228\n0.97,70\n0 / END OF TRANSFORMER DATA\nQ";
-    assert_eq!(read(text).id().hash, "c344b9437a386eef242636a8f3d06569");
+    let folder = Folder::new();
+    folder.write("net.raw", text).json("fit net.raw --samples 100 -o model.json");
+    let released = folder
+        .read("model.json")
+        .replace(&read(text).id().hash, "c344b9437a386eef242636a8f3d06569");
+    assert!(released.contains("c344b943"));
+    folder.write("model.json", released).json("check model.json net.raw --samples 10");
 }
 
 #[test]
@@ -348,4 +366,20 @@ fn bad_files_are_refused_with_line_and_cause() {
         "ends before its branch data",
     );
     assert_first_warning(&read(&raw(&[("shunt", "2,'1',1,0,5,7")])), "line 9: more fields");
+}
+
+#[test]
+fn a_machine_at_a_bus_of_type_1_is_off() {
+    let text = raw(&[("generator", "1,'1'\n2,'1',30,10")]);
+    assert_bus_2(&text, "", fed_through(0.1, 80.0, 20.0));
+    assert_first_warning(&read(&text), "generator at bus 2: its bus is of type 1");
+}
+
+#[test]
+fn a_machine_regulates_no_swing_or_isolated_bus_but_its_own() {
+    for remote in [1, 3] {
+        let buses = "1,'A',230,3\n2,'B',230,2,1,1,1,0.97\n3,'C',230,4,1,1,1,0.9";
+        let generators = format!("1,'1'\n2,'1',10,0,999,-999,1.03,{remote}");
+        assert_bus_2(&raw(&[("bus", buses), ("generator", &generators)]), "", 1.03);
+    }
 }

@@ -92,3 +92,20 @@ fn facts_devices_hold_a_voltage_or_a_flow() {
     assert_bus_2(&series(3), "", fed_through(0.05, 80.0, 20.0));
     assert_first_warning(&read(&series(4)), "FACTS device U: modes 4 to 8");
 }
+
+#[test]
+fn a_converter_holds_its_voltage_while_the_other_is_out() {
+    let (running, out) = ("2,1,1,200,1.015,300", "1,0,1,50,1.1,900");
+    for (first, second) in [(running, out), (out, running)] {
+        let text = raw(&[("vsc", &format!("'V',1,2\n{first}\n{second}"))]);
+        assert_bus_2(&text, "", 1.015);
+        let case = read(&text);
+        assert_all_near(
+            &[case.buses[1].shunt_mw * 1.015 * 1.015, case.buses[0].shunt_mw],
+            &[0.3, 0.0],
+            1e-12,
+        );
+        assert_first_warning(&case, "VSC line V: one converter is out of service");
+        assert_bus_2(&text.replace("'V',1", "'V',0"), "", fed_through(0.1, 80.0, 20.0));
+    }
+}

@@ -54,11 +54,12 @@ pub(super) fn check_network(
             .unwrap_or(Complex::new(0.0, least_pu.max(1e-6)));
         let (series, charging) =
             ((inner - voltage(to)) / impedance, Complex::new(0.0, branch.b_pu / 2.0));
-        let sent = inner * (series + charging * inner).conj() * case.base_mva;
-        let received = voltage(to) * (series - charging * voltage(to)).conj() * case.base_mva;
+        let [from_shunt, to_shunt] = branch.end_shunts().map(|shunt| charging + shunt);
+        let sent = inner * (series + from_shunt * inner).conj() * case.base_mva;
+        let received = voltage(to) * (series - to_shunt * voltage(to)).conj() * case.base_mva;
         net[from] -= sent;
         net[to] += received;
-        let name = || format!("branch {} ({}-{})", row + 1, branch.from_bus, branch.to_bus);
+        let name = || case.branch_label(row);
         if branch.rating_mva > 0.0 {
             let excess = sent.norm().max(received.norm()) - branch.rating_mva;
             faults.power(index, excess, "MVA", || format!("{} is over its rating", name()));

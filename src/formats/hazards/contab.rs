@@ -1,6 +1,7 @@
 //! MATPOWER's contingency tables: label, probability, table, row, column, type and new value.
 
-use super::outages::{Element, Gathered};
+use super::elements::Element;
+use super::outages::Gathered;
 use crate::error::{Error, Result};
 use crate::formats::Source;
 use crate::formats::io::matlab::{self, Matrix, Value};
@@ -46,11 +47,9 @@ pub(super) fn parse(source: &Source, case: &Case) -> Result<Vec<Outage>> {
         };
         let [label, table, row, column, change, value] = [0, 2, 3, 4, 5, 6].map(|at| values[at]);
         let is_off = [REPLACE, SCALE].contains(&change) && value == 0.0;
-        let (what, count, element): (_, _, fn(usize) -> Element) = match (table, column) {
-            (GENERATORS, GEN_STATUS) if is_off => {
-                ("generator", case.generators.len(), Element::Generator)
-            }
-            (BRANCHES, BR_STATUS) if is_off => ("branch", case.branches.len(), Element::Branch),
+        let (what, count) = match (table, column) {
+            (GENERATORS, GEN_STATUS) if is_off => ("generator", case.generators.len()),
+            (BRANCHES, BR_STATUS) if is_off => ("branch", case.branches.len()),
             _ => {
                 return Err(refuse(
                     "this change is no outage; keep only rows that set BR_STATUS or GEN_STATUS to 0"
@@ -64,7 +63,14 @@ pub(super) fn parse(source: &Source, case: &Case) -> Result<Vec<Outage>> {
                 "{name} has no {what} {row}; give a row from 1 to {count}"
             )));
         }
-        gathered.add(&label.to_string(), element(row as usize - 1));
+        let (label, row) = (label.to_string(), row as usize - 1);
+        if table == GENERATORS {
+            gathered.add(&label, Element::Generator(row));
+        } else {
+            // A status is that of the whole row.
+            let circuits = 0..case.branches[row].circuits();
+            circuits.for_each(|circuit| gathered.add(&label, Element::Branch(row, circuit)));
+        }
     }
     let mut outages = gathered.finish();
     for outage in &mut outages {

@@ -1,136 +1,67 @@
 //! A table of outages. Rows with the same name, and elements in one row, go out together.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use super::contab;
+use super::elements::{
+    BRANCH_WORDS, Element, Found, branch_between, find_branch, find_either, find_generator,
+};
 use crate::control::Control;
 use crate::error::{Error, Result, some_of};
-use crate::formats::instance::units::find_generators;
 use crate::formats::io::output::extension;
-use crate::formats::io::table::{Row, Table, is_among, key_of, numbered};
+use crate::formats::io::table::{Row, Table, is_among};
 use crate::formats::{Source, ucjl};
 use crate::grid::{Case, Outage, Outages};
-use crate::stress::branch_name;
 
 const NAMES: &[&str] = &["outage", "name", "label", "contingency"];
-const BRANCH_WORDS: &str = "branch branches line lines transformer transformers";
 const UNIT_WORDS: &str = "gen gens generator generators unit units";
-
-#[derive(Clone, Copy)]
-pub(super) enum Element {
-    Branch(usize),
-    Generator(usize),
-}
 
 /// Outages in the order in which their names first appear.
 #[derive(Default)]
 pub(super) struct Gathered {
     places: HashMap<String, usize>,
-    outages: Vec<Outage>,
+    outages: Vec<(String, Vec<Element>)>,
 }
 
 impl Gathered {
     pub fn add(&mut self, name: &str, element: Element) {
         let place = *self.places.entry(name.to_owned()).or_insert(self.outages.len());
         if place == self.outages.len() {
-            self.outages.push(Outage { name: name.to_owned(), ..Outage::default() });
+            self.outages.push((name.to_owned(), Vec::new()));
         }
-        element.join(&mut self.outages[place]);
+        self.outages[place].1.push(element);
     }
 
     pub fn finish(self) -> Vec<Outage> {
         self.outages
-    }
-}
-
-impl Element {
-    fn join(self, outage: &mut Outage) {
-        let (rows, row) = match self {
-            Self::Branch(row) => (&mut outage.branches, row),
-            Self::Generator(row) => (&mut outage.generators, row),
-        };
-        if !rows.contains(&row) {
-            rows.push(row);
-        }
+            .into_iter()
+            .map(|(name, elements)| Outage { name, ..Outage::of(&elements) })
+            .collect()
     }
 }
 
 impl Outage {
+    /// An element that is listed again counts once.
+    fn of(elements: &[Element]) -> Self {
+        let (mut outage, mut seen) = (Self::default(), HashSet::new());
+        for &element in elements.iter().filter(|&&element| seen.insert(element)) {
+            match element {
+                Element::Branch(row, _) => outage.branches.push(row),
+                Element::Generator(row) => outage.generators.push(row),
+            }
+        }
+        outage
+    }
+
     /// What it takes out, in words.
     pub(super) fn elements(&self, case: &Case) -> String {
-        let branches = self.branches.iter().map(|&row| branch_name(case, row));
-        some_of(branches.chain(self.generators.iter().map(|&row| case.generator_label(row))))
+        let generators = self.generators.iter().map(|&row| case.generator_label(row));
+        some_of(case.outage_labels(&self.branches).into_iter().chain(generators))
     }
 }
 
-/// The branch between two buses. Parallel circuits count from 1, in the case's order.
-fn branch_between(case: &Case, ends: [u64; 2], circuit: Option<u64>) -> Result<Element, String> {
-    let joins = |&row: &usize| {
-        let own = [case.branches[row].from_bus, case.branches[row].to_bus];
-        own == ends || own == [ends[1], ends[0]]
-    };
-    let rows: Vec<usize> = (0..case.branches.len()).filter(joins).collect();
-    let ([from, to], count) = (ends, rows.len());
-    match circuit.or((count == 1).then_some(1)) {
-        _ if count == 0 => Err(format!(
-            "is no branch of {}: none joins buses {from} and {to}; correct it",
-            case.name
-        )),
-        Some(circuit @ 1..) if circuit <= count as u64 => {
-            Ok(Element::Branch(rows[circuit as usize - 1]))
-        }
-        _ => Err(format!(
-            "is not one branch: buses {from} and {to} are joined by branch {}; give its row, or a \
-             circuit from 1 to {count}",
-            some_of(rows.iter().map(|row| row + 1))
-        )),
-    }
-}
-
-/// `10`, `branch 10`, `106-110` or `106-110-2`.
-fn find_branch(case: &Case, label: &str) -> Result<Element, String> {
-    let label = label.split_once('(').map_or(label, |parts| parts.0).trim();
-    let ends: Option<Vec<u64>> = label.split('-').map(|part| part.trim().parse().ok()).collect();
-    let key = key_of(label.strip_suffix(".0").unwrap_or(label));
-    let row = BRANCH_WORDS.split(' ').chain([""]).find_map(|prefix| numbered(&key, prefix));
-    let count = case.branches.len() as u64;
-    match (ends.as_deref(), row) {
-        (Some(&[from, to]), _) => branch_between(case, [from, to], None),
-        (Some(&[from, to, circuit]), _) => branch_between(case, [from, to], Some(circuit)),
-        (_, Some(row @ 1..)) if row <= count && !label.starts_with('-') => {
-            Ok(Element::Branch(row as usize - 1))
-        }
-        _ => Err(format!(
-            "is no branch of {}; give a row from 1 to {count}, or its buses as 106-110",
-            case.name
-        )),
-    }
-}
-
-fn find_generator(case: &Case, label: &str) -> Result<Element, String> {
-    match find_generators(case, label.strip_suffix(".0").unwrap_or(label))[..] {
-        [row] => Ok(Element::Generator(row)),
-        [] => Err(format!(
-            "is no generator of {}; give a name, or a row from 1 to {}",
-            case.name,
-            case.generators.len()
-        )),
-        _ => Err("is the name of several generators; give the row number".into()),
-    }
-}
-
-/// `branch 10`, `106-110`, `gen 3`, or a generator's name.
-fn find_either(case: &Case, label: &str) -> Result<Element, String> {
-    if label.parse::<f64>().is_ok() {
-        return Err("could be a branch or a generator; write 'branch 3' or 'gen 3'".into());
-    }
-    find_generator(case, label).or_else(|_| find_branch(case, label)).map_err(|_| {
-        format!("is not one element of {}; write 'branch 3', 'gen 3' or a unit's name", case.name)
-    })
-}
-
-type Finder = fn(&Case, &str) -> Result<Element, String>;
+type Finder = fn(&Case, &str) -> Found;
 
 struct Columns {
     name: Option<usize>,
@@ -140,6 +71,8 @@ struct Columns {
     kind: Option<usize>,
     element: Option<usize>,
     ends: Option<(usize, usize)>,
+    /// Of a three-winding transformer.
+    third_bus: Option<usize>,
     circuit: Option<usize>,
 }
 
@@ -160,9 +93,10 @@ impl Columns {
             element: table.column(&["element", "elements", "row"])?,
             ends: (table.column(&["from_bus", "from", "fbus", "f_bus"])?)
                 .zip(table.column(&["to_bus", "to", "tbus", "t_bus"])?),
+            third_bus: table.column(&["third_bus", "tertiary_bus"])?,
             circuit: table.column(&["circuit", "ckt"])?,
         };
-        let Self { name, kind, element, ends, circuit, .. } = columns;
+        let Self { name, kind, element, ends, third_bus, circuit, .. } = columns;
         let element = element.or(kind.and(table.column(&["id", "index", "number"])?));
         if columns.lists.is_empty() && element.is_none() && ends.is_none() {
             return Err(table.header_error(
@@ -171,7 +105,8 @@ impl Columns {
             ));
         }
         let (from, to) = ends.unzip();
-        let used = [name, kind.filter(|_| element.is_some()), element, from, to, circuit];
+        let used =
+            [name, kind.filter(|_| element.is_some()), element, from, to, third_bus, circuit];
         let is_used = |column: usize| {
             used.contains(&Some(column)) || columns.lists.iter().any(|own| own.0 == column)
         };
@@ -193,18 +128,24 @@ impl Columns {
         let mut found = Vec::new();
         for (column, find) in lists.into_iter().filter(|own| !row.text(own.0).is_empty()) {
             found.extend(
-                list_in(row.text(column), |label| find(case, label))
+                list_in(row.text(column), case, find)
                     .map_err(|cause| table.cell_error(row, column, cause))?,
             );
         }
         // Beside a branch's row, its buses only describe it.
-        let has_branch = found.iter().any(|own| matches!(own, Element::Branch(_)));
+        let has_branch = found.iter().any(|own| matches!(own, Element::Branch(..)));
         if let Some((from, to)) = self.ends.filter(|own| !has_branch && !row.text(own.0).is_empty())
         {
-            let whole = |column: usize| table.whole(row, column).map(|number| number.max(0) as u64);
-            let circuit = self.circuit.filter(|&own| !row.text(own).is_empty()).map(whole);
-            let branch = branch_between(case, [whole(from)?, whole(to)?], circuit.transpose()?);
-            found.push(branch.map_err(|cause| table.error(row.line, format!("this {cause}")))?);
+            let is_filled = |&column: &usize| !row.text(column).is_empty();
+            let columns = [from, to].into_iter().chain(self.third_bus.filter(is_filled));
+            let buses =
+                columns.map(|column| table.whole(row, column).map(|number| number.max(0) as u64));
+            let circuit = self
+                .circuit
+                .filter(is_filled)
+                .map(|column| row.text(column).trim_matches(['\'', ' ']));
+            let branch = branch_between(case, &buses.collect::<Result<Vec<u64>>>()?, circuit);
+            found.extend(branch.map_err(|cause| table.error(row.line, format!("this {cause}")))?);
         }
         Ok(found)
     }
@@ -216,21 +157,24 @@ fn finder_for(word: &str) -> Option<Finder> {
 }
 
 /// The elements of a cell: one, or several with `;`, `+`, `,` or spaces between them.
-fn list_in(
-    cell: &str,
-    find: impl Fn(&str) -> Result<Element, String>,
-) -> Result<Vec<Element>, String> {
+fn list_in(cell: &str, case: &Case, find: Finder) -> Found {
     let one_or_words = |part: &str| {
-        let words = || part.split_whitespace().map(&find).collect::<Result<Vec<_>, _>>();
-        find(part).map(|element| vec![element]).or_else(|cause| words().map_err(|_| cause))
+        let words =
+            || part.split_whitespace().map(|word| find(case, word)).collect::<Result<Vec<_>, _>>();
+        find(case, part).or_else(|cause| words().map(|found| found.concat()).map_err(|_| cause))
     };
     let parts: Vec<&str> =
         cell.split([';', '+', ',', '|']).map(str::trim).filter(|part| !part.is_empty()).collect();
     if parts.len() < 2 {
         return one_or_words(cell);
-    } else if let Some(element) = find(cell).ok().filter(|own| matches!(own, Element::Generator(_)))
-    {
-        return Ok(vec![element]);
+    }
+    // A name may hold those signs.
+    let is_branch_name = case.branches.iter().any(|branch| branch.name == cell);
+    match find(case, cell) {
+        Ok(found) if is_branch_name || matches!(found[..], [Element::Generator(_)]) => {
+            return Ok(found);
+        }
+        _ => {}
     }
     let each = parts
         .into_iter()
@@ -249,11 +193,7 @@ fn parse_table(source: &Source, case: &Case, control: &Control) -> Result<Vec<Ou
             return Err(table.error(row.line, "this row takes nothing out; name a branch or unit"));
         }
         let name = match columns.name.map_or("", |column| row.text(column)) {
-            "" => {
-                let mut alone = Outage::default();
-                elements.iter().for_each(|element| element.join(&mut alone));
-                alone.elements(case)
-            }
+            "" => Outage::of(&elements).elements(case),
             name => name.to_owned(),
         };
         elements.into_iter().for_each(|element| gathered.add(&name, element));

@@ -22,6 +22,8 @@ pub(super) enum Rank {
 pub(super) struct Assembly {
     pub case: Case,
     rows: HashMap<u64, usize>,
+    /// See [`Case::record_former_digests`].
+    pooled_shunts_mva: Vec<Complex>,
     /// The items of each warning, by its rank and the words before and after them.
     notes: BTreeMap<(Rank, String, String), Vec<String>>,
 }
@@ -29,7 +31,7 @@ pub(super) struct Assembly {
 impl Assembly {
     pub fn new(name: String, base_mva: f64) -> Self {
         let case = Case { name, base_mva, ..Case::default() };
-        Self { case, rows: HashMap::new(), notes: BTreeMap::new() }
+        Self { case, rows: HashMap::new(), pooled_shunts_mva: Vec::new(), notes: BTreeMap::new() }
     }
 
     /// Adds `item` to the warning `what 1, 2, 3: effect`.
@@ -43,6 +45,7 @@ impl Assembly {
 
     pub fn add_bus(&mut self, bus: Bus) {
         self.rows.insert(bus.number, self.case.buses.len());
+        self.pooled_shunts_mva.push(Complex::new(bus.shunt_mw, bus.shunt_mvar));
         self.case.buses.push(bus);
     }
 
@@ -55,6 +58,10 @@ impl Assembly {
         &self.case.buses[self.rows[&number]]
     }
 
+    pub fn set_kind(&mut self, number: u64, kind: BusKind) {
+        self.case.buses[self.rows[&number]].kind = kind;
+    }
+
     /// `power` is drawn, in MW and MVAr.
     pub fn add_load(&mut self, number: u64, power: Complex) {
         let bus = &mut self.case.buses[self.rows[&number]];
@@ -63,25 +70,23 @@ impl Assembly {
 
     /// `admittance` is G + jB, in MW and MVAr at 1 p.u.
     pub fn add_shunt(&mut self, number: u64, admittance: Complex) {
+        self.pooled_shunts_mva[self.rows[&number]] += admittance;
         let bus = &mut self.case.buses[self.rows[&number]];
         (bus.shunt_mw, bus.shunt_mvar) =
             (bus.shunt_mw + admittance.re, bus.shunt_mvar + admittance.im);
     }
 
-    /// Adds a branch with these admittances to ground, in p.u., the first behind its tap. Unless
-    /// they are plain line charging they move to the buses, which keeps the voltages.
+    /// Adds a branch with these admittances to ground, in p.u., the first behind its tap.
     pub fn add_branch(&mut self, mut branch: Branch, [from, to]: [Complex; 2]) {
         let ends = [branch.from_bus, branch.to_bus];
         let is_plain = [from.re, to.re, from.im - to.im].iter().all(|y| y.abs() <= f64::EPSILON);
         let is_live =
             branch.in_service && ends.iter().all(|&end| self.bus(end).kind != BusKind::Isolated);
         if is_live && !is_plain {
-            let tap = if branch.tap_ratio == 0.0 { 1.0 } else { branch.tap_ratio };
-            self.add_shunt(ends[0], from * (self.case.base_mva / (tap * tap)));
-            self.add_shunt(ends[1], to * self.case.base_mva);
-            let effect = "it becomes bus shunts, outside the branch's flow and losses";
-            let what = "magnetising or uneven shunt of branch";
-            self.note(Rank::Minor, what, format!("{}-{}", ends[0], ends[1]), effect);
+            let (tap, base_mva) = (branch.tap(), self.case.base_mva);
+            self.pooled_shunts_mva[self.rows[&ends[0]]] += from * (base_mva / (tap * tap));
+            self.pooled_shunts_mva[self.rows[&ends[1]]] += to * base_mva;
+            branch.set_end_shunts([from, to]);
         } else {
             branch.b_pu = from.im + to.im;
         }
@@ -104,6 +109,7 @@ impl Assembly {
             };
             note(warnings, &what, items, &effect);
         }
+        self.case.record_former_digests(&self.pooled_shunts_mva);
         self.case
     }
 }

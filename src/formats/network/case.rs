@@ -9,6 +9,7 @@ use crate::error::{Error, Result};
 use crate::formats::io::matlab::Fields;
 use crate::formats::io::stored::parse_json;
 use crate::formats::io::{mat, matlab, text};
+use crate::formats::lax_json::with_nulls;
 use crate::formats::{builtin, extension, ucjl, write_text};
 use crate::grid::Case;
 
@@ -45,7 +46,7 @@ impl Case {
             Some("raw") => psse::read_raw(path, &stem, &text),
             Some("json") if pandapower::is_net(&text) => pandapower::read(path, stem, &text),
             Some("json") if ucjl::is_ucjl(&text) => ucjl::read_case(path, &text),
-            Some("json") => read_json(path, stem, &parse_json(path, &text)?),
+            Some("json") => read_json(path, stem, &parse_json(path, &with_nulls(&text))?),
             _ => {
                 let defined = matlab::run(&text)
                     .map_err(|(line, cause)| Error::at_line(path.display(), line, cause))?;

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
+use super::matpower_branches;
 use super::matpower_labels::labels;
 use crate::error::{Error, Result, note, some_of};
 use crate::formats::io::matlab::{Fields, Matrix, Value};
@@ -10,11 +11,10 @@ use crate::grid::{Branch, Bus, BusKind, Case, Cost, Curve, DcLine, Defect, Gener
 use crate::limits;
 
 /// Fields that describe a case or hold old results, and change no solution.
-const DESCRIPTIVE: [&str; 18] = [
+const DESCRIPTIVE: [&str; 17] = [
     "areas",
     "gentype",
     "genfuel",
-    "branch_name",
     "bus_geo",
     "bus_coord",
     "bus_coords",
@@ -99,6 +99,7 @@ pub(crate) fn case_of(path: &Path, name: String, fields: Fields) -> Result<Case>
         .iter_mut()
         .zip(generator_names)
         .for_each(|(generator, name)| generator.name = name);
+    reader.describe_branches(&mut case)?;
     case.find_defect().map_err(|defect| reader.locate(&defect))?;
 
     let is_descriptive =
@@ -220,6 +221,21 @@ impl Reader<'_> {
                 &first.to_string(),
             );
         }
+    }
+
+    fn describe_branches(&mut self, case: &mut Case) -> Result<()> {
+        let count = case.branches.len();
+        let names = self.names("branch_name", count, &mut case.reading_warnings);
+        case.branches.iter_mut().zip(names).for_each(|(branch, name)| branch.name = name);
+        let circuits = self.names("branch_circuit", count, &mut case.reading_warnings);
+        case.branches.iter_mut().zip(circuits).for_each(|(branch, name)| branch.circuit = name);
+        let (field, width) = (matpower_branches::FIELD, matpower_branches::WIDTH);
+        let details = self.rows(field, width, false, |row| Ok(row.values.to_vec()))?;
+        if details.is_empty() {
+            return Ok(());
+        }
+        matpower_branches::apply(case, &details)
+            .map_err(|(row, cause)| self.error(field, row, cause))
     }
 
     /// The first cell of each row.

@@ -1,5 +1,6 @@
 //! A case as a MATPOWER `.m` file of plain matrices.
 
+use super::matpower_branches;
 use crate::grid::{BusKind, Case, Curve};
 
 impl Case {
@@ -15,7 +16,7 @@ impl Case {
             number(self.base_mva)
         );
 
-        let buses = self.buses.iter().map(|bus| {
+        let buses = self.buses.iter().zip(self.pooled_shunts_mva()).map(|(bus, shunt)| {
             let kinds = [BusKind::Pq, BusKind::Pv, BusKind::Reference, BusKind::Isolated];
             let kind = kinds.iter().position(|&kind| kind == bus.kind).unwrap_or(0) as f64 + 1.0;
             let loads = [
@@ -23,8 +24,8 @@ impl Case {
                 kind,
                 bus.load_mw,
                 bus.load_mvar,
-                bus.shunt_mw,
-                bus.shunt_mvar,
+                shunt.re,
+                shunt.im,
                 bus.area as f64,
             ];
             [
@@ -111,6 +112,11 @@ impl Case {
             );
         }
         text += &self.cost_matrix().unwrap_or_default();
+        if let Some(details) = matpower_branches::details(self) {
+            text += &matrix(matpower_branches::FIELD, matpower_branches::COLUMNS, details);
+        }
+        text += &names("branch_name", self.branches.iter().map(|branch| &branch.name));
+        text += &names("branch_circuit", self.branches.iter().map(|branch| &branch.circuit));
         text += &names("bus_name", self.buses.iter().map(|bus| &bus.name));
         text + &names("gen_name", self.generators.iter().map(|unit| &unit.name))
     }

@@ -3,6 +3,7 @@
 mod assembly;
 mod case;
 mod matpower;
+mod matpower_branches;
 mod matpower_labels;
 mod matpower_writer;
 mod pandapower;

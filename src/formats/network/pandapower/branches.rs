@@ -23,6 +23,9 @@ pub(super) struct Section {
     pub tap_ratio: Option<f64>,
     pub shift_deg: f64,
     pub rating_mva: f64,
+    /// See [`Branch`] for these.
+    pub current_weights: Option<[f64; 2]>,
+    pub star_bus: Option<u64>,
 }
 
 /// What is left of a section once its switches are applied.
@@ -61,15 +64,15 @@ impl<'a> Converter<'a> {
         let (open_ends, mut whole) = (self.open_ends()?, Vec::new());
         for (row, section) in sections {
             let connection = self.connection(row, &section, &open_ends)?;
-            self.add_section(row, section, connection == Connection::Whole);
+            self.add_section(row, section, connection == Connection::Whole)?;
             match connection {
                 Connection::Off => {}
                 Connection::Hanging(end) => self.add_hanging_shunt(&section, end),
-                Connection::Whole => whole.push((row, section)),
+                Connection::Whole => whole.push((self.case.branches.len() - 1, section)),
             }
         }
-        for (row, section) in whole {
-            self.add_uneven_shunts(row, &section);
+        for (branch, section) in whole {
+            self.add_end_shunts(branch, &section);
         }
         Ok(())
     }
@@ -200,14 +203,32 @@ impl<'a> Converter<'a> {
     }
 
     /// Adds a section's branch, with its shunts if they are plain line charging.
-    pub fn add_section(&mut self, origin: Row<'a>, section: Section, is_connected: bool) {
+    pub fn add_section(
+        &mut self,
+        origin: Row<'a>,
+        section: Section,
+        is_connected: bool,
+    ) -> Checked<()> {
         let [from_bus, to_bus] = section.buses.map(|bus| self.case.buses[bus].number);
         // What is out of service may have empty cells.
         let usable = |number: f64| if is_connected || number.is_finite() { number } else { 0.0 };
+        let circuits = origin.number_or("parallel", 1.0)?;
+        let has_circuits =
+            circuits.fract() == 0.0 && (2.0..=Branch::MOST_CIRCUITS as f64).contains(&circuits);
+        if is_connected && circuits != 1.0 && !has_circuits {
+            self.note(
+                Rank::Assumed,
+                origin,
+                "parallel is no count of circuits, so an outage takes all of it",
+            );
+        }
+        let is_rated_by_power = section.tap_ratio.is_some()
+            && self.net.option("trafo_loading").is_some_and(|loading| loading == "power");
         self.branch_origins.push(origin);
         self.case.branches.push(Branch {
             from_bus,
             to_bus,
+            name: origin.name(),
             in_service: is_connected && from_bus != to_bus,
             r_pu: usable(section.impedance.re),
             x_pu: usable(section.impedance.im),
@@ -217,13 +238,19 @@ impl<'a> Converter<'a> {
                 0.0
             },
             rating_mva: section.rating_mva,
-            is_rated_by_current: true,
+            is_rated_by_current: !is_rated_by_power,
+            current_weights: section
+                .current_weights
+                .filter(|weights| is_connected && *weights != [1.0; 2]),
+            star_bus: section.star_bus,
+            parallel: has_circuits.then_some(circuits as usize),
             tap_ratio: usable(section.tap_ratio.unwrap_or(0.0)),
             shift_deg: usable(section.shift_deg),
             angle_min_deg: -360.0,
             angle_max_deg: 360.0,
             ..Branch::default()
         });
+        Ok(())
     }
 
     /// A section that is open at one end is an admittance at the other.
@@ -233,18 +260,22 @@ impl<'a> Converter<'a> {
         self.add_shunt(section.buses[end], seen * self.case.base_mva);
     }
 
-    /// Shunts that a branch cannot hold move to its buses, which keeps the voltages.
-    fn add_uneven_shunts(&mut self, origin: Row<'a>, section: &Section) {
+    /// Those that are not plain line charging. A section from a bus to itself is only its shunts.
+    fn add_end_shunts(&mut self, branch: usize, section: &Section) {
         if section.has_plain_charging() {
             return;
         }
-        for end in 0..2 {
-            let scale_mva = self.case.base_mva / section.taps()[end].powi(2);
-            self.add_shunt(section.buses[end], section.shunts[end] * scale_mva);
+        let is_loop = section.buses[0] == section.buses[1];
+        for (end, bus) in section.buses.into_iter().enumerate() {
+            let seen_mva = section.shunts[end] * (self.case.base_mva / section.taps()[end].powi(2));
+            match is_loop {
+                true => self.add_shunt(bus, seen_mva),
+                false => self.pooled_shunts_mva[bus] += seen_mva,
+            }
         }
-        let effect =
-            "its magnetising or uneven shunt becomes bus shunts, outside its flow and losses";
-        self.note(Rank::Assumed, origin, effect);
+        if !is_loop {
+            self.case.branches[branch].set_end_shunts(section.shunts);
+        }
     }
 }
 

@@ -38,6 +38,8 @@ pub(super) struct Converter<'a> {
     /// The element behind each generator and each branch.
     pub generator_origins: Vec<Row<'a>>,
     pub branch_origins: Vec<Row<'a>>,
+    /// See [`Case::record_former_digests`].
+    pub pooled_shunts_mva: Vec<Complex>,
     notes: Vec<(Rank, &'static str, Vec<Row<'a>>)>,
 }
 
@@ -52,7 +54,7 @@ impl<'a> Converter<'a> {
             }
             case.buses.push(Bus {
                 number: index + u64::from(numbering == Numbering::File),
-                name: row.text("name").trim().replace(char::is_control, " "),
+                name: row.name(),
                 kind: if row.in_service()? { BusKind::Pq } else { BusKind::Isolated },
                 area: 1,
                 zone: row.cell("zone").and_then(as_number).and_then(whole).unwrap_or(1),
@@ -68,6 +70,7 @@ impl<'a> Converter<'a> {
             numbering,
             bus_rows,
             next_bus_number: case.buses.iter().map(|bus| bus.number + 1).max().unwrap_or(0),
+            pooled_shunts_mva: vec![Complex::ZERO; case.buses.len()],
             case,
             generator_origins: Vec::new(),
             branch_origins: Vec::new(),
@@ -105,11 +108,13 @@ impl<'a> Converter<'a> {
             ..Bus::default()
         });
         self.next_bus_number += 1;
+        self.pooled_shunts_mva.push(Complex::ZERO);
         self.case.buses.len() - 1
     }
 
     /// G + jB, in MVA at 1 p.u.
     pub fn add_shunt(&mut self, bus: usize, admittance_mva: Complex) {
+        self.pooled_shunts_mva[bus] += admittance_mva;
         self.case.buses[bus].shunt_mw += admittance_mva.re;
         self.case.buses[bus].shunt_mvar += admittance_mva.im;
     }
@@ -131,6 +136,7 @@ impl<'a> Converter<'a> {
             return Err(origin.map_or(String::new(), |row| format!("{row}: ")) + &defect.message);
         }
         self.case.labels = self.labels();
+        self.name_generators();
         if let Ok(network) = Network::new(&self.case) {
             self.switch_off_islands_without_slack(&network);
             self.give_static_generators_their_set_points(&network);
@@ -146,6 +152,7 @@ impl<'a> Converter<'a> {
             warnings.push(format!("{}: {effect}", some_of(elements)));
         }
         self.case.lost_data.extend(self.net.unread());
+        self.case.record_former_digests(&self.pooled_shunts_mva);
         Ok(self.case)
     }
 

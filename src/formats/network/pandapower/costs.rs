@@ -58,6 +58,11 @@ impl<'a> Converter<'a> {
             if has_pieces && row.number_or("cp0_eur", 0.0)? != 0.0 {
                 self.note(Rank::Dispatch, row, "runopp drops cp0_eur beside piecewise costs");
             }
+            if self.case.generators[generator].battery.is_some() {
+                let effect =
+                    "a commitment counts only what a cycle of charging and discharging costs";
+                self.note(Rank::Dispatch, row, effect);
+            }
             let unit = &mut self.case.generators[generator];
             if let Some((cost, curve)) = unit.cost.as_mut().zip(active) {
                 cost.running = curve;

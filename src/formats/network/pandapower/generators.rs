@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::converter::{Converter, Numbering, Rank};
 use super::json::{Checked, Row};
 use super::loads::scaled_power;
-use crate::grid::{BusKind, Complex, DcLine, Generator};
+use crate::grid::{Battery, BusKind, Complex, DcLine, Generator};
 
 /// pandapower writes 1e9 for no limit.
 const NO_LIMIT: f64 = 1e8;
@@ -129,9 +129,8 @@ impl<'a> Converter<'a> {
         };
         let ((p_min_mw, p_max_mw), (q_min_mvar, q_max_mvar)) =
             (range("p_mw", output.re)?, range("q_mvar", output.im)?);
-        if row.key()?.0 == "storage" && row.in_service()? {
-            self.note(Rank::Dispatch, row, "dispatched with no limit on its energy, as in runopp");
-        }
+        let is_store = row.key()?.0 == "storage" && row.in_service()?;
+        let battery = if is_store { self.battery(row)? } else { None };
         let unit = Generator {
             bus: self.case.buses[self.bus(row, "bus")?].number,
             in_service: row.in_service()?,
@@ -145,9 +144,45 @@ impl<'a> Converter<'a> {
             base_mva: row.number_or("sn_mva", self.case.base_mva)?,
             is_static: true,
             is_listed_as_load: sign < 0.0,
+            battery,
             ..Generator::default()
         };
         self.add_generator(row, unit)
+    }
+
+    fn battery(&mut self, row: Row<'a>) -> Checked<Option<Battery>> {
+        let Some(max_mwh) = row.optional("max_e_mwh")?.filter(|&mwh| 0.0 < mwh && mwh < NO_LIMIT)
+        else {
+            let effect = "no max_e_mwh above 0, so it is dispatched with no limit on its energy";
+            self.note(Rank::Dispatch, row, effect);
+            return Ok(None);
+        };
+        let (min_mwh, percent) = (row.number_or("min_e_mwh", 0.0)?, row.optional("soc_percent")?);
+        let stated_mwh = max_mwh * percent.unwrap_or(50.0) / 100.0;
+        let least_mwh = min_mwh.max(0.0).min(max_mwh);
+        let initial_mwh = stated_mwh.max(least_mwh).min(max_mwh);
+        if percent.is_none() {
+            self.note(Rank::Dispatch, row, "no soc_percent, so a commitment starts it half full");
+        }
+        if (least_mwh, initial_mwh) != (min_mwh, stated_mwh) {
+            let effect =
+                "min_e_mwh or soc_percent is out of range, and is moved to the nearer limit";
+            self.note(Rank::Dispatch, row, effect);
+        }
+        let (low_mw, high_mw) = limits(row, "p_mw")?;
+        if !(low_mw..=high_mw).contains(&0.0) {
+            self.note(Rank::Dispatch, row, "a commitment lets it stand idle, whatever its limits");
+        } else if (high_mw - low_mw).is_infinite() {
+            let effect =
+                "it lacks a limit on p_mw, so a commitment takes sn_mva, or else max_e_mwh an hour";
+            self.note(Rank::Dispatch, row, effect);
+        }
+        let rated_mva =
+            row.optional("sn_mva")?.filter(|&mva| 0.0 < mva && mva < NO_LIMIT).unwrap_or(max_mwh);
+        if self.case.unused_fields.is_empty() {
+            self.case.unused_fields.push("the energy of storage".into());
+        }
+        Ok(Some(Battery { min_mwh: least_mwh, max_mwh, initial_mwh, rated_mva }))
     }
 
     pub fn add_voltage_holder(

@@ -7,28 +7,9 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 
 /// A cause and its remedy. The caller adds the file.
-pub(super) type Checked<T> = Result<T, String>;
+use crate::formats::lax_json::with_nulls;
 
-/// Python writes `NaN` and `Infinity`, which JSON lacks. Here they mean an empty cell.
-pub(super) fn with_nulls(text: &str) -> String {
-    let (mut plain, mut rest) = (String::with_capacity(text.len()), text);
-    let (mut in_string, mut is_escaped) = (false, false);
-    while let Some(next) = rest.chars().next() {
-        let words = ["NaN", "Infinity", "-Infinity"];
-        let may_start_word = !in_string && matches!(next, 'N' | 'I' | '-');
-        if may_start_word && let Some(after) = words.iter().find_map(|word| rest.strip_prefix(word))
-        {
-            plain.push_str("null");
-            rest = after;
-            continue;
-        }
-        in_string ^= next == '"' && !is_escaped;
-        is_escaped = in_string && next == '\\' && !is_escaped;
-        plain.push(next);
-        rest = &rest[next.len_utf8()..];
-    }
-    plain
-}
+pub(super) type Checked<T> = Result<T, String>;
 
 /// The value inside pandapower's wrapper for a table or a NumPy scalar.
 pub(super) fn unwrapped(value: &Value) -> &Value {
@@ -202,6 +183,11 @@ impl<'a> Row<'a> {
 
     pub fn in_service(&self) -> Checked<bool> {
         self.flag_or("in_service", true)
+    }
+
+    /// Its name, on one line.
+    pub fn name(&self) -> String {
+        self.text("name").trim().replace(char::is_control, " ")
     }
 
     /// Empty for an empty cell.

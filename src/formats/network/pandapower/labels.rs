@@ -1,4 +1,6 @@
-//! The kinds of a net's generators, and its geodata.
+//! The names and kinds of a net's generators, and its geodata.
+
+use std::collections::HashMap;
 
 use serde_json::Value;
 
@@ -10,6 +12,25 @@ use crate::grid::Labels;
 const CONNECTIONS: [&str; 4] = ["wye", "delta", "sync", "async"];
 
 impl Converter<'_> {
+    /// Tables tell generators apart by name or row. So a name that is shared, or that is a number,
+    /// gets its element's table and index too: `PV (sgen 3)`.
+    pub fn name_generators(&mut self) {
+        let mut counts = HashMap::<String, usize>::new();
+        self.generator_origins.iter().for_each(|row| *counts.entry(row.name()).or_default() += 1);
+        for (unit, row) in self.case.generators.iter_mut().zip(&self.generator_origins) {
+            unit.name = match row.name() {
+                name if name.is_empty() => name,
+                name if row.key().is_ok_and(|key| key.0 == "dcline") => {
+                    format!("{name} ({row} at {})", unit.bus)
+                }
+                name if counts[&name] > 1 || name.parse::<f64>().is_ok() => {
+                    format!("{name} ({row})")
+                }
+                name => name,
+            };
+        }
+    }
+
     /// Damaged geodata gives no positions, since no result depends on them.
     pub fn labels(&self) -> Labels {
         let kind = |row: &Row<'_>| match (row.key().map_or("", |key| key.0), row.text("type")) {

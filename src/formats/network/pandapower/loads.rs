@@ -18,6 +18,11 @@ impl<'a> Converter<'a> {
             let (power, shares) =
                 (scaled_power(row, "p_mw", "q_mvar")?, self.impedance_shares(row)?);
             if !row.flag_or("controllable", false)? {
+                if row.key()?.0 == "storage" {
+                    let effect =
+                        "not controllable, so p_mw is part of its bus's load, whatever its energy";
+                    self.note(Rank::Dispatch, row, effect);
+                }
                 let following = Complex::new(power.re * shares[0], power.im * shares[1]);
                 self.add_load(row, power - following)?;
                 self.add_shunt(self.bus(row, "bus")?, following.conj());
@@ -112,7 +117,7 @@ impl<'a> Converter<'a> {
             let (impedance, inner) =
                 (impedance_ohm / self.base_ohm(bus), self.add_inner_bus(row, bus));
             let section = Section { buses: [bus, inner], impedance, ..Section::default() };
-            self.add_section(row, section, true);
+            self.add_section(row, section, true)?;
             let unlimited = (f64::NEG_INFINITY, f64::INFINITY);
             self.add_voltage_holder(row, inner, row.positive("vm_pu")?, unlimited);
         }

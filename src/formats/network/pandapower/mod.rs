@@ -24,6 +24,7 @@ use net::Net;
 
 use crate::error::{Error, Result};
 use crate::formats::io::stored::parse_json;
+use crate::formats::lax_json::with_nulls;
 use crate::grid::Case;
 
 /// Whether some JSON is a pandapower net. Early versions wrote no class around it.
@@ -46,7 +47,7 @@ impl Case {
 }
 
 fn read_as(path: &Path, name: String, text: &str, numbering: Numbering) -> Result<Case> {
-    let root = parse_json(path, &json::with_nulls(text))?;
+    let root = parse_json(path, &with_nulls(text))?;
     let case = json::entries(root).and_then(Net::new).and_then(|net| convert(&net, numbering));
     Ok(Case { name, ..case.map_err(|cause| Error::in_file(path.display(), cause))? })
 }

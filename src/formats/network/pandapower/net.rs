@@ -28,8 +28,9 @@ const TABLES: [(&str, &str, &str); 25] = [
     ),
     (
         "storage",
-        "bus p_mw q_mvar scaling controllable min_p_mw max_p_mw min_q_mvar max_q_mvar sn_mva",
-        "soc_percent min_e_mwh max_e_mwh",
+        "bus p_mw q_mvar scaling controllable min_p_mw max_p_mw min_q_mvar max_q_mvar sn_mva \
+         soc_percent min_e_mwh max_e_mwh",
+        "",
     ),
     (
         "gen",
@@ -143,9 +144,9 @@ const OTHER_ENTRIES: &str = "version format_version name converged OPF_converged
     q_capability_curve_table q_capability_characteristic q_capability_curve_characteristic \
     index_names sn_mva f_hz user_pf_options";
 const OPTIONS_READ: &str = "trafo_model trafo3w_losses switch_rx_ratio consider_line_temperature \
-    voltage_depend_loads neglect_open_switch_branches";
+    voltage_depend_loads neglect_open_switch_branches trafo_loading";
 const SOLVER_OPTIONS: &str = "algorithm init init_vm_pu init_va_degree max_iteration \
-    tolerance_mva numba lightsim2grid check_connectivity recycle trafo_loading use_umfpack \
+    tolerance_mva numba lightsim2grid check_connectivity recycle use_umfpack \
     permc_spec v_debug only_v_results mode";
 
 fn lists(words: &str, word: &str) -> bool {

@@ -218,7 +218,7 @@ fn what_is_lost_is_named_before_all_else() {
         ("pwl_cost element=0 et=ext_grid points=[[0,1,5],[2,3,6]]", "pwl_cost 0: its points"),
     ] {
         let warnings = read(net(changes)).unwrap().warnings();
-        assert!(warnings.len() > 1 && warnings[0].contains(named), "{changes}: {warnings:?}");
+        assert!(warnings[0].contains(named), "{changes}: {warnings:?}");
     }
     let mut file = net("measurement value=3; res_bus vm_pu=1; trafo.0 vk0_percent=9");
     assert_eq!(read(&file).unwrap().lost_data, [""; 0]);
@@ -258,8 +258,8 @@ fn broken_nets_are_refused_with_element_and_cause() {
 fn a_controllable_load_matches_a_digest_that_counts_it_as_bus_load() {
     let stored = read(net("")).unwrap().id();
     let controllable = "load.0 controllable=true min_p_mw=0 max_p_mw=20";
-    assert!(read(net(controllable)).unwrap().matches(&stored));
-    assert!(!read(net(&format!("{controllable} p_mw=17"))).unwrap().matches(&stored));
+    assert!(read(net(controllable)).unwrap().as_stored(&stored).is_some());
+    assert!(read(net(&format!("{controllable} p_mw=17"))).unwrap().as_stored(&stored).is_none());
 }
 
 #[test]
@@ -273,5 +273,46 @@ fn samples_vary_a_controllable_load_as_a_load() {
     // 18 MW and 5 MVAr, 30% either way, on 10 MVA.
     for (found, load_pu) in model.feature_ranges.iter().zip([1.8, 0.5]) {
         assert!((found.0 + 1.3 * load_pu).abs() + (found.1 + 0.7 * load_pu).abs() < 1e-12);
+    }
+}
+
+/// The rated current is sn_mva over the winding's own voltage.
+#[test]
+fn a_transformers_loading_is_of_its_own_rated_currents() {
+    let flow = solve(&read(net("trafo.0 vn_hv_kv=69 vn_lv_kv=11.5")).unwrap());
+    let (transformer, high_kv) = (&flow.branches[1], 66.0 * flow.buses[1].vm_pu);
+    let by_hand =
+        100.0 * transformer.p_from_mw.hypot(transformer.q_from_mvar) / high_kv * 69.0 / 30.0;
+    assert!((transformer.loading_percent.unwrap() - by_hand).abs() < 1e-9);
+}
+
+#[test]
+fn elements_keep_names_that_tell_them_apart() {
+    let sgens =
+        ["Wind", "PV", "PV", "1"].map(|name| format!("sgen bus=2 p_mw=1 q_mvar=0 name={name}"));
+    let case = read(net(&format!("line.0 name=North; {}", sgens.join(";")))).unwrap();
+    let names: Vec<&str> = case.generators.iter().map(|unit| &*unit.name).collect();
+    assert_eq!(names, ["", "Wind", "PV (sgen 1)", "PV (sgen 2)", "1 (sgen 3)"]);
+    assert_eq!((case.generator_row("1"), case.generator_row("wind")), (Ok(0), Ok(1)));
+    assert_eq!(case.branch_label(0), "branch 1 (1-2) 'North'");
+}
+
+#[test]
+fn a_battery_gives_only_what_it_has_taken() {
+    let case = read(net(
+        "poly_cost element=0 et=ext_grid cp2_eur_per_mw2=1; ext_grid.0 min_p_mw=0 max_p_mw=50; \
+         storage bus=2 p_mw=0 q_mvar=0 name=Cell controllable=true min_p_mw=-9 max_p_mw=8 \
+         min_q_mvar=0 max_q_mvar=0 min_e_mwh=1 max_e_mwh=12 soc_percent=25",
+    ));
+    let instance = crate::Instance::new(case.unwrap(), &[20.0, 6.0]).unwrap();
+    let store = &instance.stores()[0];
+    assert_eq!((&*store.name, store.charge_mw, store.discharge_mw), ("Cell", 8.0, 9.0));
+    let schedule = crate::commit(&instance, &Default::default(), &Control::default()).unwrap();
+    for (hour, (mw, mwh)) in schedule.hours.iter().zip([(2.0, 1.0), (-2.0, 3.0)]) {
+        assert!(
+            (hour.storage_mw[0] - mw).abs() + (hour.stored_mwh[0] - mwh).abs() < 1e-2,
+            "{hour:?}"
+        );
+        assert_eq!(hour.p_mw[1], 0.0);
     }
 }

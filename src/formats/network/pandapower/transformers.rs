@@ -131,7 +131,14 @@ impl<'a> Converter<'a> {
             }
         }
         let [high, middle, low] = legs.each_ref().map(|leg| self.section(row, leg));
-        Ok([high?, middle?, low?])
+        // Only the current at a terminal counts in the loading.
+        let star_bus = Some(self.case.buses[star].number);
+        Ok([high?, middle?, low?].map(|leg| {
+            let weights = leg.current_weights.unwrap_or([1.0; 2]);
+            let at_terminal =
+                [0, 1].map(|end| if leg.buses[end] == star { 0.0 } else { weights[end] });
+            Section { star_bus, current_weights: Some(at_terminal), ..leg }
+        }))
     }
 
     /// The row of the characteristic table that replaces a transformer's own figures.
@@ -224,6 +231,8 @@ impl<'a> Converter<'a> {
             tap_ratio: Some(high / low * tap_factors[0] / tap_factors[1]),
             shift_deg: windings.shift_deg,
             rating_mva: self.rating_mva(row, total_mva)?,
+            current_weights: Some([high, low]),
+            star_bus: None,
         })
     }
 }

@@ -33,6 +33,25 @@ pub(super) struct Reader {
     voltages: HashMap<u64, (Option<f64>, bool)>,
 }
 
+/// A branch that came from PSS/E has the `source_id` `["branch", I, J, CKT]` or
+/// `["transformer", I, J, K, CKT, winding]`.
+fn identify(branch: &mut Branch, row: &Row<'_>) {
+    let Some(source) = row.label(&["source_id"]).and_then(Value::as_array) else { return };
+    let (buses, circuit) = match &source[..] {
+        [kind, _, _, circuit] if kind == "branch" => (&source[1..3], circuit),
+        [kind, _, _, _, circuit, ..] if kind == "transformer" => (&source[1..4], circuit),
+        _ => return,
+    };
+    branch.circuit = circuit.as_str().unwrap_or_default().trim().to_owned();
+    if buses.get(2).is_some_and(|third| third != 0) {
+        let is_terminal = |bus: &u64| buses.iter().any(|terminal| terminal.as_u64() == Some(*bus));
+        let ends = [branch.from_bus, branch.to_bus];
+        if ends.iter().any(is_terminal) {
+            branch.star_bus = ends.into_iter().find(|bus| !is_terminal(bus));
+        }
+    }
+}
+
 impl Reader {
     pub fn new(network: Assembly, is_per_unit: bool) -> Self {
         let (mw, deg) =
@@ -155,7 +174,8 @@ impl Reader {
         let (angle_min_deg, angle_max_deg) =
             (angle_deg("angmin", -360.0)?, angle_deg("angmax", 360.0)?);
         let (rating_mva, is_rated_by_current) = self.rating_mva(row, "rate_a", "c_rating_a")?;
-        let branch = Branch {
+        let mut branch = Branch {
+            name: row.text("name").unwrap_or_default().to_owned(),
             in_service: row.flag("br_status", true)?,
             r_pu: row.number("br_r", 0.0)?,
             x_pu,
@@ -171,6 +191,7 @@ impl Reader {
             ],
             ..branch_between(self.bus_in(row, "f_bus")?, self.bus_in(row, "t_bus")?)
         };
+        identify(&mut branch, row);
         // Early releases gave the charging as one total.
         let half = row.number("br_b", 0.0)? / 2.0;
         let from = Complex::new(row.number("g_fr", 0.0)?, row.number("b_fr", half)?);
@@ -184,6 +205,7 @@ impl Reader {
         let (rating_mva, is_rated_by_current) =
             self.rating_mva(row, "thermal_rating", "current_rating")?;
         let branch = Branch {
+            name: row.text("name").unwrap_or_default().to_owned(),
             in_service: is_there && is_closed,
             rating_mva,
             is_rated_by_current,
@@ -197,6 +219,11 @@ impl Reader {
         let (bus, in_service) = (self.bus_in(row, "gen_bus")?, row.flag("gen_status", true)?);
         let (output, vg_pu) = (self.power(row, "pg", "qg")?, row.given("vg")?);
         let mut vm_setpoint_pu = vg_pu.unwrap_or(1.0);
+        if in_service && self.network.bus(bus).kind == BusKind::Pq {
+            self.network.set_kind(bus, BusKind::Pv);
+            let effect = "of type 1 with a generator in service, so made type 2, as in PowerModels";
+            self.network.note(Rank::Approximated, "bus", bus, effect);
+        }
         let regulates =
             in_service && matches!(self.network.bus(bus).kind, BusKind::Pv | BusKind::Reference);
         if let Some((vm_pu, is_held)) = self.voltages.get_mut(&bus).filter(|_| regulates) {

@@ -136,7 +136,12 @@ impl Reader<'_> {
             ..Generator::default()
         };
         let kind = self.network.bus(bus).kind;
-        if unit.in_service {
+        if unit.in_service && kind == BusKind::Pq {
+            unit.in_service = false;
+            let effect =
+                "its bus is of type 1, so it is off, as in PSS/E; make the bus type 2 to run it";
+            self.network.note(Rank::Approximated, "generator at bus", bus, effect);
+        } else if unit.in_service {
             let mode = record.code("wmod", 0, [0, 4])?;
             if mode == 2 {
                 unit.q_max_mvar = (unit.p_mw * mvar_per_mw(record, "wpf")?).abs();

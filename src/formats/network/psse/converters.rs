@@ -11,6 +11,16 @@ use crate::grid::{Branch, Complex, DcLine};
 /// Each pass cuts the error in a converter's loss by its marginal loss, a few percent.
 const LOSS_PASSES: usize = 20;
 
+fn loss_mw(record: &Record<'_>, side: u8, dc_ka: f64) -> Result<f64> {
+    let field = |name: &str| record.number(&format!("{name}{side}"), 0.0);
+    Ok((field("aloss")? + field("bloss")? * 1e3 * dc_ka.abs()).max(field("minloss")?) / 1e3)
+}
+
+fn reactive_limits_mvar(record: &Record<'_>, side: u8) -> Result<(f64, f64)> {
+    let limit = |name: &str, default: f64| record.number(&format!("{name}{side}"), default);
+    Ok((limit("minq", -NO_LIMIT)?, limit("maxq", NO_LIMIT)?))
+}
+
 /// The MW that each of a VSC line's converters feeds into its bus. The one of TYPE 2 feeds DCSET
 /// MW, and the one of TYPE 1 holds DCSET kV.
 fn fed_mw(record: &Record<'_>) -> Result<[f64; 2]> {
@@ -22,19 +32,15 @@ fn fed_mw(record: &Record<'_>) -> Result<[f64; 2]> {
                 .refuse("type2", "give one converter TYPE 1 (kV) and the other TYPE 2 (MW)");
         }
     };
-    let loss_mw = |side: u8, dc_ka: f64| -> Result<f64> {
-        let field = |name: &str| record.number(&format!("{name}{side}"), 0.0);
-        Ok((field("aloss")? + field("bloss")? * 1e3 * dc_ka.abs()).max(field("minloss")?) / 1e3)
-    };
     let ordered_mw = record.number(&format!("dcset{ordered}"), 0.0)?;
     let (held_kv, line_ohm) =
         (record.positive(&format!("dcset{held}"), 0.0)?, record.number("rdc", 0.0)?);
     // The current is towards the converter that holds the voltage.
     let mut dc_ka = 0.0;
     for _ in 0..LOSS_PASSES {
-        dc_ka = current_ka(held_kv, line_ohm, -ordered_mw - loss_mw(ordered, dc_ka)?);
+        dc_ka = current_ka(held_kv, line_ohm, -ordered_mw - loss_mw(record, ordered, dc_ka)?);
     }
-    match held_kv * dc_ka - loss_mw(held, dc_ka)? {
+    match held_kv * dc_ka - loss_mw(record, held, dc_ka)? {
         held_mw if !held_mw.is_finite() => {
             record.refuse("rdc", "the line cannot carry its MW at its kV, so correct one of them")
         }
@@ -50,17 +56,18 @@ impl Reader<'_> {
             [record.whole("mdc", 1)?, record.whole("type1", 0)?, record.whole("type2", 0)?];
         if switches.contains(&0) {
             self.add_one_way_line(ends, [Complex::ZERO; 2], false);
-            return Ok(());
+            return match switches {
+                [0, ..] | [_, 0, 0] => Ok(()),
+                [_, _, 0] => self.add_lone_converter(record, 1, ends[0]),
+                _ => self.add_lone_converter(record, 2, ends[1]),
+            };
         }
         let Some(fed_mw) = self.or_block(record, ends, fed_mw(record)) else { return Ok(()) };
         let (mut fed_mvar, mut rating_mw) = ([0.0; 2], f64::INFINITY);
         let mut vm_pu = ends.map(|bus| self.stored_vm_pu(bus));
         for (side, bus) in ends.into_iter().enumerate() {
             let field = |name: &str| format!("{name}{}", side + 1);
-            let limits = (
-                record.number(&field("minq"), -NO_LIMIT)?,
-                record.number(&field("maxq"), NO_LIMIT)?,
-            );
+            let limits = reactive_limits_mvar(record, side as u8 + 1)?;
             if record.code(&field("mode"), 1, [1, 2])? == 2 {
                 fed_mvar[side] = fed_mw[side] * mvar_per_mw(record, &field("acset"))?;
             } else {
@@ -97,6 +104,22 @@ impl Reader<'_> {
                 vm_pu[0], vm_pu[1], -rating_mw, rating_mw, from_mvar, from_mvar, to_mvar, to_mvar,
             ],
         });
+        Ok(())
+    }
+
+    /// With the other converter out of service it carries no power, but still controls its bus.
+    fn add_lone_converter(&mut self, record: &Record<'_>, side: u8, bus: u64) -> Result<()> {
+        let field = |name: &str| format!("{name}{side}");
+        let mut vm_pu = self.stored_vm_pu(bus);
+        if record.code(&field("mode"), 1, [1, 2])? == 1 {
+            let set_point_pu = record.positive(&field("acset"), 1.0)?;
+            vm_pu = self.local_set_point_pu(record, bus, &field("vsreg"), set_point_pu)?;
+            self.hold_voltage(record, bus, vm_pu, reactive_limits_mvar(record, side)?);
+        }
+        self.network.add_shunt(bus, (loss_mw(record, side, 0.0)? / (vm_pu * vm_pu)).into());
+        let effect = "one converter is out of service, so it carries no power; the other keeps its \
+            AC control, and its loss is a shunt";
+        self.network.note(Rank::Approximated, "VSC line", record.text("name"), effect);
         Ok(())
     }
 
@@ -138,6 +161,7 @@ impl Reader<'_> {
                 let impedance =
                     if mode == 3 { complex(record, "set1", "set2")? } else { Complex::ZERO };
                 let branch = Branch {
+                    name: record.text("name").to_owned(),
                     r_pu: impedance.re,
                     x_pu: impedance.im,
                     ..branch_between(ends[0], ends[1])

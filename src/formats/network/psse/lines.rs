@@ -8,7 +8,7 @@ use crate::formats::network::assembly::{Rank, branch_between};
 use crate::grid::{Branch, Complex};
 
 impl Reader<'_> {
-    /// A branch with the record's status and the ratings `rate1` to `rate3`, after `prefix`.
+    /// A branch with the record's name, circuit and status, and the ratings `rate1` to `rate3`, after `prefix`.
     pub fn rated_branch(
         &mut self,
         record: &Record<'_>,
@@ -17,7 +17,10 @@ impl Reader<'_> {
     ) -> Result<Branch> {
         let rating = |set: u8| record.number(&format!("{prefix}rate{set}"), 0.0);
         let unit = if record.table == "transformer" { "xfrrat" } else { "nxfrat" };
+        let circuit = record.text("ckt").trim();
         let branch = Branch {
+            name: record.text("name").trim().to_owned(),
+            circuit: if circuit.is_empty() { "1" } else { circuit }.to_owned(),
             is_rated_by_current: self.header.number(unit, 0.0)? > 0.0,
             in_service: record.in_service()?,
             rating_mva: rating(1)?,

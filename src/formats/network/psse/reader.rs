@@ -7,7 +7,7 @@ use super::layout;
 use super::record::{Record, Tables};
 use crate::error::{Error, Result};
 use crate::formats::network::assembly::{Assembly, Rank};
-use crate::grid::{Case, Part};
+use crate::grid::{BusKind, Case, Part};
 
 /// Tables that only group or label equipment.
 const DESCRIPTIVE: [&str; 6] = ["area", "msline", "zone", "iatrans", "owner", "sub"];
@@ -77,7 +77,10 @@ impl<'a> Reader<'a> {
         vm_pu: f64,
     ) -> Result<f64> {
         let remote = record.bus_number(remote)?;
-        if remote == bus || remote == 0 || !self.network.has_bus(remote) {
+        // PSS/E regulates another bus only if that is of type 1 or 2.
+        let can_be_held = self.network.has_bus(remote)
+            && matches!(self.network.bus(remote).kind, BusKind::Pq | BusKind::Pv);
+        if remote == bus || !can_be_held {
             return Ok(vm_pu);
         }
         let effect = "the device holds its own bus instead, as far from the set point as the \

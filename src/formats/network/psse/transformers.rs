@@ -134,7 +134,7 @@ impl Reader<'_> {
         let status = record.code("stat", 1, [0, 4])?;
         for (k, status_when_out) in [4, 2, 3].into_iter().enumerate() {
             let leg = self.leg(record, windings[k], star, legs[k] * factors[k])?;
-            let leg = Branch { in_service: status != status_when_out, ..leg };
+            let leg = Branch { in_service: status != status_when_out, star_bus: Some(star), ..leg };
             self.network
                 .add_branch(leg, [if k == 0 { magnetising } else { Complex::ZERO }, Complex::ZERO]);
         }
