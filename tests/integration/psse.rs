@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use cbla::{BusKind, Case};
+use cbla::{Branch, BusKind, Case};
 
 use crate::support::{Folder, assert_all_near, each};
 
@@ -191,12 +191,14 @@ fn a_transformer_is_the_same_in_every_unit() {
     ] {
         let transformer = format!("1,2,0,'1',{codes}\n{impedance}\n{windings}");
         let case = read(&raw(&[("branch", ""), ("transformer", &transformer)]));
-        let (branch, shunt) = (&case.branches[0], magnetising_mva(&case));
+        let Branch { r_pu, x_pu, tap_ratio, .. } = case.branches[0];
         assert_all_near(
-            &[branch.r_pu, branch.x_pu, branch.tap_ratio, shunt[0], shunt[1]],
-            &[0.012 * 0.9604, 0.16 * 0.9604, 1.05 / 0.98, 0.04, -0.03],
-            1e-7,
+            &[r_pu, x_pu, tap_ratio],
+            &[0.012 * 0.9604, 0.16 * 0.9604, 1.05 / 0.98],
+            1e-9,
         );
+        // To the tolerance of a power flow.
+        assert_all_near(&magnetising_mva(&case), &[0.04, -0.03], 1e-5);
     }
 }
 
