@@ -60,6 +60,9 @@ pub struct OptimalPowerFlow {
     /// One entry per DC line that was dispatched.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub dc_lines: Vec<DcLineFlow>,
+    /// With outages or a risk: true only if no outage that was tried breaks a limit, and the risk is met.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub secure: Option<bool>,
     /// What its outages still break, if any were asked for.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub outages: Option<OutageReport>,
@@ -227,6 +230,7 @@ pub fn optimal_power_flow(
         generators: (0..case.generators.len()).map(generator).collect(),
         branches: branch_flows(case, &network, &voltages),
         dc_lines,
+        secure: None,
         outages: None,
         errors: Some(CutPool::unmet_hours(pools.iter().map(Some)))
             .filter(|_| settings.security.risk.is_some()),
@@ -235,6 +239,11 @@ pub fn optimal_power_flow(
     if let Some((security, report)) = security.as_ref().zip(optimum.outages.as_mut()) {
         security.name_set_aside(report, &[[pools.first(), None]]);
     }
+    optimum.secure = settings.security.verdict(
+        (optimum.outages.as_ref(), optimum.errors.as_ref()),
+        "hour",
+        control,
+    );
     Ok(optimum)
 }
 

@@ -13,6 +13,7 @@ mod security;
 mod series;
 #[cfg(test)]
 mod tests;
+mod verdict;
 
 pub use errors::ForecastErrors;
 pub(crate) use errors::{BoundErrors, ErrorRows, available, spread};
@@ -30,3 +31,4 @@ pub use series::Actuals;
 pub(crate) use series::{Series, Site};
 #[cfg(test)]
 pub(crate) use tests::TWO_BUSES;
+pub(crate) use verdict::shortfall;

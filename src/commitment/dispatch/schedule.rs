@@ -102,7 +102,7 @@ impl Schedule {
                 pools().enumerate().map(|(period, pool)| [pool, triage.get(period)]).collect();
             security.name_set_aside(report, &pools);
         }
-        Ok(schedule)
+        Ok(schedule.with_verdict(hazards.security, control))
     }
 
     /// Refuses a schedule with any fault but short reserve, which is explained instead.

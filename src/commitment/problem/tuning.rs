@@ -96,8 +96,8 @@ pub(crate) struct Tuning {
     pub least_gain: f64,
     /// The descent on exact costs ends when it has spent this work without gaining so much.
     pub exact_patience: (f64, f64),
-    /// Or when so many sweeps of kicks over all units have gained less.
-    pub sweeps: usize,
+    /// Or when all these sweeps have gained less. From their second round on, their orders have noise.
+    pub sweeps: Vec<Sweep>,
     /// A kick whose answer loses no more than this gets other answers tried.
     pub near_miss: f64,
     /// Kicks that are tried side by side, and the rounds of AC solves that each may ask for.
@@ -106,9 +106,6 @@ pub(crate) struct Tuning {
     /// A cut may overstate a period's cost by this share, as the AC problem is not convex. Only
     /// with few units is it affordable to try all that this leaves in doubt.
     pub cut_doubt: f64,
-    /// Multiples of each remembered cut that the descents use.
-    pub cut_multiples: Vec<f64>,
-    pub first_order: usize, // HACK
 
     pub milp_borrows: bool, // HACK
     pub by_period: bool,    // HACK
@@ -139,6 +136,27 @@ pub(crate) struct MilpTuning {
     pub nodes: usize,
     pub gap: f64,
     pub branchings: usize,
+}
+
+/// Which moves come first. A descent is greedy, so each order ends in other local optima.
+#[derive(Clone, Copy, PartialEq, Debug, serde::Serialize, serde::Deserialize)] // HACK
+pub(crate) enum Order {
+    /// By their gain for each dollar that they cost at the centre's prices, as in greedy set cover.
+    GainPerCost,
+    /// By their gain for each MWh switched.
+    GainPerMwh,
+    Gain,
+}
+
+/// One pass of kicks over all units.
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)] // HACK
+pub(crate) struct Sweep {
+    pub order: Order,
+    /// Whether only units smaller than the kicked one may answer.
+    pub is_split: bool,
+    /// How many of each period's latest cuts it heeds. Many rule out most kicks at once; but where the
+    /// AC problem is not convex, one of them may rule out the best.
+    pub memory: usize,
 }
 
 impl MilpTuning {
@@ -247,13 +265,15 @@ impl Tuning {
             descent_patience: (12, 1e-4),
             least_gain: by_security(1e-6, 2e-5),
             exact_patience: (by_size.number(4e6, 1.0) / size.buses.max(50) as f64 / by_budget(1, 4) as f64, 1e-4),
-            sweeps: 3,
-            near_miss: 1e-2,
+            sweeps: vec![
+                Sweep { order: Order::GainPerCost, is_split: false, memory: 64 },
+                Sweep { order: Order::GainPerMwh, is_split: true, memory: 64 },
+                Sweep { order: Order::GainPerCost, is_split: false, memory: 3 },
+            ],
+            near_miss: 5e-2,
             kicks_at_a_time: 16,
-            rounds_per_kick: 12,
+            rounds_per_kick: 40,
             cut_doubt: 0.5_f64.powf(size.units as f64 / 2.0),
-            cut_multiples: vec![1.0],
-            first_order: 0, // HACK
             milp_borrows: true, // HACK
             by_period: false, // HACK
 

@@ -91,7 +91,8 @@ pub(super) fn roll_with(
             let time_limit_s =
                 left_s.map(|left_s| allowed_s(left_s, &windows[index..], &mut first_pace_s));
             let settings = CommitSettings { time_limit_s, ..settings.clone() };
-            let schedule = commit(part, &settings, Job { is_brief: true, set_costs: None, ..job }, &inner)?;
+            let schedule =
+                commit(part, &settings, Job { is_brief: true, set_costs: None, ..job }, &inner)?;
             // What Ctrl-C cut short would differ from what a resumed run finds.
             if schedule.status == Status::Interrupted {
                 Err(Error::Interrupted)

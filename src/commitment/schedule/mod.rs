@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use self::plan::{BoundKind, Plan};
 use crate::control::Control;
 use crate::grid::CaseId;
-use crate::stress::{ErrorReport, OutageReport, RedispatchReport};
+use crate::stress::{ErrorReport, OutageReport, RedispatchReport, Security, shortfall};
 
 /// How a search ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -89,6 +89,10 @@ pub struct Schedule {
     /// One for each hour with shed load or short reserve.
     #[serde(default)]
     pub explanations: Vec<Explanation>,
+    /// With outages or a risk: true only if no outage that was tried breaks a limit, and no hour
+    /// misses its risk.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub secure: Option<bool>,
     /// What its outages still break, if any were asked for.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub outages: Option<OutageReport>,
@@ -192,6 +196,20 @@ impl Schedule {
     /// The length of a period.
     pub fn period_h(&self) -> f64 {
         self.period_h.unwrap_or(1.0)
+    }
+
+    /// Says whether it has the security that was asked for, and warns if not.
+    pub(crate) fn with_verdict(self, security: &Security, control: &Control) -> Self {
+        let noun = if self.period_h() == 1.0 { "hour" } else { "period" };
+        let secure = security.verdict((self.outages.as_ref(), self.errors.as_ref()), noun, control);
+        Self { secure, ..self }
+    }
+
+    /// How it falls short of the security that was asked for, if it does.
+    pub(crate) fn insecurity(&self) -> Option<String> {
+        let noun = if self.period_h() == 1.0 { "hour" } else { "period" };
+        (self.secure == Some(false))
+            .then(|| shortfall((self.outages.as_ref(), self.errors.as_ref()), noun))
     }
 
     /// A bound says nothing of a schedule that has a fault.

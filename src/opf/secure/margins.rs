@@ -20,6 +20,8 @@ const SHRINK: f64 = 0.85;
 /// The most calibrations where the dispatch cannot keep its margins.
 const UNMET_PASSES: usize = 3;
 const PILOT_ROWS: usize = 16;
+/// The rows that size a reactive reserve.
+const RESERVE_ROWS: usize = 96;
 
 /// A row of errors, or none, and what is added to each check's excess under it.
 #[derive(Debug)]
@@ -40,7 +42,7 @@ struct Shares {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Calibration {
     shares: Arc<Shares>,
-    /// What keeps the errors solvable, where they were not.
+    /// What keeps the contingencies solvable, where they were not.
     pub reactive: Option<Arc<ReactiveReserve>>,
     pub passes: usize,
     /// The rate on the calibration rows, if that was above the risk when last tried.
@@ -145,7 +147,10 @@ impl Calibration {
 
     /// Returns whether the reserve was raised. That does not count as a pass.
     fn raise_reactive(&mut self, sampling: &Sampling<'_>) -> bool {
-        let Some(raised) = sampling.reactive_reserve(self.reactive.as_deref()) else {
+        let rows = sampling.cutter.security.hazards.rows.fitting.iter().take(RESERVE_ROWS);
+        let errors: Vec<_> = rows.map(|&row| sampling.disturbance(row)).collect();
+        let Some(raised) = sampling.cutter.reactive_reserve(&errors, self.reactive.as_deref(), 1.0)
+        else {
             return false;
         };
         (self.reactive, self.passes) = (Some(Arc::new(raised)), self.passes - 1);

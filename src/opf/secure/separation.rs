@@ -2,12 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::cut::{Cut, Cutter};
 use super::examine::{Finding, Findings};
 use super::pool::HeldCut;
 use super::{Contingency, CutPool, Phase, SecurityConstraints};
 use crate::powerflow::Measure;
+use crate::stress::disturbance;
 
 /// A limit that is passed by no more than this multiple of what its cuts foresee needs no new one.
 const FORESEEN: f64 = 1.05;
@@ -102,13 +104,29 @@ impl CutPool {
         chosen
     }
 
-    /// Makes milder each outage that has no solution and no limit to blame. Returns whether any was.
+    /// For the outages that have no solution and no limit to blame: more reactive reserve, or when
+    /// that is spent, cuts that make them milder. Returns whether that changed anything.
     fn cut_collapses(
         &mut self,
         cutter: &Cutter<'_>,
         found: &Findings,
         foreseen: &Foreseen,
     ) -> bool {
+        let (security, reserve) = (cutter.security, &mut self.calibration.reactive);
+        let outages = found.collapses.iter().filter_map(Contingency::outage);
+        let lost: Vec<_> = outages
+            .filter_map(|index| disturbance(&security.hazards.outages[index], cutter.point))
+            .collect();
+        if !lost.is_empty()
+            && let Some(raised) = cutter.reactive_reserve(
+                &lost,
+                reserve.as_deref(),
+                security.tuning.reserve_price_share,
+            )
+        {
+            *reserve = Some(Arc::new(raised));
+            return true;
+        }
         let mut has_new = false;
         for &contingency in &found.collapses {
             let key = (contingency, Cut::MILDER);

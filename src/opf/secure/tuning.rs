@@ -66,6 +66,10 @@ pub(super) struct Tuning {
     /// share doubles with each round.
     pub least_saving: f64,
 
+    /// Against outages that have no solution, reactive reserve is worth at most this share of the
+    /// price of passing a limit.
+    pub reserve_price_share: f64,
+
     /// The most rows of errors that each round tries. Other limits have constant margins.
     pub critical_rows: usize,
     /// Margins that use this much of the risk are left as they are.
@@ -108,6 +112,8 @@ impl Tuning {
             rounds_to_tighten: by_size.count(6, 1),
             small_miss: 0.15,
             least_saving: 1e-4,
+
+            reserve_price_share: 0.25,
 
             critical_rows: by_size.count(40, 0),
             enough_risk: by_size.number(0.8, 0.6),

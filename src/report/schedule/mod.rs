@@ -51,7 +51,12 @@ pub(crate) fn headline(best: &Schedule, among: usize) -> String {
         Status::Complete if best.cheapest_of_all => ", and no commitment costs less",
         Status::Complete => "",
     };
-    format!("{which} costs {} under the AC equations and {shed}{caveat}.", money(best.total_cost))
+    let insecurity =
+        best.insecurity().map_or(String::new(), |cause| format!(" It is not secure: {cause}."));
+    format!(
+        "{which} costs {} under the AC equations and {shed}{caveat}.{insecurity}",
+        money(best.total_cost)
+    )
 }
 
 /// A header, and a row for each schedule.

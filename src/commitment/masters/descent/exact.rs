@@ -10,9 +10,10 @@ use std::sync::Arc;
 
 use super::super::{Incumbent, Master, Outcome, Proposal, Role};
 use super::model::{CostModel, Estimate, Point};
-use super::moves::{Kick, Order, Rules};
+use super::moves::{Kick, Rules};
 use crate::commitment::cuts::BendersCuts;
 use crate::commitment::dispatch::{Fleet, SolvedPeriod};
+use crate::commitment::problem::tuning::Sweep;
 use crate::commitment::scenarios::{Outlook, Recourse, Trial};
 use crate::commitment::schedule::plan::{Plan, Polish};
 use crate::control::Control;
@@ -24,9 +25,6 @@ use crate::random::Stream;
 const ANSWERS: usize = 8;
 /// A round solves one in so many of a promise's unknown periods, which most often refutes it.
 const SOLVED_ONE_IN: usize = 3;
-
-/// Each sweep orders the answers in the next of these ways. Later sweeps add noise.
-const ORDERS: [Order; 3] = [Order::GainPerCost, Order::GainPerMwh, Order::Gain];
 
 pub(crate) struct ExactDescent<'a> {
     model: CostModel<'a>,
@@ -88,7 +86,7 @@ impl<'a> ExactDescent<'a> {
             kicked: self.kicked,
         });
         let (last_work, last_kicked) =
-            (turn.work + most_work, turn.kicked + tuning.sweeps * self.order.len());
+            (turn.work + most_work, turn.kicked + tuning.sweeps.len() * self.order.len());
         self.turn = Some(turn);
 
         self.model.recentre(centre, cuts);
@@ -97,6 +95,13 @@ impl<'a> ExactDescent<'a> {
         // A gain that needs no kick would be found again by every one of them.
         let mut has_single_moves = true;
         while recourse.work() < last_work && !self.control.should_stop() {
+            let sweep =
+                self.queue.front().map_or(self.kicked / self.order.len(), |next| next.sweep);
+            let memory = tuning.sweeps[sweep % tuning.sweeps.len()].memory;
+            if std::mem::replace(&mut self.model.memory, memory) != memory {
+                self.model.recentre(centre, cuts);
+                has_single_moves = true;
+            }
             let mut promises = if has_single_moves {
                 self.single_moves(size)
             } else {
@@ -149,12 +154,15 @@ impl<'a> ExactDescent<'a> {
             let noise = [*sweep, kick.0, first_on]
                 .iter()
                 .fold(Stream::new(0), |stream, &key| stream.branch(key as u64));
-            let (order, noise) = (
-                ORDERS[(sweep + tuning.first_order) % ORDERS.len()],
-                (*sweep >= ORDERS.len()).then_some(noise),
-            );
-            let rules =
-                Rules { least_gain: tuning.least_gain * size, radius: ANSWERS, order, noise };
+            let Sweep { order, is_split, .. } = tuning.sweeps[sweep % tuning.sweeps.len()];
+            let kicked_mw = self.model.recourse.forecast.units[self.model.units[kick.0].row].max_mw;
+            let rules = Rules {
+                least_gain: tuning.least_gain * size,
+                radius: ANSWERS,
+                largest_mw: if is_split { kicked_mw } else { f64::INFINITY },
+                order,
+                noise: (*sweep >= tuning.sweeps.len()).then_some(noise),
+            };
             self.model.after_kick(kick, rules, tuning.near_miss * size)
         };
         let promises: Vec<Option<Point>> = parallel::map(&batch, promise).collect();

@@ -83,6 +83,8 @@ pub(super) struct CostModel<'a> {
     /// By free unit, period and state: what taking it has been seen to cost beyond the model, in $.
     pub penalties: Vec<Vec<[f64; 2]>>,
     pub centre: Point,
+    /// How many of each outlook's latest cuts it heeds.
+    pub memory: usize,
 }
 
 /// A commitment, with what the model knows around it.
@@ -140,6 +142,7 @@ impl<'a> CostModel<'a> {
             penalties: vec![vec![[0.0; 2]; problem.periods]; units.len()],
             units,
             centre: Point::default(),
+            memory: problem.tuning.cuts_kept,
         }
     }
 
@@ -208,9 +211,7 @@ impl<'a> CostModel<'a> {
         tables.resize_with(outlooks.len(), Table::default);
         for (index, (table, outlook)) in tables.iter_mut().zip(outlooks).enumerate() {
             let pool = cuts.of(period, index);
-            if table.bases.is_empty()
-                || table.sources.len() > 2 * pool.len() * tuning.cut_multiples.len()
-            {
+            if table.bases.is_empty() || table.sources.len() > 2 * self.memory.min(pool.len()) {
                 *table = Table { parts: vec![Vec::new(); model.choices.len()], ..Table::default() };
                 if let Some(solved) = &centre.solved[period][index] {
                     let cut = Cut::new(outlook.problem, period, solved);
@@ -221,19 +222,21 @@ impl<'a> CostModel<'a> {
             }
             table.give_way(pool.iter());
             let newest = table.sources.last().map_or(0, |source| source.1);
-            for cut in pool.iter().filter(|cut| cut.id > newest) {
-                for &multiple in &tuning.cut_multiples {
-                    let multiple = multiple * outlook.penalty_factor;
-                    let weight = outlook.problem.period_h * outlook.weight * multiple;
-                    table.sources.push((table.bases.len(), cut.id, cut.floor, weight));
-                    self.add_plane(
-                        table,
-                        model,
-                        outlook,
-                        cut,
-                        (multiple, multiple * cut.prices.reserve),
-                    );
-                }
+            for cut in pool
+                .iter()
+                .skip(pool.len().saturating_sub(self.memory))
+                .filter(|cut| cut.id > newest)
+            {
+                let multiple = outlook.penalty_factor;
+                let weight = outlook.problem.period_h * outlook.weight * multiple;
+                table.sources.push((table.bases.len(), cut.id, cut.floor, weight));
+                self.add_plane(
+                    table,
+                    model,
+                    outlook,
+                    cut,
+                    (multiple, multiple * cut.prices.reserve),
+                );
             }
             self.set_heights(table, period);
         }

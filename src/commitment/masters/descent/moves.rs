@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::model::{CostModel, Point};
 use crate::commitment::instance::unit::runs;
+use crate::commitment::problem::tuning::Order;
 use crate::random::Stream;
 
 /// Each unit may move again, so many times, after the others have.
@@ -22,19 +23,11 @@ pub(super) struct Rules {
     pub least_gain: f64,
     /// The most units that may move.
     pub radius: usize,
+    /// Only units under this size may move.
+    pub largest_mw: f64,
     pub order: Order,
     /// If there is one, each unit's merit is multiplied by a random factor.
     pub noise: Option<Stream>,
-}
-
-/// Which moves come first. A descent is greedy, so each order ends in other local optima.
-#[derive(Clone, Copy, PartialEq, Debug, serde::Serialize, serde::Deserialize)] // HACK
-pub(crate) enum Order {
-    /// By their gain for each dollar that they cost at the centre's prices, as in greedy set cover.
-    GainPerCost,
-    /// By their gain for each MWh switched.
-    GainPerMwh,
-    Gain,
 }
 
 /// A free unit, and the pattern that it is forced into.
@@ -129,7 +122,11 @@ impl CostModel<'_> {
         for _ in 0..PASSES {
             let mut promising: Vec<(usize, f64)> = Vec::new();
             for (index, unit) in self.units.iter().enumerate() {
-                if held.iter().any(|&held| self.has_double(point, index, held..held + 1)) {
+                let is_too_large =
+                    self.recourse.forecast.units[unit.row].max_mw >= rules.largest_mw;
+                if is_too_large
+                    || held.iter().any(|&held| self.has_double(point, index, held..held + 1))
+                {
                     continue;
                 } else if self.has_double(point, index, unit.twin..index) {
                     let is_double = |&&(other, _): &&(usize, f64)| {
@@ -242,7 +239,7 @@ impl CostModel<'_> {
                 .iter()
                 .any(|&index| self.best_move(&mut point, index, rules.least_gain).is_some())
         {
-            self.descend(&mut point, rules, &[]);
+            self.descend(&mut point, Rules { largest_mw: f64::INFINITY, ..rules }, &[]);
         }
         (point.gain > rules.least_gain && point.keys != self.centre.keys).then_some(point)
     }

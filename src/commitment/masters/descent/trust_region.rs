@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::super::{Incumbent, Master, Outcome, Proposal, Role};
 use super::model::{CostModel, Estimate, Point};
-use super::moves::{Order, Rules};
+use super::moves::Rules;
 use crate::commitment::cuts::BendersCuts;
+use crate::commitment::problem::tuning::Order;
 use crate::commitment::scenarios::{Recourse, Trial};
 use crate::commitment::schedule::plan::{Plan, Polish};
 use crate::error::Result;
@@ -50,6 +51,7 @@ impl<'a> CutDescent<'a> {
         let rules = Rules {
             least_gain: tuning.least_gain * size,
             radius: self.radius,
+            largest_mw: f64::INFINITY,
             order: Order::GainPerMwh,
             noise: None,
         };
