@@ -22,7 +22,7 @@ class Instance:
 
     case: may be left out if `day` has its own network, as UnitCommitment.jl's do from 0.5 on.
     load: the system's MW in each period, or a table (a path, a DataFrame or a dict of columns).
-        A pandas index of times is checked as a time column is.
+        A pandas index of times is a time column. Other series are aligned to these times.
     units: a table of unit rules. day: a pglib-uc or UnitCommitment.jl file, in place of both.
     profiles: a table of the MW that wind and solar units have. storage: a table of stores.
     period_minutes: the length of a period, a divisor of 60. Rules keep their meaning in hours.

@@ -105,7 +105,8 @@ def stress(
     outages, emergency_rating, emergency_voltage, errors, load_error, draws: as in `commit`.
     redispatch: keep the commitment, and give each of the `scenarios` (default `draws`, or 200) a
         new AC dispatch with no reserve. No day of a table is tried twice.
-    actual: redispatch for a table of what really happened; `date` picks from several days.
+    actual: redispatch for a table of what really happened, at the load's times. `date` picks its
+        day, where the load has no dates.
     executor: a Dask client or a `concurrent.futures` executor, to spread the scenarios over.
     """
     options = dict(locals())

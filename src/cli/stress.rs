@@ -42,8 +42,8 @@ pub(super) struct Args {
     /// How many scenarios to redispatch; no day is tried twice [default: --draws, or 200]
     #[arg(long, value_name = "N", requires = "redispatch", conflicts_with = "draws")]
     scenarios: Option<usize>,
-    /// Redispatch for what really happened: a table of times and available MW. --date, or a date
-    /// in the name of --day, picks from several days
+    /// Redispatch for what really happened: a table of times and available MW. The rows of the
+    /// load's times are taken; --date, or a date in the name of --day, picks the day
     #[arg(long, value_name = "ACTUAL.csv")]
     actual: Option<PathBuf>,
 }

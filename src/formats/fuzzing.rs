@@ -8,7 +8,17 @@ use super::results::windows::parse_window;
 use super::{InstanceFiles, Source, paper30_instance};
 use crate::control::Control;
 use crate::error::Result;
-use crate::{Case, Instance, Loss, Model, Samples, Schedule};
+use crate::stress::{Basis, HOUR_S};
+use crate::{Case, Instance, Loss, Model, Samples, Schedule, Security};
+
+/// The same from noon in London on 2020-03-29, so that a series is aligned by date and zone.
+fn at_noon(instance: &Instance) -> Instance {
+    let (mut dated, mut clock) = (instance.clone(), instance.clock());
+    clock.starts_s.iter_mut().for_each(|start_s| *start_s += 1_585_483_200);
+    (clock.basis, clock.offsets_s) = (Basis::Date, vec![HOUR_S; instance.hours()]);
+    dated.set_clock(clock);
+    dated
+}
 
 /// Gives `bytes` to the parser of one kind of file, for fuzzing. Any result but a panic is right.
 #[doc(hidden)]
@@ -43,18 +53,35 @@ pub fn parse_for_fuzzing(kind: &str, bytes: &[u8]) -> Result<()> {
             .and_then(|stores| instance.set_stores(stores)),
         "profiles" => {
             instance.set_period_minutes(30)?;
-            profiles::apply(&source(), &mut instance, Default::default(), &control)
+            let read =
+                |mut instance: Instance| profiles::apply(&source(), &mut instance, None, &control);
+            read(at_noon(&instance)).or(read(instance))
         }
         "ucjl" => {
             let case = Case::from_bytes(name, bytes).or_else(|_| Case::load("case14"))?;
             Instance::parse_day(name, bytes, case, &control)?.set_period_minutes(20)
         }
         "window" => parse_window(name, bytes).map(drop),
-        "commitment" => source().commitment(&instance, &control).map(drop),
+        "commitment" => {
+            let read = |instance: &Instance| source().commitment(instance, &control).map(drop);
+            read(&at_noon(&instance)).or(read(&instance))
+        }
         "outages" => source().outages(&instance.case, &control).map(drop),
         "contab" => Source::new("input.m", bytes).outages(&instance.case, &control).map(drop),
-        "errors" => source().forecast_errors(&instance.case, &control).map(drop),
-        "actual" => source().actuals(&instance.case, None, &control)?.periods_mw(2, 1.0).map(drop),
+        "errors" => {
+            let errors = Some(source().forecast_errors(&instance.case, &control)?);
+            let security = Security { errors, ..Security::default() };
+            let at_risk = Security { risk: Some(0.3), ..security.clone() };
+            _ = at_noon(&instance).hazards(&at_risk, 0, &control);
+            instance.hazards(&security, 0, &control).map(drop)
+        }
+        "actual" => {
+            let actuals = source().actuals(&instance.case, None, &control)?;
+            let read = |instance: &Instance| {
+                actuals.periods_mw(&instance.clock().slice(0..2), &control).map(drop)
+            };
+            read(&at_noon(&instance)).or(read(&instance))
+        }
         "ranges" => source().ranges(&control).map(drop),
         "samples" => Samples::from_bytes(name, bytes, &control).map(drop),
         "day" => {

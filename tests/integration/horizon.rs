@@ -60,7 +60,7 @@ fn a_wrong_store_is_refused_at_its_cell() {
         ("bus,power_mw,energy_mwh,charge_efficiency\n1,1,1,92", &["'92'", "0.01 to 1"]),
         ("bus,power_mw,energy_mwh,initial_mwh\n1,1,1,2", &["initial_mwh", "0 to its energy_mwh"]),
         ("bus,power_mw,energy_mwh,final_mwh\n1,1,10,9", &["at most 6.00 MWh"]),
-        ("bus,power_kw,energy_mwh\n1,1,1", &["did you mean 'power_mw'"]),
+        ("bus,power_mv,energy_mwh\n1,1,1", &["did you mean 'power_mw'"]),
         ("bus,power_mw,energy_mwh,efficiency\n1,1,1,0.9", &["round_trip_efficiency"]),
     ] {
         folder.write("storage.csv", table).says(

@@ -20,6 +20,7 @@ use crate::error::{Error, Result, require};
 use crate::grid::{Bus, BusKind, Case, Complex, Outage};
 use crate::limits;
 use crate::opf::check_shed_price;
+use crate::stress::Clock;
 
 /// A network, its units' rules, and its load and reserve in each period.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -40,6 +41,9 @@ pub struct Instance {
     /// The outages that its file lists.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) contingencies: Vec<Outage>,
+    /// `None` if its periods are only counted, from midnight.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) clock: Option<Clock>,
 }
 
 impl Instance {
@@ -76,6 +80,7 @@ impl Instance {
             switched_shunts: false,
             stores: Vec::new(),
             contingencies: Vec::new(),
+            clock: None,
             horizon,
             case,
             loads,
@@ -150,7 +155,7 @@ impl Instance {
             fixed: unit.fixed.iter().skip(periods.start).take(periods.len()).copied().collect(),
             ..unit.clone()
         };
-        Self {
+        let mut part = Self {
             case: self.case.clone(),
             horizon: Horizon { periods: periods.len(), ..self.horizon },
             units: self.units.iter().map(sliced).collect(),
@@ -158,8 +163,24 @@ impl Instance {
             reserve_mw: self.reserve_mw[periods.clone()].to_vec(),
             stores: self.stores.clone(),
             contingencies: self.contingencies.clone(),
+            clock: None,
             ..*self
-        }
+        };
+        part.set_clock(self.clock().slice(periods));
+        part
+    }
+
+    /// When each period begins.
+    pub(crate) fn clock(&self) -> Clock {
+        self.clock.clone().unwrap_or_else(|| self.counted_clock())
+    }
+
+    pub(crate) fn set_clock(&mut self, clock: Clock) {
+        self.clock = (clock != self.counted_clock()).then_some(clock);
+    }
+
+    fn counted_clock(&self) -> Clock {
+        Clock::counted(self.horizon.periods, 60 * self.horizon.minutes() as i64)
     }
 
     pub(crate) fn load_mw(&self, period: usize) -> f64 {

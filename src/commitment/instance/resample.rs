@@ -62,7 +62,9 @@ impl Instance {
         self.loads = (0..new.periods).map(loads).collect();
         self.reserve_mw =
             (0..new.periods).map(|period| mean(&|own| self.reserve_mw[own], period)).collect();
+        let clock = self.clock().resampled(60 * minutes as i64);
         self.horizon = new;
+        self.set_clock(clock);
         Ok(())
     }
 }

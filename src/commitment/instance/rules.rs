@@ -38,7 +38,8 @@ pub struct UnitRules {
     pub startup_limit_mw: Option<f64>,
     /// The same in the last hour of a run.
     pub shutdown_limit_mw: Option<f64>,
-    /// Positive: it has been on for so long. Negative: off. Only whole periods count.
+    /// Positive: it has been on for so long. Negative: off. What is left of a minimum time is
+    /// rounded up to whole periods.
     pub initial_h: Option<f64>,
     /// Its output before the first period. Without `initial_h`, any but 0 means that it is on.
     pub initial_mw: Option<f64>,
@@ -224,7 +225,7 @@ impl UnitRules {
                 "initial_h",
                 "does not fit; give the hours on (positive), or the hours off (negative) with no output",
             )?;
-            let periods = (hours.abs() * horizon.per_hour() as f64 + 1e-9) as usize;
+            let periods = self.periods_served(hours, unit, horizon);
             (unit.initially_on, unit.initial_periods) =
                 (hours > 0.0, periods.min(LONG_AGO_PERIODS));
         } else if let Some(is_on) = produces.filter(|&is_on| is_on != unit.initially_on) {
@@ -237,6 +238,31 @@ impl UnitRules {
             "initial_mw",
             format!("is outside the unit's {low} to {high} MW; correct it"),
         )
+    }
+
+    /// The initial time in periods. A part of one counts if every time that is still running has
+    /// such a part too: 1.5 h into 2.5 h, one hour is left, and not 3 less 1.
+    fn periods_served(&self, initial_h: f64, unit: &Unit, horizon: Horizon) -> usize {
+        let whole = (initial_h.abs() * horizon.per_hour() as f64 + 1e-9) as usize;
+        let mut times_h = Vec::new();
+        if initial_h > 0.0 {
+            times_h.push(self.min_up_h.unwrap_or(horizon.hours_of(unit.min_up_periods)));
+        } else {
+            times_h.push(self.min_down_h.unwrap_or(horizon.hours_of(unit.min_down_periods)));
+            let lags_h: Vec<f64> = match &self.startup_costs {
+                Some(starts) => starts.iter().map(|start| start.0).collect(),
+                None => unit.startup_costs.iter().map(|start| horizon.hours_of(start.0)).collect(),
+            };
+            // A lag within the minimum time has passed at any start.
+            let least_h = times_h[0];
+            times_h.extend(lags_h.into_iter().skip(1).filter(|&lag_h| lag_h > least_h));
+        }
+        let served = |time_h: f64| {
+            let left_h = time_h - initial_h.abs();
+            horizon.periods_up(time_h) - if left_h > 1e-9 { horizon.periods_up(left_h) } else { 0 }
+        };
+        let running = times_h.into_iter().filter(|&time_h| horizon.periods_up(time_h) > whole);
+        running.map(served).min().unwrap_or(whole).max(whole)
     }
 
     fn set_duty(&self, unit: &mut Unit, horizon: Horizon) -> Result<(), Flaw> {

@@ -1,7 +1,7 @@
 //! The readers, on tables as people write them.
 
 use crate::formats::Source;
-use crate::stress::Site;
+use crate::stress::{Clock, DAY_S, HOUR_S, Site};
 use crate::{Case, Control, ForecastErrors, Outages, Result};
 
 /// Branch 7 joins buses 3 and 24, and 25 and 26 both join 15 and 21.
@@ -82,12 +82,18 @@ fn columns_name_units_and_loads_or_are_refused() {
     let sites: Vec<Site> = table.columns.iter().map(|own| own.1).collect();
     assert_eq!(sites, [Site::Unit(0), Site::Unit(1), Site::System, Site::Area(2), Site::Bus(7)]);
     assert_eq!(table.rows_mw, [[1.0, 2.0, 3.0, 4.0, -5.0]]);
+    assert_eq!(errors("load_mw,Remarks\n1,cold\n").unwrap().table.unwrap().rows_mw, [[1.0]]);
     for (text, cause) in [
         ("load_mw,West wnd\n1,2\n", "'West wnd' matches no unit, area or bus"),
         ("load_mw,West wnd\n1,2\n", "did you mean 'West wind'"),
         ("load_mw,area_9\n1,2\n", "'area_9' matches no"),
         ("load_mw,bus_25\n1,2\n", "'bus_25' matches no"),
         ("load_mw,3\n1,2\n", "'3' matches no"),
+        ("Load (%)\n1\n", "not plainly in MW"),
+        (
+            "time,load_mw,kind\n2021-03-01 01:00,1,low\n2021-03-01 01:00,2,high\n",
+            "'kind' matches no",
+        ),
         ("gen_3,coal_1\n1,2\n", "mean the same"),
         ("load_mw,bus_7\n1,2\n3,\n", "line 3"),
     ] {
@@ -104,17 +110,28 @@ fn days_may_be_skipped_and_finer_rows_are_averaged() {
     let rows = [9, 2].into_iter().flat_map(|day| (0..4).map(move |half| row(day, half)));
     let text = format!("time,load_mw\n{}", rows.collect::<String>());
     let table = errors(&text).unwrap().table.unwrap();
-    let days = table.midnights_s();
-    assert_eq!(table.day_name(days[1]), "2021-03-09");
-    assert_eq!(table.periods_mw(days[0], 2, 1.0).unwrap(), [[200.5], [202.5]]);
-    assert_eq!(table.periods_mw(days[1], 3, 0.25).unwrap(), [[900.0], [900.0], [901.0]]);
-    assert_eq!(table.periods_mw(days[0], 3, 1.0), None);
+    let days = table.times.days_of(0..8);
+    assert_eq!(table.times.day_name(days[1]), "2021-03-09");
+    assert_eq!(table.mean_mw(days[0] * DAY_S + HOUR_S, HOUR_S).unwrap(), [202.5]);
+    assert_eq!(table.mean_mw(days[1] * DAY_S + 900, 900).unwrap(), [900.0]);
+    assert_eq!(table.mean_mw(days[0] * DAY_S + 2 * HOUR_S, HOUR_S), None);
 
-    let actual = |date| Source::new("a.csv", &*text).actuals(&case(), date, &Control::default());
-    assert_eq!(actual(Some("2021-03-09")).unwrap().periods_mw(1, 1.0).unwrap().1, [[900.5]]);
-    assert!(actual(None).unwrap().periods_mw(1, 1.0).unwrap_err().to_string().contains("--date"));
+    let (control, hour) = (Control::default(), Clock::counted(1, HOUR_S));
+    let actual = |date| Source::new("a.csv", &*text).actuals(&case(), date, &control);
+    assert_eq!(
+        actual(Some("2021-03-09")).unwrap().periods_mw(&hour, &control).unwrap().1,
+        [[900.5]]
+    );
+    assert!(
+        actual(None)
+            .unwrap()
+            .periods_mw(&hour, &control)
+            .unwrap_err()
+            .to_string()
+            .contains("--date")
+    );
     assert!(actual(Some("2021-03-03")).unwrap_err().to_string().contains("2021-03-02, 2021-03-09"));
 
     let stacked = errors("hour,load_mw\n1,1\n2,2\n3,3\n1,4\n2,5\n3,6\n").unwrap().table.unwrap();
-    assert_eq!(stacked.periods_mw(stacked.midnights_s()[1], 2, 1.0).unwrap(), [[4.0], [5.0]]);
+    assert_eq!(stacked.mean_mw(DAY_S + HOUR_S, HOUR_S).unwrap(), [5.0]);
 }

@@ -4,13 +4,14 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use super::units::find_generators;
-use crate::commitment::{Duty, Instance, Unit};
+use crate::commitment::{Duty, Horizon, Instance, Unit};
 use crate::control::Control;
 use crate::error::{Result, some_of};
 use crate::formats::Source;
 use crate::formats::io::table::{
-    Period, Row, Table, Wanted, is_time, is_time_column, key_of, numbered,
+    Period, Row, Spans, Table, Use, is_time, is_time_column, key_of, numbered,
 };
+use crate::stress::{Basis, Clock, DAY_S, HOUR_S};
 
 /// Reads a commitment as `on[period][generator row]`. Columns go by a unit's name or row
 /// (`gen_3`). Units that have no choice may be left out. An hourly row covers all its periods.
@@ -105,17 +106,13 @@ fn parse(source: &Source, instance: &Instance, control: &Control) -> Result<Vec<
         return rows.flat_map(|row| std::iter::repeat_n(row, repeats)).map(states).collect();
     }
     let values: Vec<usize> = columns.iter().flatten().copied().collect();
-    let rows: Vec<&Row> = table.rows.iter().collect();
-    let period_s = 60 * horizon.minutes() as i64;
-    let mut timeline = table.timeline(&rows, Wanted { date: None, period_s, values: &values })?;
-    if are_periods(rows.len())
-        && !timeline.is_dated
-        && timeline.periods.len() == rows.len() * per_hour
-    {
-        timeline.periods = timeline.periods.into_iter().step_by(per_hour).collect();
-        timeline.notes = vec![format!("its rows are taken for the load's {}", horizon.length())];
+    let clock = instance.clock();
+    let spans = table.spans(&values, Use::Horizon { period_s: clock.period_s }, clock.day())?;
+    let are_numbered_as_hours = spans.times.length_s() == table.rows.len() as i64 * HOUR_S;
+    if are_periods(table.rows.len()) && !spans.times.is_dated && are_numbered_as_hours {
+        table.warn(format!("its rows are taken for the load's {}", horizon.length()));
+        return spans.rows().map(|(row, _)| states(row)).collect();
     }
-    timeline.notes.iter().for_each(|note| table.warn(note));
     let steady = |period: &Period<'_>| {
         let first = states(period.shares[0].row)?;
         for share in &period.shares[1..] {
@@ -131,5 +128,24 @@ fn parse(source: &Source, instance: &Instance, control: &Control) -> Result<Vec<
         }
         Ok(first)
     };
-    timeline.periods.iter().map(steady).collect()
+    periods(&table, &spans, instance)?.iter().map(steady).collect()
+}
+
+/// The rows of the horizon's times. Where either only counts its hours, all the rows in order.
+fn periods<'t>(
+    table: &Table<'_>,
+    spans: &Spans<'t>,
+    instance: &Instance,
+) -> Result<Vec<Period<'t>>> {
+    let (times, clock) = (&spans.times, instance.clock());
+    if times.counts_from_first_hour() || clock.basis == Basis::Count {
+        let periods = (times.length_s() as u64).div_ceil(clock.period_s as u64) as usize;
+        Instance::check_horizon(&instance.case, Horizon { periods, ..instance.horizon })
+            .map_err(|error| table.header_error(error))?;
+        return table.aligned(spans, &Clock::counted(periods, clock.period_s), None);
+    }
+    // One day's commitment may well be tried on the load of another.
+    let first_day = times.spans_s[0].0.div_euclid(DAY_S);
+    let is_of_another_day = times.is_dated && clock.day().is_some_and(|day| !times.has_day(day));
+    table.aligned(spans, &clock, is_of_another_day.then_some(first_day))
 }

@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 
-use super::profiles::LoadTimes;
 use super::{load, profiles, storage, units};
 use crate::commitment::Instance;
 use crate::control::Control;
@@ -82,13 +81,13 @@ impl Instance {
                     && files.filters.is_empty()),
             "--column, --reserve-column, --where and --sheet pick from a load table; give --load too"
         );
-        let (mut instance, start_s) = match (&files.load, &files.day) {
+        let mut instance = match (&files.load, &files.day) {
             (Some(path), None) => load::parse(&*files.source(path)?, case, files, control)?,
             (None, Some(path)) if files.units.is_none() => {
                 let source = files.source(path)?;
-                (Self::parse_day(&source.name, &source.bytes, case, control)?, None)
+                Self::parse_day(&source.name, &source.bytes, case, control)?
             }
-            (None, None) if is_paper30 => (paper, None),
+            (None, None) if is_paper30 => paper,
             (None, None) => {
                 return Err(Error::Input(format!(
                     "{} has no hourly load; give --load LOAD.csv or --day PGLIB_UC.json",
@@ -102,7 +101,7 @@ impl Instance {
         };
         files.period_minutes.map_or(Ok(()), |minutes| instance.set_period_minutes(minutes))?;
         files.hours.map_or(Ok(()), |hours| instance.keep_hours(hours))?;
-        instance.apply_tables(files, start_s, control)?;
+        instance.apply_tables(files, control)?;
         let shed_price = files.shed_price.or(is_paper30.then_some(PAPER30_SHED_PRICE));
         shed_price.map_or(Ok(()), |price| instance.set_shed_price(price))?;
         instance.set_switched_shunts(files.switched_shunts);
@@ -113,21 +112,17 @@ impl Instance {
     /// tables leave out stay as they are, and the stores are replaced. On an error nothing changes.
     pub fn update(&mut self, files: &InstanceFiles, control: &Control) -> Result<()> {
         let mut changed = self.clone();
-        changed.apply_tables(files, None, control).map(|()| *self = changed)
+        changed.apply_tables(files, control).map(|()| *self = changed)
     }
 
-    fn apply_tables(
-        &mut self,
-        files: &InstanceFiles,
-        start_s: Option<i64>,
-        control: &Control,
-    ) -> Result<()> {
+    fn apply_tables(&mut self, files: &InstanceFiles, control: &Control) -> Result<()> {
         if let Some(path) = &files.units {
             units::apply(&*files.source(path)?, self, control)?;
         }
         if let Some(path) = &files.profiles {
-            let times = LoadTimes { date: files.date.as_deref(), start_s };
-            profiles::apply(&*files.source(path)?, self, times, control)?;
+            // The load has been read for that date, and its times hold.
+            let date = files.date.as_deref().filter(|_| files.load.is_none());
+            profiles::apply(&*files.source(path)?, self, date, control)?;
         }
         if let Some(path) = &files.storage {
             let source = files.source(path)?;

@@ -3,22 +3,24 @@
 use std::collections::BTreeMap;
 
 use super::files::InstanceFiles;
-use super::load_columns::{LoadColumns, Power, Scope, knows};
+use super::load_columns::{LoadColumns, Scope, knows};
 use crate::commitment::{Horizon, Instance};
 use crate::control::Control;
 use crate::error::{Result, some_of};
 use crate::formats::Source;
-use crate::formats::io::table::{Period, Row, Table, Timeline, Wanted, key_of};
+use crate::formats::io::table::{
+    Measure, Period, Power, Row, RowLimit, Table, Timeline, Wanted, key_of,
+};
 use crate::grid::{Case, Complex};
+use crate::limits;
 
-/// `files` says which sheet, column, rows and date to read. Also gives the start on the wall
-/// clock, if the table has dates.
+/// `files` says which sheet, column, rows and date to read.
 pub(crate) fn parse(
     source: &Source,
     case: Case,
     files: &InstanceFiles,
     control: &Control,
-) -> Result<(Instance, Option<i64>)> {
+) -> Result<Instance> {
     let minutes = Horizon::new(0, files.period_minutes.unwrap_or(60))?.minutes();
     let named = files
         .column
@@ -27,7 +29,15 @@ pub(crate) fn parse(
         .chain(files.filters.iter().map(|filter| &filter.0));
     let named: Vec<String> = named.map(|name| key_of(name)).filter(|key| !key.is_empty()).collect();
     let knows = |key: &str| knows(key) || named.iter().any(|own| own == key);
-    let table = &Table::read(source, files.sheet.as_deref(), &knows, control)?;
+    let remedy = format!(
+        "the limit of a horizon is {} hours, so pick rows with --date or --where",
+        limits::HOURS
+    );
+    let limit = match files.date.is_none() && files.filters.is_empty() {
+        true => RowLimit::new(limits::HORIZON_ROWS, &remedy),
+        false => Table::any_rows(),
+    };
+    let table = &Table::read_within(source, files.sheet.as_deref(), limit, &knows, control)?;
     let mut series = table.series(&files.filters)?;
     let first = series.values().next().expect("some row passes the filters");
     let columns = LoadColumns::find(table, first, &case, files)?;
@@ -39,7 +49,7 @@ pub(crate) fn parse(
         period_s: 60 * minutes as i64,
         values: &columns.all(),
     };
-    let Timeline { periods, columns: times, is_dated, .. } = join_series(table, &series, wanted)?;
+    let Timeline { periods, columns: times, clock, .. } = join_series(table, &series, wanted)?;
     columns.check_unused(table, |column| {
         wanted.values.contains(&column)
             || times.contains(&column)
@@ -49,7 +59,7 @@ pub(crate) fn parse(
         .map_err(|error| table.header_error(error))?;
 
     let is_finer = periods.iter().flat_map(|period| &period.shares).any(|own| own.length_h < 1.0);
-    if is_finer && columns.loads.values().any(|power| power.is_energy) {
+    if is_finer && columns.loads.values().any(|power| power.measure() == Measure::Energy) {
         table.warn("the load is given as energy, so each row's is divided by its length");
     }
     let loads = bus_loads(table, &case, &columns.loads, &periods)?;
@@ -67,7 +77,8 @@ pub(crate) fn parse(
         };
         instance.reserve_mw = periods.iter().map(mean).collect::<Result<_>>()?;
     }
-    Ok((instance, is_dated.then(|| periods[0].wall_s)))
+    instance.set_clock(clock);
+    Ok(instance)
 }
 
 /// The place of a value that is the sum of all the others, to the rounding of a printed table.

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use super::files::InstanceFiles;
 use crate::error::{Error, Result};
 use crate::formats::io::table::{
-    Row, Table, is_among, is_missing, is_time_column, key_of, numbered, resembles,
+    Measure, Power, Row, Table, is_among, is_missing, is_power_unit, is_time_column, is_unit_word,
+    numbered, resembles,
 };
 use crate::grid::Case;
 
@@ -20,16 +21,6 @@ const TOTAL_WORDS: &str = "total system systemtotal ercot nyiso caiso pjm rto nd
 const OTHER_WORDS: &str = "id type area zone factor response price cost shed peak min max error \
     adjustment pump percent pct mvar mva pu u h w reactive";
 const FORECAST_PARTS: [&str; 3] = ["forecast", "ahead", "fcst"];
-/// Each unit in MW or MWh, and whether it is energy.
-const UNITS: [(&str, f64, bool); 6] = [
-    ("mw megawatts", 1.0, false),
-    ("kw kilowatts", 1e-3, false),
-    ("gw gigawatts", 1e3, false),
-    ("mwh megawatthours", 1.0, true),
-    ("kwh", 1e-3, true),
-    ("gwh", 1e3, true),
-];
-const OTHER_UNITS: &str = "percent pct mvar mva pu u w";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Scope {
@@ -47,49 +38,6 @@ enum Rank {
     Forecast,
 }
 
-/// A column of power, or of each row's energy.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Power {
-    pub column: usize,
-    scale: f64,
-    pub is_energy: bool,
-}
-
-impl Power {
-    pub fn mw(self, table: &Table<'_>, row: &Row, length_h: f64) -> Result<f64> {
-        Ok(table.number(row, self.column)? * self.scale
-            / if self.is_energy { length_h } else { 1.0 })
-    }
-
-    /// The unit is in the header or under it, or in a column of its own, and is else MW.
-    fn of(table: &Table<'_>, column: usize, row: &Row) -> Result<Self> {
-        let (key, name) = (&table.keys[column], table.header.text(column));
-        let is_units = |own: &str| {
-            let own = own.strip_prefix(key.as_str()).unwrap_or(own).trim_start_matches('_');
-            ["unit", "units", "uom"].contains(&own)
-        };
-        let beside =
-            table.keys.iter().position(|own| is_units(own)).map(|own| key_of(row.text(own)));
-        let words = || key.split('_').chain(beside.as_deref());
-        let mut units = UNITS.iter().filter(|unit| words().any(|word| is_among(unit.0, word)));
-        let (unit, other) = (units.next(), units.next());
-        let is_other = words().any(|word| is_among(OTHER_UNITS, word)) || name.contains('%');
-        if other.is_some() || (is_other && unit.is_none()) {
-            let cause = format!(
-                "'{name}' is not plainly in MW, kW, GW or MWh; convert it, and give one unit"
-            );
-            return Err(table.header_error(cause));
-        }
-        let &(spellings, scale, is_energy) = unit.unwrap_or(&UNITS[0]);
-        if scale != 1.0 {
-            let unit =
-                spellings.split(' ').next().unwrap_or_default().replace('w', "W").replace('g', "G");
-            table.warn(format!("'{name}' is in {unit}, and is converted to MW"));
-        }
-        Ok(Self { column, scale, is_energy })
-    }
-}
-
 pub(super) struct LoadColumns {
     /// They are all of one kind.
     pub loads: BTreeMap<Scope, Power>,
@@ -97,8 +45,7 @@ pub(super) struct LoadColumns {
 }
 
 fn without_unit(key: &str) -> String {
-    let is_unit = |word: &&str| UNITS.iter().any(|unit| is_among(unit.0, word));
-    key.split('_').filter(|word| !is_unit(word)).collect::<Vec<_>>().join("_")
+    key.split('_').filter(|word| !is_power_unit(word)).collect::<Vec<_>>().join("_")
 }
 
 fn place_of(key: &str) -> Option<Scope> {
@@ -145,7 +92,10 @@ impl LoadColumns {
             Some(name) => BTreeMap::from([(Scope::System, table.named_column(name)?)]),
             None => by_name(table, rows, case)?,
         };
-        let power = |column| Power::of(table, column, rows[0]);
+        let power = |column| match table.power(column, &table.keys[column], rows[0])? {
+            power if power.measure() == Measure::Percent => Err(table.not_megawatts(column)),
+            power => Ok(power),
+        };
         let reserve = match &files.reserve_column {
             Some(name) => Some(table.named_column(name)?),
             None => table.column_where(is_reserve)?,
@@ -155,7 +105,8 @@ impl LoadColumns {
     }
 
     pub fn all(&self) -> Vec<usize> {
-        self.loads.values().chain(&self.reserve).map(|power| power.column).collect()
+        let powers = self.loads.values().chain(&self.reserve);
+        powers.flat_map(|power| [Some(power.column), power.beside]).flatten().collect()
     }
 
     /// Refuses what could be a misspelt reserve, bus or area, and warns of other unused columns.
@@ -163,6 +114,13 @@ impl LoadColumns {
         let is_by_place = !self.loads.contains_key(&Scope::System);
         for column in (0..table.keys.len()).filter(|&column| !is_used(column)) {
             let name = without_unit(&table.keys[column]);
+            let stem =
+                name.split('_').filter(|word| !is_unit_word(word)).collect::<Vec<_>>().join("_");
+            if (is_by_place && place_of(&stem).is_some())
+                || (self.reserve.is_none() && is_reserve(&stem))
+            {
+                return Err(table.not_megawatts(column));
+            }
             let kind = name.trim_end_matches(|c: char| c.is_ascii_digit());
             let meant = match kind.len() < name.len() {
                 true if is_by_place => [("bus", "bus_7"), ("area", "area_1")].as_slice(),
@@ -192,10 +150,7 @@ fn by_name(table: &Table<'_>, rows: &[&Row], case: &Case) -> Result<BTreeMap<Sco
             row.text(column).contains(|c: char| c.is_ascii_digit()) && is_number(row.text(column))
         })
     };
-    let rank = |column: usize| {
-        let is_share = table.header.text(column).contains('%');
-        Some((rank_of(&table.keys[column]).filter(|_| !is_share)?, column))
-    };
+    let rank = |column: usize| Some((rank_of(&table.keys[column])?, column));
     let (mut ranked, unfilled): (Vec<_>, Vec<_>) =
         (0..table.keys.len()).filter_map(rank).partition(|own| holds_numbers(own.1));
     // A load column with no number in it is a fault to name, and no reason to take another.

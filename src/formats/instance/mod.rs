@@ -6,6 +6,7 @@ pub(super) mod load;
 mod load_columns;
 pub(super) mod pglib_uc;
 pub(super) mod profiles;
+pub(super) mod series;
 pub(super) mod storage;
 #[cfg(test)]
 mod tests;

@@ -2,38 +2,29 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use super::series::{Named, name_and_unit};
 use super::units::find_generators;
 use crate::commitment::Instance;
 use crate::control::Control;
 use crate::error::{Result, some_of};
 use crate::formats::Source;
 use crate::formats::io::table::{
-    Period, Row, Table, Timeline, Wanted, is_time, is_time_column, key_of, numbered,
+    Measure, Period, Power, Table, Use, is_time, is_time_column, key_of, numbered, parse_day,
 };
 use crate::grid::Case;
 
-/// What a header may have after its unit's name, and whether that makes it the minimum.
-const ENDINGS: [(&str, bool); 6] = [
-    ("", false),
-    ("_mw", false),
-    ("_max", false),
-    ("_max_mw", false),
-    ("_min", true),
-    ("_min_mw", true),
-];
-
-/// The times that the load was read for.
+/// A unit's columns.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct LoadTimes<'a> {
-    pub date: Option<&'a str>,
-    /// The start of the first period on the wall clock, if the load has dates.
-    pub start_s: Option<i64>,
+struct Limits {
+    max: Option<Power>,
+    min: Option<Power>,
 }
 
+/// `date` picks the first day for a horizon that has none.
 pub(crate) fn apply(
     source: &Source,
     instance: &mut Instance,
-    load: LoadTimes<'_>,
+    date: Option<&str>,
     control: &Control,
 ) -> Result<()> {
     let names: HashSet<String> =
@@ -42,36 +33,21 @@ pub(crate) fn apply(
         (name.contains(char::is_alphabetic) && names.contains(name))
             || ["gen", "g", "unit"].iter().any(|prefix| numbered(name, prefix).is_some())
     };
-    let knows = |key: &str| is_time_column(key) || stems(key).any(|(name, _)| is_unit(name));
+    let knows = |key: &str| is_time_column(key) || super::series::stems(key).any(is_unit);
     let table = &Table::read(source, None, &knows, control)?;
     table.require_rows()?;
     let units = find_columns(table, &instance.case)?;
-    let values: Vec<usize> = units.values().flatten().flatten().copied().collect();
-    let periods = periods_of_load(table, &values, instance, load)?;
+    let powers = units.values().flat_map(|limits| [limits.max, limits.min]).flatten();
+    let values: Vec<usize> = powers.map(|power| power.column).collect();
+    let (clock, day) = (instance.clock(), date.map(parse_day).transpose()?);
+    let spans =
+        table.spans(&values, Use::Horizon { period_s: clock.period_s }, day.or(clock.day()))?;
+    let periods = table.aligned(&spans, &clock, day)?;
     let mut above_capacity = Vec::new();
-    for (&row, &[max_column, min_column]) in &units {
-        let name = instance.case.generator_label(row);
-        let max_column = max_column.ok_or_else(|| {
-            table.header_error(format!(
-                "{name} has a minimum alone; add a column '{name}' of its MW available"
-            ))
-        })?;
-        let (mut min_mw, mut max_mw) = (Vec::new(), Vec::new());
-        for period in &periods {
-            let least = |row: &Row| min_column.map_or(Ok(0.0), |column| table.number(row, column));
-            min_mw.push(period.mean(|share| least(share.row))?);
-            max_mw.push(period.mean(|share| {
-                match (least(share.row)?, table.number(share.row, max_column)?) {
-                    (low, high) if low <= high => Ok(high),
-                    (low, _) => Err(table.cell_error(
-                        share.row,
-                        max_column,
-                        format!("is under the minimum of {low} MW; correct it"),
-                    )),
-                }
-            })?);
-        }
-        let capacity_mw = instance.units[row].nameplate_mw;
+    for (&row, limits) in &units {
+        let (name, capacity_mw) =
+            (instance.case.generator_label(row), instance.units[row].nameplate_mw);
+        let (min_mw, max_mw) = limits.by_period(table, &periods, &name, capacity_mw)?;
         if capacity_mw > 0.0 && max_mw.iter().any(|&mw| mw > 1.001 * capacity_mw) {
             above_capacity.push(name);
         }
@@ -89,34 +65,78 @@ pub(crate) fn apply(
     };
     if units.keys().all(is_share) && units.keys().any(|&row| instance.units[row].max_mw > 0.0) {
         table.warn(
-            "no value is above 1, yet they are read as MW; multiply shares by each unit's capacity",
+            "no value is above 1 MW; if they are shares of capacity, give them in percent, with (%) in the header",
         );
     }
     Ok(())
 }
 
-/// The names that a header could hold, each with whether it is then a minimum.
-fn stems(key: &str) -> impl Iterator<Item = (&str, bool)> {
-    ENDINGS.iter().filter_map(|&(ending, is_minimum)| Some((key.strip_suffix(ending)?, is_minimum)))
+impl Limits {
+    /// The minimum and the maximum. Percentages are of the capacity.
+    fn by_period(
+        self,
+        table: &Table<'_>,
+        periods: &[Period<'_>],
+        name: &str,
+        capacity_mw: f64,
+    ) -> Result<(Vec<f64>, Vec<f64>)> {
+        let max = self.max.ok_or_else(|| {
+            table.header_error(format!(
+                "{name} has a minimum alone; add a column '{name}' of its MW available"
+            ))
+        })?;
+        let scale = |power: Power| match power.measure() {
+            Measure::Percent if capacity_mw > 0.0 && capacity_mw.is_finite() => {
+                let label = table.label(power.column);
+                table.warn(format!("{label} is taken as a share of its Pmax, {capacity_mw} MW"));
+                Ok(capacity_mw)
+            }
+            Measure::Percent => Err(table
+                .header_error(format!("{name} has no Pmax for its percentages to be of; give MW"))),
+            _ => Ok(1.0),
+        };
+        let (max_scale, min_scale) = (scale(max)?, self.min.map_or(Ok(1.0), scale)?);
+        let (mut min_mw, mut max_mw) = (Vec::new(), Vec::new());
+        for period in periods {
+            let least = |row, length_h| {
+                self.min
+                    .map_or(Ok(0.0), |min| min.mw(table, row, length_h).map(|mw| mw * min_scale))
+            };
+            let (mut low_sum, mut high_sum) = (0.0, 0.0);
+            for share in &period.shares {
+                let low = least(share.row, share.length_h)?;
+                let high = max.mw(table, share.row, share.length_h)? * max_scale;
+                if low > high {
+                    let cause = format!("is under the minimum of {low} MW; correct it");
+                    return Err(table.cell_error(share.row, max.column, cause));
+                }
+                (low_sum, high_sum) =
+                    (low_sum + share.weight * low, high_sum + share.weight * high);
+            }
+            min_mw.push(low_sum);
+            max_mw.push(high_sum);
+        }
+        Ok((min_mw, max_mw))
+    }
 }
 
-/// By generator row, the columns of its maximum and its minimum.
-fn find_columns(table: &Table<'_>, case: &Case) -> Result<BTreeMap<usize, [Option<usize>; 2]>> {
-    let mut units: BTreeMap<usize, [Option<usize>; 2]> = BTreeMap::new();
-    let mut unused = Vec::new();
+/// By generator row.
+fn find_columns(table: &Table<'_>, case: &Case) -> Result<BTreeMap<usize, Limits>> {
+    let (mut units, mut unused) = (BTreeMap::<usize, Limits>::new(), Vec::new());
+    let (first, mut besides) = (&table.rows[0], Vec::new());
     for (column, key) in table.keys.iter().enumerate().filter(|(_, key)| !key.is_empty()) {
-        let (label, first) = (table.header.text(column), &table.rows[0]);
-        let whole = (!key.ends_with("_mw") || *key == key_of(label)).then_some((label, false));
-        let mut found = whole
-            .into_iter()
-            .chain(stems(key))
-            .map(|(name, is_minimum)| (find_generators(case, name), is_minimum));
-        match found.find(|own| !own.0.is_empty()) {
+        match name_and_unit(table, column, case, |name| find_generators(case, name)) {
             _ if is_time(first.text(column)) => {}
-            Some((rows, is_minimum)) if rows.len() == 1 => {
-                let slot = &mut units.entry(rows[0]).or_default()[usize::from(is_minimum)];
-                slot.replace(column)
-                    .map_or(Ok(()), |earlier| Err(table.same_columns(earlier, column)))?;
+            Some(Named { meanings, ending }) if meanings.len() == 1 => {
+                let (limits, power) =
+                    (units.entry(meanings[0]).or_default(), table.power(column, ending, first)?);
+                let is_minimum = ending.split('_').any(|word| word == "min");
+                besides.extend(power.beside);
+                if let Some(earlier) =
+                    if is_minimum { &mut limits.min } else { &mut limits.max }.replace(power)
+                {
+                    return Err(table.same_columns(earlier.column, column));
+                }
             }
             None if is_time_column(key) => {}
             // A remark, or the load in the same table, is passed over; a misspelt unit is not.
@@ -127,7 +147,8 @@ fn find_columns(table: &Table<'_>, case: &Case) -> Result<BTreeMap<usize, [Optio
             }
             _ => {
                 return Err(table.header_error(format!(
-                    "'{label}' is not one generator of {}; give its name, or gen_1 to gen_{}, and '_min' after it for a minimum",
+                    "{} is not one generator of {}; give its name, or gen_1 to gen_{}, and '_min' after it for a minimum",
+                    table.label(column),
                     case.name,
                     case.generators.len()
                 )));
@@ -139,41 +160,6 @@ fn find_columns(table: &Table<'_>, case: &Case) -> Result<BTreeMap<usize, [Optio
             "no column names a unit; add one of MW for each, by its name or as gen_1",
         ));
     }
-    table.check_unused(|column| !unused.contains(&column), &[]).map(|()| units)
-}
-
-/// The table's periods that go with the load's: by their dates if both have them, else the first.
-fn periods_of_load<'t>(
-    table: &'t Table<'_>,
-    values: &[usize],
-    instance: &Instance,
-    load: LoadTimes<'_>,
-) -> Result<Vec<Period<'t>>> {
-    let (rows, horizon): (Vec<&Row>, _) = (table.rows.iter().collect(), instance.horizon);
-    let read = |date| {
-        table.timeline(&rows, Wanted { date, period_s: 60 * horizon.minutes() as i64, values })
-    };
-    let Timeline { mut periods, is_dated, notes, .. } = read(load.date)
-        .or_else(|error| read(None).ok().filter(|own| !own.is_dated).ok_or(error))?;
-    notes.iter().for_each(|note| table.warn(note));
-    if let Some(start_s) = load.start_s.filter(|_| is_dated) {
-        let first = periods.iter().position(|period| period.wall_s == start_s);
-        let cause = "no row covers the load's first time; give the same dates and time zone";
-        periods.drain(..first.ok_or_else(|| table.header_error(cause))?);
-    } else if periods.len() > horizon.periods {
-        table.warn(format!(
-            "it is longer than the load, so its first {} are read",
-            horizon.length()
-        ));
-    }
-    if periods.len() < horizon.periods {
-        let cause = format!(
-            "it covers only {} of the load's {}; add rows, or give --hours",
-            periods.len(),
-            horizon.length()
-        );
-        return Err(table.header_error(cause));
-    }
-    periods.truncate(horizon.periods);
-    Ok(periods)
+    let is_used = |column| !unused.contains(&column) || besides.contains(&column);
+    table.check_unused(is_used, &[]).map(|()| units)
 }

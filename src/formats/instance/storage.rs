@@ -29,9 +29,12 @@ const COLUMNS: [&[&str]; 16] = [
 
 pub(crate) fn parse(source: &Source, case: &Case, control: &Control) -> Result<Vec<Store>> {
     let knows = |key: &str| COLUMNS.iter().any(|keys| keys.contains(&key));
-    let table = &Table::read(source, None, &knows, control)?;
-    let columns = Columns::find(table)?;
+    let mut table = Table::read(source, None, &knows, control)?;
+    table.convert_units(&knows, &|key| key.ends_with("efficiency") || key == "loss_per_h");
+    let columns = Columns::find(&table)?;
     table.require_rows()?;
+    let numbers = columns.found.iter().filter(|(key, _)| *key != "name");
+    table.warn_of_missing(&numbers.map(|&(_, column)| column).collect::<Vec<_>>());
     table.rows.iter().map(|row| columns.store(row, case)).collect()
 }
 
@@ -72,23 +75,33 @@ impl<'a> Columns<'a> {
         self.found.iter().find(|own| own.0 == key).map(|own| own.1)
     }
 
-    /// The column that sets a field in this row: its own, or one that stands for both directions.
-    fn source_of(&self, field: &str, row: &Row) -> Option<usize> {
+    /// The columns that may set a field: its own, and then one that stands for both directions.
+    fn columns_of(&self, field: &str) -> impl DoubleEndedIterator<Item = usize> {
         let shared = match field {
             "charge_mw" | "discharge_mw" => "power_mw",
             "charge_efficiency" | "discharge_efficiency" => "round_trip_efficiency",
             _ => field,
         };
-        let mut columns = [field, shared].into_iter().filter_map(|key| self.column(key));
-        columns.find(|&column| !is_missing(row.text(column)))
+        [self.column(field), self.column(shared)].into_iter().flatten()
+    }
+
+    /// The one that sets it in this row.
+    fn source_of(&self, field: &str, row: &Row) -> Option<usize> {
+        self.columns_of(field).find(|&column| !is_missing(row.text(column)))
     }
 
     fn store(&self, row: &Row, case: &Case) -> Result<Store> {
         let table = self.table;
         let value = |field: &str| table.optional(row, self.source_of(field, row));
         let needed = |field: &str| {
-            let cause = format!("this store has no {field}; give bus, power_mw and energy_mwh");
-            self.source_of(field, row).ok_or_else(|| table.error(row.line, cause))
+            self.source_of(field, row).ok_or_else(|| {
+                let column = self.columns_of(field).next_back().expect("the header was checked");
+                table.cell_error(
+                    row,
+                    column,
+                    "needs a number; every store has a bus, a power and an energy",
+                )
+            })
         };
         let bus = u64::try_from(table.whole(row, needed("bus")?)?).unwrap_or(u64::MAX);
         let charge_mw = table.number(row, needed("charge_mw")?)?;

@@ -140,6 +140,7 @@ impl UnitColumns {
         let label = label.ok_or_else(|| {
             table.header_error("there is no column 'gen'; add one with each unit's row or name")
         })?;
+        table.warn_of_missing(&rules.iter().map(|&(_, column, _)| column).collect::<Vec<_>>());
         Ok(Self { label, rules })
     }
 

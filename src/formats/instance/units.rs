@@ -48,8 +48,12 @@ impl Case {
 }
 
 pub(crate) fn apply(source: &Source, instance: &mut Instance, control: &Control) -> Result<()> {
-    let table = &Table::read(source, None, &knows, control)?;
-    let columns = UnitColumns::find(table)?;
+    let mut table = Table::read(source, None, &knows, control)?;
+    table.convert_units(&knows, &|_| false);
+    let (table, columns) = (&table, UnitColumns::find(&table)?);
+    if table.rows.is_empty() {
+        table.warn("it has no rows, so every unit keeps its defaults");
+    }
     let (label, mut rounded) = (columns.label, Vec::new());
     let mut lines = vec![None; instance.units.len()];
     for row in &table.rows {

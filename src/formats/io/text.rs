@@ -51,6 +51,11 @@ fn gunzip(path: &Path, bytes: &[u8]) -> Result<Vec<u8>> {
 
 /// Plain or gzipped. UTF-8 or UTF-16, with or without a byte-order mark, else Windows-1252. Lines end in `\n`.
 pub(crate) fn decode(path: &Path, bytes: &[u8]) -> Result<String> {
+    decode_with_doubt(path, bytes).map(|(text, _)| text)
+}
+
+/// [`decode`], with a warning if the code page had to be assumed.
+pub(crate) fn decode_with_doubt(path: &Path, bytes: &[u8]) -> Result<(String, Option<String>)> {
     let unpacked = bytes.starts_with(GZIP_MAGIC).then(|| gunzip(path, bytes)).transpose()?;
     let bytes = unpacked.as_deref().unwrap_or(bytes);
     // Without a mark, UTF-16 shows as a zero in every other byte.
@@ -76,10 +81,23 @@ pub(crate) fn decode(path: &Path, bytes: &[u8]) -> Result<String> {
     if text.trim().is_empty() {
         return Err(Error::in_file(path.display(), "is empty"));
     }
-    Ok(match text.contains('\r') {
+    let text = match text.contains('\r') {
         true => text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"),
         false => text.to_owned(),
-    })
+    };
+    let doubt = if encoding == WINDOWS_1252 { code_page_doubt(&text) } else { None };
+    Ok((text, doubt))
+}
+
+/// Nothing in a file tells one legacy code page from another, so the reader is shown a word.
+fn code_page_doubt(text: &str) -> Option<String> {
+    let (line, cells) = (1..).zip(text.lines()).find(|(_, line)| !line.is_ascii())?;
+    let mut words = cells.split(|c: char| c.is_ascii() && !c.is_ascii_alphanumeric());
+    let word: String = words.find(|word| !word.is_ascii())?.chars().take(30).collect();
+    Some(format!(
+        "it is not UTF-8, so its encoding is taken for Windows-1252, in which line {line} has \
+         '{word}'; if that is garbled, save the file as UTF-8"
+    ))
 }
 
 /// Refuses a zip archive that unpacks to more than the file limit.

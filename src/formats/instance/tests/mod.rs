@@ -1,7 +1,9 @@
 //! Tables written here, whose right values are plain from how they are made.
 
 mod layouts;
+mod measures;
 mod rules;
+mod series;
 mod times;
 
 use std::sync::{Arc, Mutex};
@@ -25,6 +27,11 @@ fn read(kind: &str, contents: impl AsRef<[u8]>, options: &str) -> (Result<Instan
             _ => panic!("{option} is no option"),
         }
     }
+    listening(|control| Instance::load(Case::load("case14").unwrap(), &files, control))
+}
+
+/// What some work gives, and its warnings.
+fn listening<T>(work: impl FnOnce(&Control) -> T) -> (T, String) {
     let said = Arc::new(Mutex::new(String::new()));
     let heard = said.clone();
     let control = Control::observed(move |event| {
@@ -32,8 +39,8 @@ fn read(kind: &str, contents: impl AsRef<[u8]>, options: &str) -> (Result<Instan
             *heard.lock().unwrap() += &format!("{warning}\n");
         }
     });
-    let instance = Instance::load(Case::load("case14").unwrap(), &files, &control);
-    (instance, said.lock().unwrap().clone())
+    let found = work(&control);
+    (found, said.lock().unwrap().clone())
 }
 
 /// Checks the hourly loads, and returns the warnings.

@@ -1,6 +1,7 @@
 //! Finds a table among rows: its header, a row of units, and the rows that only sum it up.
 
 use super::time::{is_time, is_time_column, is_zone};
+use super::unit::{is_unit_word, key_with_unit};
 use super::{Knows, Row, is_among, key_of};
 
 /// The header must be among this many first rows that are not empty.
@@ -8,8 +9,8 @@ pub(super) const HEADER_SEARCH: usize = 50;
 /// After this many rows of data, the header has been passed.
 const DATA_ROWS: usize = 3;
 /// As keys, so `$/MWh` is `mwh`.
-const UNITS: &str = "w kw mw gw kwh mwh gwh mvar mva pu p_u h hr hrs hours min mw_h mw_min usd \
-    megawatts megawatthours kilowatts gigawatts";
+const UNITS: &str = "w kw mw gw kwh mwh gwh mvar mva pu p_u h hr hrs hours min minutes days usd \
+    mw_h mw_min kw_h kw_min megawatts megawatthours kilowatts gigawatts";
 const SUMMARIES: &str = "total totals subtotal sum average avg mean min max minimum maximum peak";
 const SUMMED: &str = "grand daily day monthly month annual year all of for the load demand energy";
 
@@ -33,7 +34,8 @@ fn has_figures(row: &Row) -> bool {
 }
 
 fn is_unit(text: &str) -> bool {
-    is_among(UNITS, &key_of(text)) || ["$", "%"].contains(&text)
+    let key = key_with_unit(text);
+    is_among(UNITS, &key) || (key.len() > 1 && is_unit_word(&key)) || text == "$"
 }
 
 /// Whether the row under a header gives its units, or has only dashes in their place.
@@ -94,17 +96,19 @@ fn known_names(rows: &[Row], figures: &[bool], at: usize, knows: Knows<'_>) -> u
     }
     let recurs = |column: usize| {
         let mut data =
-            rows.iter().zip(figures).filter(|(other, has)| **has && other.cells != row.cells);
+            rows.iter().zip(figures).filter(|(other, has)| **has && other.texts().ne(row.texts()));
         figures[at] && data.any(|(other, _)| other.text(column) == row.text(column))
     };
-    (0..row.width()).filter(|&column| knows(&key_of(row.text(column))) && !recurs(column)).count()
+    let is_data = |column: usize| recurs(column) || (figures[at] && is_unit_word(row.text(column)));
+    (0..row.width()).filter(|&column| knows(&key_of(row.text(column))) && !is_data(column)).count()
 }
 
 /// Adds each column's unit to its key, as if the header had given it.
 pub(super) fn add_units(keys: &mut [String], units: &Row) {
     for (column, key) in keys.iter_mut().enumerate() {
-        let unit = key_of(&units.text(column).replace('%', "percent"));
-        if !(is_among(UNITS, &unit) || unit == "percent" || is_zone(&unit)) {
+        let unit = key_with_unit(units.text(column));
+        let names_one = unit.split('_').any(|word| word.len() > 1 && is_unit_word(word));
+        if !(is_among(UNITS, &unit) || names_one || is_zone(&unit)) {
             continue;
         }
         // `ramp_up_mw` over `MW/h` is `ramp_up_mw_h`.

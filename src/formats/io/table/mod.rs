@@ -3,48 +3,30 @@
 
 mod layout;
 mod number;
+mod rows;
 mod select;
 mod sheets;
 mod time;
+mod unit;
 mod xlsx;
 
 use std::fmt::Display;
 use std::path::Path;
 
-use csv::StringRecord;
-
-use super::output::original;
 use super::source::Source;
 use crate::control::Control;
 use crate::error::{Error, Result, some_of};
+use crate::limits;
 use number::Marks;
+pub(crate) use rows::{Row, RowLimit};
 use sheets::Sheet;
-pub(crate) use time::{Period, Timeline, Wanted, is_missing, is_time, is_time_column};
+pub(crate) use time::{
+    Period, Spans, Timeline, Use, Wanted, is_missing, is_time, is_time_column, parse_day,
+};
+pub(crate) use unit::{Measure, Power, is_power_unit, is_unit_word};
 
 /// Says which keys a reader expects, which tells the header from a title.
 pub(crate) type Knows<'a> = &'a dyn Fn(&str) -> bool;
-
-pub(crate) struct Row {
-    pub line: usize,
-    cells: StringRecord,
-}
-
-impl Row {
-    pub fn text(&self, column: usize) -> &str {
-        original(self.cells.get(column).unwrap_or("").trim())
-    }
-
-    /// The columns up to the last one that is filled.
-    fn width(&self) -> usize {
-        (0..self.cells.len())
-            .rfind(|&column| !self.text(column).is_empty())
-            .map_or(0, |last| last + 1)
-    }
-
-    fn texts(&self) -> impl Iterator<Item = &str> {
-        (0..self.width()).map(|column| self.text(column))
-    }
-}
 
 pub(crate) struct Table<'a> {
     path: &'a Path,
@@ -52,8 +34,12 @@ pub(crate) struct Table<'a> {
     counts_rows: bool,
     pub control: &'a Control,
     pub header: Row,
-    /// Each column's name in lower case with underscores: `Load (MW)` is `load_mw`.
+    /// The row of units under the header.
+    units: Option<Row>,
+    /// Each column's name and unit in lower case with underscores: `Load (MW)` is `load_mw`.
     pub keys: Vec<String>,
+    /// What each column's numbers are multiplied by, to be in its key's unit.
+    scales: Vec<f64>,
     pub rows: Vec<Row>,
     marks: Marks,
     counts_from_1904: bool,
@@ -77,14 +63,24 @@ pub(crate) fn numbered(key: &str, prefix: &str) -> Option<u64> {
 }
 
 impl<'a> Table<'a> {
-    /// `sheet` names one sheet of a workbook or file of an archive.
     pub fn read(
         source: &'a Source,
         sheet: Option<&str>,
         knows: Knows<'_>,
         control: &'a Control,
     ) -> Result<Self> {
-        let sheet = sheets::read(&source.name, &source.bytes, sheet, knows, control)?;
+        Self::read_within(source, sheet, Self::any_rows(), knows, control)
+    }
+
+    /// `sheet` names one sheet of a workbook or file of an archive.
+    pub fn read_within(
+        source: &'a Source,
+        sheet: Option<&str>,
+        limit: RowLimit<'_>,
+        knows: Knows<'_>,
+        control: &'a Control,
+    ) -> Result<Self> {
+        let sheet = sheets::read(&source.name, &source.bytes, sheet, limit, knows, control)?;
         Self::of_sheet(&source.name, source.counts_rows, sheet, knows, control)
     }
 
@@ -95,13 +91,13 @@ impl<'a> Table<'a> {
         knows: Knows<'_>,
         control: &'a Control,
     ) -> Result<Self> {
-        Self::of_sheet(
-            path,
-            false,
-            sheets::read(path, bytes, None, knows, control)?,
-            knows,
-            control,
-        )
+        let sheet = sheets::read(path, bytes, None, Self::any_rows(), knows, control)?;
+        Self::of_sheet(path, false, sheet, knows, control)
+    }
+
+    /// The limit of every table.
+    pub fn any_rows() -> RowLimit<'static> {
+        RowLimit::new(limits::TABLE_ROWS, "split it")
     }
 
     fn of_sheet(
@@ -117,14 +113,25 @@ impl<'a> Table<'a> {
         let header = rows.drain(..=at).next_back().expect("the header is one of the rows");
         // Files that were joined end to end repeat their header.
         rows.retain(|row| found.known == 0 || !row.texts().eq(header.texts()));
-        let mut keys: Vec<String> = header.texts().map(key_of).collect();
-        if rows.len() > 1 && layout::is_units_row(&header, &rows[0]) {
-            layout::add_units(&mut keys, &rows.remove(0));
-        }
+        let mut keys: Vec<String> = header.texts().map(unit::key_with_unit).collect();
+        let has_units = rows.len() > 1 && layout::is_units_row(&header, &rows[0]);
+        let units = has_units.then(|| rows.remove(0));
+        units.iter().for_each(|units| layout::add_units(&mut keys, units));
         let others = layout::remove_other_rows(&mut rows, &header);
-        let marks = Marks::of(rows.iter().flat_map(|row| &row.cells), delimiter.unwrap_or(b','));
-        let table =
-            Self { path, counts_rows, control, header, keys, rows, marks, counts_from_1904 };
+        let marks = Marks::of(rows.iter().flat_map(Row::texts), delimiter.unwrap_or(b','));
+        let scales = vec![1.0; keys.len()];
+        let table = Self {
+            path,
+            counts_rows,
+            control,
+            header,
+            units,
+            keys,
+            scales,
+            rows,
+            marks,
+            counts_from_1904,
+        };
         if !others.is_empty() {
             let places = some_of(others.into_iter().map(|line| table.place(line)));
             table.warn(format!("taken for a total or a note, and left out: {places}"));
@@ -151,6 +158,32 @@ impl<'a> Table<'a> {
             self.warn(format!("column {filled} has no header"));
         }
         Ok(())
+    }
+
+    /// What the row of units says of a column.
+    fn unit_under(&self, column: usize) -> &str {
+        self.units.as_ref().map_or("", |units| units.text(column))
+    }
+
+    /// A column's header for a message: `'power'`, or `'power' with 'kW' under it`.
+    pub fn label(&self, column: usize) -> String {
+        match self.unit_under(column) {
+            "" => format!("'{}'", self.header.text(column)),
+            unit => format!("'{}' with '{unit}' under it", self.header.text(column)),
+        }
+    }
+
+    /// Names the cells of these columns that say `n/a` or the like, where a default then holds.
+    pub fn warn_of_missing(&self, columns: &[usize]) {
+        let cells = self.rows.iter().flat_map(|row| columns.iter().map(move |&at| (row, at)));
+        let marked =
+            cells.filter(|(row, at)| !row.text(*at).is_empty() && is_missing(row.text(*at)));
+        let places = some_of(marked.map(|(row, at)| {
+            format!("'{}' at {} ({})", row.text(at), self.place(row.line), self.header.text(at))
+        }));
+        if !places.is_empty() {
+            self.warn(format!("taken as empty, so the default holds: {places}"));
+        }
     }
 
     pub fn place(&self, line: usize) -> String {
@@ -220,11 +253,14 @@ impl<'a> Table<'a> {
         let unused = || (0..self.keys.len()).filter(is_named).filter(|&column| !is_used(column));
         for column in unused() {
             if let Some(meant) = missing.iter().find(|meant| resembles(&self.keys[column], meant)) {
-                return Err(self.header_error(format!(
-                    "the column '{}' is unknown; did you mean '{meant}'? Rename it only if it holds \
-                     that quantity in that unit; else convert or remove it",
-                    self.header.text(column)
-                )));
+                let label = self.label(column);
+                return Err(self.header_error(match key_of(self.header.text(column)) == *meant {
+                    true => format!("the column {label} is not plainly in the unit that '{meant}' needs; convert it, and give one unit"),
+                    false => format!(
+                        "the column {label} is unknown; did you mean '{meant}'? Rename it only if it holds \
+                         that quantity in that unit; else convert or remove it"
+                    ),
+                }));
             }
         }
         let names = self.names(unused());
@@ -243,7 +279,9 @@ impl<'a> Table<'a> {
     }
 
     pub fn number(&self, row: &Row, column: usize) -> Result<f64> {
-        self.marks.parse(row.text(column)).map_err(|cause| self.cell_error(row, column, cause))
+        let number = self.marks.parse(row.text(column));
+        let number = number.map_err(|cause| self.cell_error(row, column, cause))?;
+        Ok((number * self.scales.get(column).unwrap_or(&1.0)).clamp(f64::MIN, f64::MAX))
     }
 
     pub fn whole(&self, row: &Row, column: usize) -> Result<i64> {
@@ -264,7 +302,7 @@ impl<'a> Table<'a> {
 
 /// Whether a key is a slip of the hand away from another, or differs only in its unit.
 pub(crate) fn resembles(key: &str, meant: &str) -> bool {
-    let stem = ["_h", "_mw", "_mvar"].iter().find_map(|unit| meant.strip_suffix(unit));
+    let stem = ["_h", "_mw", "_mwh", "_mvar"].iter().find_map(|unit| meant.strip_suffix(unit));
     let [key, meant, stem] = [key, meant, stem.unwrap_or(meant)].map(|own| own.replace('_', ""));
     let slips = if meant.len() < 8 { 1 } else { 2 };
     key.len() < 100

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use calamine::{DataRef, ExcelDateTime, ExcelDateTimeType, Reader, SheetType, Xlsx};
 
-use super::Row;
+use super::rows::{RowBuilder, RowLimit};
 use super::sheets::Sheet;
 use crate::error::{Error, Result};
 use crate::formats::io::text;
@@ -13,7 +13,7 @@ use crate::formats::io::text;
 /// Empty cells that may be filled in for each cell that the sheet holds.
 const PADDING_PER_CELL: usize = 64;
 
-pub(super) fn sheets(path: &Path, bytes: &[u8]) -> Result<Vec<Sheet>> {
+pub(super) fn sheets(path: &Path, bytes: &[u8], limit: &mut RowLimit<'_>) -> Result<Vec<Sheet>> {
     text::open_zip(path, bytes)?;
     let damaged = |error| {
         Error::in_file(
@@ -29,19 +29,18 @@ pub(super) fn sheets(path: &Path, bytes: &[u8]) -> Result<Vec<Sheet>> {
     {
         // Cell by cell, since one stray cell far out would make a dense range enormous.
         let mut reader = workbook.worksheet_cells_reader(&name).map_err(damaged)?;
-        let mut rows = Vec::<Row>::new();
+        let mut rows = RowBuilder::default();
         while let Some(cell) = reader.next_cell().map_err(damaged)? {
             let ((line, column), text) =
                 (cell.get_position(), cell_text(cell.get_value(), counts_from_1904));
             if text.trim().is_empty() {
                 continue;
-            } else if rows.last().is_none_or(|row| row.line != line as usize + 1) {
-                rows.push(Row { line: line as usize + 1, cells: csv::StringRecord::new() });
+            } else if rows.last().is_none_or(|last| last.0 != line as usize + 1) {
+                limit.count_row(path, line as usize + 1)?;
+                rows.begin_row(line as usize + 1);
             }
-            let last = rows.len() - 1;
-            let cells = &mut rows[last].cells;
-            let padding =
-                (column as usize).checked_sub(cells.len()).filter(|&padding| padding <= room);
+            let filled = rows.last().map_or(0, |last| last.1);
+            let padding = (column as usize).checked_sub(filled).filter(|&padding| padding <= room);
             let stray = || {
                 Error::at_line(
                     path.display(),
@@ -50,10 +49,10 @@ pub(super) fn sheets(path: &Path, bytes: &[u8]) -> Result<Vec<Sheet>> {
                 )
             };
             room = room + PADDING_PER_CELL - padding.ok_or_else(stray)?;
-            (cells.len()..column as usize).for_each(|_| cells.push_field(""));
-            cells.push_field(&text);
+            (filled..column as usize).for_each(|_| rows.push(""));
+            rows.push(&text);
         }
-        sheets.push(Sheet { name, rows, delimiter: None, counts_from_1904 });
+        sheets.push(Sheet { name, rows: rows.finish(), counts_from_1904, ..Sheet::default() });
     }
     Ok(sheets)
 }

@@ -48,6 +48,10 @@ pub(super) struct Columns {
 }
 
 impl Columns {
+    pub fn give_times_of_day(&self) -> bool {
+        !self.clocks.is_empty() || !self.counters.is_empty()
+    }
+
     /// How long rows are that do not say: periods if they make whole days of them, else hours.
     pub fn unstated_length_s(&self, rows: usize, notes: &mut Vec<String>) -> Option<i64> {
         let period_s = self.short_period_s?;
@@ -125,7 +129,7 @@ impl Table<'_> {
         found.clocks.sort_by_key(|clock| (clock.is_utc, clock.column.name.side, !clock.is_dated));
         // The short names could be something else: T, HR.
         found.counters.sort_by_key(|column| self.keys[column.at].len() <= 2);
-        let is_timed = !found.clocks.is_empty() || !found.counters.is_empty();
+        let is_timed = found.give_times_of_day();
         dates.retain(|date| date.name.is_time || is_timed);
         found.date = dates.into_iter().min_by_key(|own| (!own.name.is_time, own.name.is_utc));
         if has_date && !is_timed {

@@ -26,6 +26,15 @@ impl Interval<'_> {
     pub fn end_s(&self) -> i64 {
         self.start_s + self.length_s
     }
+
+    pub fn length_h(&self) -> f64 {
+        self.length_s as f64 / HOUR_S as f64
+    }
+
+    /// How far the wall clock is ahead.
+    pub fn offset_s(&self) -> i64 {
+        self.wall_s - self.start_s
+    }
 }
 
 /// The commonest of the steps, and the shortest of equals. Anything over an hour is a gap.

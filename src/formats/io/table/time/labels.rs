@@ -51,6 +51,13 @@ pub(super) struct Labels<'t> {
     pub notes: Vec<String>,
 }
 
+impl Labels<'_> {
+    /// Whether every row says which instant it is.
+    pub fn is_zoned(&self) -> bool {
+        self.is_dated && self.all.iter().all(|label| label.offset_s.is_some())
+    }
+}
+
 /// The day of each row.
 pub(super) struct Days {
     pub each: Vec<i64>,

@@ -20,6 +20,8 @@ use chrono::NaiveDate;
 
 use super::{Row, Table};
 use crate::error::{Error, Result};
+use crate::limits;
+use crate::stress::{Basis, Clock, DAY_S, HOUR_S};
 pub(crate) use cell::is_time;
 pub(super) use cell::is_zone;
 use cell::{Reader, date_of, day_of};
@@ -28,9 +30,7 @@ use intervals::Interval;
 use labels::Labels;
 pub(crate) use names::is_time_column;
 pub(crate) use periods::Period;
-
-pub(crate) const HOUR_S: i64 = 3600;
-const DAY_S: i64 = 24 * HOUR_S;
+pub(crate) use spans::{Spans, Use};
 
 /// What a reader wants of a table's times.
 #[derive(Clone, Copy)]
@@ -45,8 +45,7 @@ pub(crate) struct Wanted<'a> {
 
 pub(crate) struct Timeline<'t> {
     pub periods: Vec<Period<'t>>,
-    /// Whether their days are those of the calendar.
-    pub is_dated: bool,
+    pub clock: Clock,
     /// The columns that hold times.
     pub columns: Vec<usize>,
     /// What was assumed or averaged, for the reader to pass on.
@@ -61,7 +60,8 @@ impl Table<'_> {
         let day = wanted.date.map(parse_day).transpose()?;
         let mut columns = self.time_columns(rows, wanted.values)?;
         columns.short_period_s = Some(wanted.period_s).filter(|&period_s| period_s < HOUR_S);
-        if columns.clocks.is_empty() && columns.counters.is_empty() {
+        if !columns.give_times_of_day() {
+            self.check_length(rows.len() as i64 * wanted.period_s)?;
             self.check_file_order(rows, wanted.values, &columns)?;
         }
         let mut readings = self.readings(rows, &columns)?;
@@ -76,13 +76,44 @@ impl Table<'_> {
             timeline.periods.iter().map(|period| period.shares[0].row.line).collect()
         };
         match (first, results.next()) {
-            (Ok(one), Some(Ok(other))) if lines(&one) != lines(&other) => Err(self.error(
-                lines(&one)[0],
-                "this date could have its day or its month first; write dates as 2020-07-06",
-            )),
+            (Ok(one), Some(Ok(other))) if lines(&one) != lines(&other) => {
+                Err(self.day_or_month(lines(&one)[0]))
+            }
             (Ok(timeline), _) | (_, Some(Ok(timeline))) => Ok(timeline),
             (Err(error), _) => Err(error),
         }
+    }
+
+    fn day_or_month(&self, line: usize) -> Error {
+        self.error(
+            line,
+            "this date could have its day or its month first; write dates as 2020-07-06",
+        )
+    }
+
+    fn check_length(&self, length_s: i64) -> Result<()> {
+        if length_s <= limits::HOURS as i64 * HOUR_S {
+            return Ok(());
+        }
+        Err(self.header_error(format!(
+            "its rows go past the limit of {} hours; pick a day with --date, or split it",
+            limits::HOURS
+        )))
+    }
+
+    /// Gives every label an offset, or none. Returns the days on which the clocks seem to change.
+    fn settle_offsets(
+        &self,
+        labels: &mut Labels<'_>,
+        is_blank: &dyn Fn(&Row) -> bool,
+    ) -> Result<Vec<i64>> {
+        if labels.all.iter().any(|label| label.offset_s.is_none()) {
+            if labels.is_dated {
+                return self.follow_clocks(&mut labels.all, is_blank);
+            }
+            labels.all.iter_mut().for_each(|label| label.offset_s = None);
+        }
+        Ok(Vec::new())
     }
 
     /// 01/02/2020 can be read two ways. Gives those that the table allows, the likelier first.
@@ -131,14 +162,8 @@ impl Table<'_> {
         wanted: Wanted<'_>,
     ) -> Result<Timeline<'t>> {
         let is_blank = |row: &Row| wanted.values.iter().all(|&at| is_missing(row.text(at)));
-        let mut changes = Vec::new();
-        if labels.all.iter().any(|label| label.offset_s.is_none()) {
-            if labels.is_dated {
-                changes = self.follow_clocks(&mut labels.all, &is_blank)?;
-            } else {
-                labels.all.iter_mut().for_each(|label| label.offset_s = None);
-            }
-        }
+        let is_zoned = labels.is_zoned();
+        let changes = self.settle_offsets(&mut labels, &is_blank)?;
         let mut intervals = labels.intervals();
         let mut notes = std::mem::take(&mut labels.notes);
         if let Some(day) = day {
@@ -164,7 +189,17 @@ impl Table<'_> {
             }
             notes.push(covered);
         }
-        Ok(Timeline { periods, is_dated: labels.is_dated, columns: columns.all.clone(), notes })
+        let basis = match labels.is_dated {
+            true => Basis::Date,
+            false if columns.clocks.is_empty() && periods[0].wall_s == 0 => Basis::Count,
+            false => Basis::TimeOfDay,
+        };
+        let mut clock = Clock { basis, period_s: wanted.period_s, ..Clock::default() };
+        clock.starts_s.extend(periods.iter().map(|period| period.wall_s));
+        if is_zoned {
+            clock.offsets_s.extend(periods.iter().map(|period| period.offset_s));
+        }
+        Ok(Timeline { periods, clock, columns: columns.all.clone(), notes })
     }
 
     fn pick_day<'t>(
@@ -229,7 +264,8 @@ impl Table<'_> {
     }
 }
 
-fn parse_day(date: &str) -> Result<i64> {
+/// The days from 1970-01-01 to a date that the user gave.
+pub(crate) fn parse_day(date: &str) -> Result<i64> {
     let not_a_date = |_| Error::Input(format!("the date is '{date}'; write it as 2020-07-06"));
     NaiveDate::parse_from_str(date, "%Y-%m-%d").map(day_of).map_err(not_a_date)
 }

@@ -21,6 +21,8 @@ pub(crate) struct Share<'t> {
 pub(crate) struct Period<'t> {
     /// Its start on the wall clock.
     pub wall_s: i64,
+    /// How far that clock is ahead of one that daylight saving never moves.
+    pub(super) offset_s: i64,
     pub shares: Vec<Share<'t>>,
 }
 
@@ -54,13 +56,9 @@ impl Table<'_> {
                 format!("this row lasts {length}; give rows of an hour or less"),
             ));
         }
-        let pairs = || intervals.windows(2).map(|pair| (pair[0], pair[1]));
-        if let Some((first, second)) =
-            pairs().find(|(first, second)| second.start_s < first.end_s())
-        {
-            return Err(self.overlap(intervals, first, second, columns, values));
-        }
-        match pairs().find(|(first, second)| second.start_s > first.end_s()) {
+        self.check_overlaps(intervals, columns, values)?;
+        let mut pairs = intervals.windows(2).map(|pair| (pair[0], pair[1]));
+        match pairs.find(|(first, second)| second.start_s > first.end_s()) {
             Some((first, second)) => Err(self.error(
                 second.row.line,
                 format!(
@@ -69,6 +67,18 @@ impl Table<'_> {
                     self.place(first.row.line)
                 ),
             )),
+            None => Ok(()),
+        }
+    }
+
+    pub(super) fn check_overlaps(
+        &self,
+        intervals: &[Interval<'_>],
+        columns: &Columns,
+        values: &[usize],
+    ) -> Result<()> {
+        match intervals.windows(2).find(|pair| pair[1].start_s < pair[0].end_s()) {
+            Some(pair) => Err(self.overlap(intervals, pair[0], pair[1], columns, values)),
             None => Ok(()),
         }
     }
@@ -94,7 +104,7 @@ impl Table<'_> {
             (0..self.keys.len()).filter(|at| !values.contains(at) && !columns.all.contains(at));
         let choices: Vec<String> = others.filter(differ).filter_map(choice).take(4).collect();
         let mut remedies = Vec::new();
-        if columns.clocks.is_empty() && columns.counters.is_empty() {
+        if !columns.give_times_of_day() {
             remedies.push("add a column with the time of day, or call it 'hour'".into());
         }
         if !choices.is_empty() && first.start_s == second.start_s {
@@ -154,6 +164,8 @@ impl Table<'_> {
             }
             notes.push(format!("its rows of {lengths} are averaged to periods of {period}"));
         }
+        let last = intervals[intervals.len() - 1];
+        self.check_length(last.end_s() - intervals[0].start_s)?;
         let (mut periods, origin_s) = (Vec::<Period<'t>>::new(), intervals[0].start_s);
         for interval in intervals {
             let mut at_s = interval.start_s;
@@ -162,17 +174,20 @@ impl Table<'_> {
                 let until_s = interval.end_s().min(origin_s + (index + 1) * period_s);
                 if index as usize == periods.len() {
                     let wall_s = interval.wall_s + at_s - interval.start_s;
-                    periods.push(Period { wall_s, shares: Vec::new() });
+                    periods.push(Period {
+                        wall_s,
+                        offset_s: interval.offset_s(),
+                        shares: Vec::new(),
+                    });
                 }
                 periods[index as usize].shares.push(Share {
                     row: interval.row,
                     weight: (until_s - at_s) as f64 / period_s as f64,
-                    length_h: interval.length_s as f64 / HOUR_S as f64,
+                    length_h: interval.length_h(),
                 });
                 at_s = until_s;
             }
         }
-        let last = intervals[intervals.len() - 1];
         if (last.end_s() - origin_s) % period_s != 0 {
             let cause =
                 format!("the rows end within a period of {period}; check their UTC offsets");
