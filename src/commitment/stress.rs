@@ -13,7 +13,7 @@ use crate::error::{Result, require};
 use crate::grid::{Complex, Network};
 use crate::powerflow::OperatingPoint;
 use crate::stress::{
-    Actuals, ErrorReport, Hazards, OutageReport, Period, RedispatchReport, Security,
+    Actuals, ErrorReport, Hazards, Occasion, OutageReport, Period, RedispatchReport, Security,
 };
 
 const MOST_SCENARIOS: usize = 100_000;
@@ -125,11 +125,18 @@ pub fn stress(
     settings.validate()?;
     let instance = &*instance.fitted_to(schedule, control)?;
     let security = Security { risk: None, confidence: None, ..settings.security.clone() };
-    let hazards = instance.hazards(&security, settings.seed, control)?;
+    let used_seed = schedule.seed_that_split(&security, control);
+    let hazards = instance.hazards_after(used_seed, &security, settings.seed, control)?;
     // All input is checked before any work.
-    let actual = settings.actual.as_ref().map(|own| Scenario::actual(instance, own)).transpose()?;
+    let actual =
+        settings.actual.as_ref().map(|actuals| Scenario::actual(instance, actuals, control));
+    let actual = actual.transpose()?;
     let errors = security.errors.as_ref().filter(|_| settings.redispatch);
-    let draws = errors.map(|own| Draws::new(instance, own, settings.seed, control)).transpose()?;
+    let draws = errors.map(|errors| {
+        let draws = Draws::new(instance, errors, settings.seed, control)?;
+        used_seed.map_or(Ok(draws.clone()), |seed| draws.left_fresh_by(seed))
+    });
+    let draws = draws.transpose()?;
 
     let (points, mut found) = (instance.operating_points(&hazards, schedule), Stress::default());
     found.outages = hazards.try_outages(&points, control)?;
@@ -150,6 +157,24 @@ pub fn stress(
 }
 
 impl Schedule {
+    /// The seed of the split, if this schedule was made on the table that is now to judge it.
+    fn seed_that_split(&self, security: &Security, control: &Control) -> Option<u64> {
+        let table = security.errors.as_ref()?.table.as_ref()?;
+        let for_risk = self.errors.as_ref().and_then(|report| report.table_use.as_ref());
+        let used =
+            for_risk.or(self.redispatch.as_ref().and_then(|report| report.table_use.as_ref()))?;
+        (table.used_with(used.seed) == *used).then(|| {
+            control.warn(format!(
+                "{}: the schedule was made on this table, so only the {} of its {} rows that were \
+                 held back are tried",
+                table.name,
+                table.split(used.seed).fresh.len(),
+                table.rows_mw.len()
+            ));
+            used.seed
+        })
+    }
+
     pub(super) fn commitment(&self) -> Commitment {
         let units = self.hours.first().map_or(0, |hour| hour.on.len());
         (0..units).map(|row| self.hours.iter().map(|hour| hour.on[row] != 0).collect()).collect()
@@ -193,9 +218,21 @@ impl Instance {
         seed: u64,
         control: &Control,
     ) -> Result<Hazards<'a>> {
+        self.hazards_after(None, security, seed, control)
+    }
+
+    /// The same for a schedule that has seen the table's rows, as `used_seed` split them.
+    fn hazards_after<'a>(
+        &'a self,
+        used_seed: Option<u64>,
+        security: &'a Security,
+        seed: u64,
+        control: &Control,
+    ) -> Result<Hazards<'a>> {
         let capacities_mw: Vec<f64> = self.units.iter().map(|unit| unit.capacity_mw()).collect();
         let network = Arc::new(Network::new(&self.case)?);
-        Hazards::new(&self.case, network, &capacities_mw, security, seed, control)
+        let occasion = Occasion { clock: Some(self.clock()), used_seed };
+        Hazards::on(&occasion, &self.case, network, &capacities_mw, security, seed, control)
     }
 
     /// One period of a schedule that has the shape of this instance.

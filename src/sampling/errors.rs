@@ -1,17 +1,18 @@
 //! Injections that follow the rows of a table of forecast errors.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use super::Purpose;
+use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::fit::Risk;
 use crate::grid::{Case, Complex, Network};
 use crate::powerflow::{Batch, Channel, Lanes};
 use crate::random::Stream;
-use crate::stress::{ForecastErrors, Site, available, spread};
+use crate::stress::{ErrorRows, ForecastErrors, Series, Site, available, spread};
 
 pub(crate) struct ErrorDraws {
-    errors: ForecastErrors,
+    table: Series,
     /// By column: the buses' injections for 1 p.u. of its error.
     patterns: Vec<Vec<(usize, Complex)>>,
     /// The errors that take effect, in p.u.
@@ -72,21 +73,84 @@ impl ErrorDraws {
         };
         let row = |row: &Vec<f64>| row.iter().zip(&table.columns).map(effect).collect();
         Ok(Self {
-            errors: errors.clone(),
+            table: table.clone(),
             patterns: patterns.into_iter().map(sparse).collect(),
             rows: table.rows_mw.iter().map(row).collect(),
             reserved: Vec::new(),
         })
     }
 
-    /// Gives fitting, calibration and holding out rows of their own.
-    pub fn reserve_rows(&mut self, seed: u64, risk: Risk) -> Result<()> {
-        let rows = self.errors.split(seed, Some(risk), 0)?;
+    /// Gives fitting, calibration and holding out rows of their own. With no risk, rows are held
+    /// out only if the `samples` to fit do not reach them.
+    pub fn reserve_rows(
+        &mut self,
+        seed: u64,
+        risk: Option<Risk>,
+        samples: usize,
+        control: &Control,
+    ) -> Result<()> {
+        let table = &self.table;
+        let rows = match risk {
+            Some(risk) => table.split_for(seed, risk)?,
+            None => {
+                let rows = table.split(seed);
+                ErrorRows { fitting: rows.seen(), calibration: Vec::new(), ..rows }
+            }
+        };
+        if risk.is_none() && rows.fitting.len() < samples {
+            control.warn(format!(
+                "{}: its {} rows are all fitted to, and none is left to measure a rate on; give \
+                 --risk or at most {} --samples, or try the model with `cbla check --errors` on another table",
+                table.name,
+                self.rows.len(),
+                rows.fitting.len()
+            ));
+            self.reserved = vec![(Purpose::HoldingOut.stream(seed), Vec::new())];
+            return Ok(());
+        }
+        table.split_doubt().iter().for_each(|doubt| control.warn(doubt));
         let purposes = [Purpose::Fitting, Purpose::Calibration, Purpose::HoldingOut];
         let streams = purposes.map(|purpose| purpose.stream(seed));
         self.reserved =
             streams.into_iter().zip([rows.fitting, rows.calibration, rows.fresh]).collect();
         Ok(())
+    }
+
+    /// Whether some rows are kept from the fit.
+    pub fn holds_rows_back(&self, seed: u64) -> bool {
+        self.reserved_for(Purpose::HoldingOut.stream(seed)).is_some_and(|rows| !rows.is_empty())
+    }
+
+    /// Gives a check the rows that a model has not seen, and says how many there are. If there are
+    /// none it gets the others, and `false`. The model was made on `fitted`, less any rows that
+    /// the split of `held_back_seed` keeps fresh.
+    pub fn reserve_unseen(
+        &mut self,
+        seed: u64,
+        fitted: Option<&ForecastErrors>,
+        held_back_seed: Option<u64>,
+        control: &Control,
+    ) -> (usize, bool) {
+        let (table, all) = (&self.table, self.table.shuffled(seed));
+        let fitted = fitted.and_then(|errors| errors.table.as_ref());
+        let seen =
+            fitted.map(|fitted| seen_rows(table, fitted, held_back_seed)).unwrap_or_default();
+        let unseen: Vec<usize> = all.iter().copied().filter(|row| !seen.contains(row)).collect();
+        let (name, is_fresh) = (&table.name, !unseen.is_empty());
+        if !is_fresh {
+            control.warn(format!(
+                "{name}: the model was fitted to these rows, and no fresh row is left, so these \
+                 rates say nothing of new errors; give --errors with another table"
+            ));
+        } else if !seen.is_empty() {
+            control.warn(format!(
+                "{name}: the model was made on {} of its rows, so only the other {} are tried",
+                seen.len(),
+                unseen.len()
+            ));
+        }
+        self.reserved = vec![(Purpose::Checking.stream(seed), if is_fresh { unseen } else { all })];
+        (self.reserved[0].1.len(), is_fresh)
     }
 
     pub fn reserved_for(&self, stream: Stream) -> Option<&[usize]> {
@@ -136,4 +200,24 @@ impl ErrorDraws {
             }
         }
     }
+}
+
+/// The rows of `table` that a model of `fitted` has seen. Rows with dates are known by their times
+/// and values; others only where one table begins with all of the other.
+fn seen_rows(table: &Series, fitted: &Series, held_back_seed: Option<u64>) -> HashSet<usize> {
+    let seen = held_back_seed.map_or_else(|| fitted.shuffled(0), |seed| fitted.split(seed).seen());
+    let key = |table: &Series, row: usize| {
+        let mut kilowatts: Vec<i64> =
+            table.rows_mw[row].iter().map(|mw| (1e3 * mw).round() as i64).collect();
+        kilowatts.sort_unstable();
+        (table.times.spans_s.get(row).copied(), kilowatts)
+    };
+    let rows = 0..table.rows_mw.len();
+    if table.times.is_dated && fitted.times.is_dated {
+        let seen: HashSet<_> = seen.into_iter().map(|row| key(fitted, row)).collect();
+        return rows.filter(|&row| seen.contains(&key(table, row))).collect();
+    }
+    let shared = rows.len().min(fitted.rows_mw.len());
+    let is_same = (0..shared).all(|row| key(table, row).1 == key(fitted, row).1);
+    seen.into_iter().filter(|&row| is_same && row < shared).collect()
 }

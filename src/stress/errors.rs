@@ -2,20 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Security, Series, Site};
+use super::{Series, Site};
 use crate::error::{Result, require};
-use crate::fit::Risk;
 use crate::grid::{Case, Complex, Network};
 use crate::powerflow::{Disturbance, OperatingPoint};
 use crate::random::Stream;
 
-/// The shares of a table that go to fitting and to calibration. The rest stays fresh.
-const FITTING_SHARE: f64 = 0.3;
-const CALIBRATION_SHARE: f64 = 0.45;
-/// Draws to fit on, where there is no table to limit them.
-const FITTING_DRAWS: usize = 1_000;
-/// Branches of a seed's stream.
-const SPLIT_STREAM: u64 = 0x5911;
+/// A branch of a seed's stream.
 const LOAD_STREAM: u64 = 0x10ad;
 
 /// How wrong a forecast may be: a table of past errors, independent normal errors of the loads,
@@ -85,18 +78,9 @@ pub(crate) struct BoundErrors<'a> {
     base_mva: f64,
 }
 
-/// Disjoint rows, each list in random order. An optimiser may see the first two.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct ErrorRows {
-    pub fitting: Vec<usize>,
-    pub calibration: Vec<usize>,
-    pub fresh: Vec<usize>,
-}
-
 impl BoundErrors<'_> {
-    /// `None` with no table: then any number is a row.
-    pub fn rows(&self) -> Option<usize> {
-        self.errors.table.as_ref().map(|table| table.rows_mw.len())
+    pub(super) fn table(&self) -> Option<&Series> {
+        self.errors.table.as_ref()
     }
 
     /// Whether the table has a column for this generator row. Its output then follows the
@@ -135,10 +119,6 @@ impl BoundErrors<'_> {
         found.load_changes = changes.filter(|change| change.1 != Complex::ZERO).collect();
         found
     }
-
-    pub fn split(&self, seed: u64, security: &Security) -> Result<ErrorRows> {
-        self.errors.split(seed, security.joint_risk(), security.draws)
-    }
 }
 
 /// What a unit has available after an error: within 0 and its capacity.
@@ -159,39 +139,6 @@ pub(crate) fn spread(error: f64, buses: &[usize], loads: &[Complex], changes: &m
 }
 
 impl ForecastErrors {
-    /// Refuses a table that leaves too few rows to calibrate the risk on. With no table, `draws`
-    /// are fresh.
-    pub(crate) fn split(&self, seed: u64, risk: Option<Risk>, draws: usize) -> Result<ErrorRows> {
-        let Some(table) = &self.table else {
-            let unseen = FITTING_DRAWS + risk.map_or(0, |risk| risk.samples_wanted());
-            require!(
-                unseen <= crate::limits::SAMPLES / 100,
-                "a risk of {} needs {unseen} draws in each hour; raise the risk",
-                risk.map_or(0.0, |risk| risk.rate)
-            );
-            return Ok(ErrorRows {
-                fitting: (0..FITTING_DRAWS).collect(),
-                calibration: (FITTING_DRAWS..unseen).collect(),
-                fresh: (unseen..unseen + draws).collect(),
-            });
-        };
-        let count = table.rows_mw.len();
-        let mut fresh = Stream::new(seed).branch(SPLIT_STREAM).permutation(count);
-        let Some(risk) = risk else { return Ok(ErrorRows { fresh, ..ErrorRows::default() }) };
-        let needed = ((risk.samples_needed() as f64 / CALIBRATION_SHARE).ceil() as usize).max(10);
-        require!(
-            count >= needed,
-            "{} has {count} rows, and a risk of {}{} needs at least {needed}, since it is \
-             calibrated on rows that no fit has seen; add rows, or raise the risk",
-            table.name,
-            risk.rate,
-            risk.confidence.map_or(String::new(), |sure| format!(" with confidence {sure}"))
-        );
-        let [fitting, calibration] = [FITTING_SHARE, CALIBRATION_SHARE]
-            .map(|share| fresh.drain(..(share * count as f64 + 1e-9) as usize).collect());
-        Ok(ErrorRows { fitting, calibration, fresh })
-    }
-
     /// Adds one draw of the loads' normal errors, by the Box-Muller transform.
     pub(crate) fn add_load_errors(
         &self,

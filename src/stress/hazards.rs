@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use super::pools::{Occasion, Pools};
 use super::{BoundErrors, ErrorReport, ErrorRows, Limits, OutageReport, Security, outage_list};
 use crate::control::Control;
 use crate::error::{Error, Result};
@@ -27,13 +28,25 @@ pub(crate) struct Hazards<'a> {
     /// The limits after an outage.
     pub emergency: Limits,
     pub errors: Option<BoundErrors<'a>>,
-    /// With no risk, every row is fresh.
-    pub rows: ErrorRows,
+    pub(super) pools: Pools,
 }
 
 impl<'a> Hazards<'a> {
-    /// `capacities_mw` has, for each generator row, the most that it can ever have available.
+    /// For one period, at no stated time. `capacities_mw` has, for each generator row, the most
+    /// that it can ever have available.
     pub fn new(
+        case: &'a Case,
+        network: Arc<Network>,
+        capacities_mw: &[f64],
+        security: &'a Security,
+        seed: u64,
+        control: &Control,
+    ) -> Result<Self> {
+        Self::on(&Occasion::default(), case, network, capacities_mw, security, seed, control)
+    }
+
+    pub fn on(
+        occasion: &Occasion,
         case: &'a Case,
         network: Arc<Network>,
         capacities_mw: &[f64],
@@ -54,11 +67,14 @@ impl<'a> Hazards<'a> {
         }
         let errors = security.errors.as_ref().map(|own| own.bind(case, &network, capacities_mw));
         let errors = errors.transpose()?;
-        let rows = errors.as_ref().map(|errors| errors.split(seed, security)).transpose()?;
+        let pools = match &security.errors {
+            Some(errors) => Pools::new(errors, security, seed, occasion, control)?,
+            None => Pools::single(ErrorRows::default()),
+        };
         Ok(Self {
             normal: Limits::normal(case, &network),
             emergency: Limits::emergency(case, &network, security),
-            rows: rows.unwrap_or_default(),
+            pools,
             case,
             network,
             security,
@@ -67,6 +83,11 @@ impl<'a> Hazards<'a> {
             skipped,
             errors,
         })
+    }
+
+    /// The rows of errors for a period of the horizon: those of hours like its own.
+    pub fn rows(&self, period: usize) -> &ErrorRows {
+        &self.pools.all[self.pools.place(period)].rows
     }
 
     pub fn are_none(&self) -> bool {

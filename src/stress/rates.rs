@@ -1,10 +1,13 @@
 //! How often forecast errors break a limit, by hour and by limit; and the figures of a redispatch.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::hazards::{Hazards, in_batches};
 use super::limits::Breach;
-use super::{ErrorReport, LimitKind, LimitRate, RedispatchReport, ScenarioOutcome, UnmetHour};
+use super::{
+    ErrorPool, ErrorReport, LimitKind, LimitRate, RedispatchReport, ScenarioOutcome, Series,
+    UnmetHour,
+};
 use crate::control::Control;
 use crate::error::Result;
 use crate::powerflow::{OperatingPoint, Response};
@@ -18,8 +21,8 @@ const Z_UNMET: f64 = 3.0;
 const HOUR_STREAM: u64 = 0x40b5;
 
 /// Wilson's score interval for a rate seen in `count` trials.
-pub(crate) fn wilson_interval(rate: f64, count: usize, z: f64) -> (f64, f64) {
-    let (count, pull) = (count as f64, z * z / count as f64);
+pub(crate) fn wilson_interval(rate: f64, count: f64, z: f64) -> (f64, f64) {
+    let pull = z * z / count;
     let centre = (rate + pull / 2.0) / (1.0 + pull);
     let half = z * ((rate * (1.0 - rate) + pull / 4.0) / count).sqrt() / (1.0 + pull);
     ((centre - half).clamp(0.0, rate), (centre + half).clamp(rate, 1.0))
@@ -37,7 +40,8 @@ impl RedispatchReport {
         };
         let expected_cost = mean(&|own| own.cost);
         let variance = mean(&|own| (own.cost - expected_cost).powi(2));
-        let half = (count > 1).then(|| Z_95 * (variance / (count - 1) as f64).sqrt());
+        let trials = scenarios.iter().filter(|outcome| !outcome.reuses_rows).count().max(1) as f64;
+        let half = (trials > 1.0).then(|| Z_95 * (variance / (trials - 1.0)).sqrt());
         let shed_probability = mean(&|own| f64::from(own.shed_mwh > 0.0));
         // One costly scenario can take the normal law below them all.
         let least = scenarios.iter().map(|own| own.cost).fold(expected_cost, f64::min);
@@ -46,9 +50,10 @@ impl RedispatchReport {
             cost_interval: half.map(|half| (least.max(expected_cost - half), expected_cost + half)),
             expected_shed_mwh: mean(&|own| own.shed_mwh),
             shed_probability,
-            shed_probability_interval: wilson_interval(shed_probability, count, Z_95),
+            shed_probability_interval: wilson_interval(shed_probability, trials, Z_95),
             unsolved: scenarios.iter().filter(|own| !own.unsolved_hours.is_empty()).count(),
             scenarios,
+            table_use: None,
         }
     }
 }
@@ -71,14 +76,9 @@ impl Hazards<'_> {
         control: &Control,
     ) -> Result<Option<ErrorReport>> {
         let Some(errors) = &self.errors else { return Ok(None) };
-        let (network, fresh) = (&*self.network, &self.rows.fresh);
-        let draws = self.security.draws.min(fresh.len());
-        let streams = Stream::new(self.seed).branch(HOUR_STREAM);
-        // The rows are shuffled, and each hour takes up where the last left off.
-        let rows_of = |period: usize| {
-            (0..draws).map(|draw| fresh[(period * draws + draw) % fresh.len()]).collect()
-        };
-        let by_period: Vec<Vec<usize>> = (0..points.len()).map(rows_of).collect();
+        let (network, streams) = (&*self.network, Stream::new(self.seed).branch(HOUR_STREAM));
+        let by_period: Vec<Vec<usize>> =
+            (0..points.len()).map(|period| self.fresh_rows(period)).collect();
         let batches = in_batches("trying forecast errors", &by_period, control, |period, rows| {
             let (point, seed) = (&points[period], streams.bits(period as u64));
             let (response, mut broken, mut tally) =
@@ -99,52 +99,117 @@ impl Hazards<'_> {
             tally.into_iter().for_each(|(limit, seen)| add(&mut periods[period].1, limit, seen));
         }
 
-        // Hours that share a row of the table are not independent trials.
-        let all_draws = draws * points.len();
-        let trials = errors.rows().map_or(all_draws, |_| all_draws.min(fresh.len()));
-        let by_hour: Vec<f64> = periods.iter().map(|own| own.0 as f64 / draws as f64).collect();
-        let violation_rate =
-            periods.iter().map(|own| own.0).sum::<usize>() as f64 / all_draws as f64;
-        let is_unmet = |&(hour, &rate): &(usize, &f64)| {
-            let z = if known.iter().any(|own| own.hour == hour) { 0.0 } else { Z_UNMET };
-            self.security.risk.is_some_and(|risk| wilson_interval(rate, draws, z).0 > risk)
+        let draws: Vec<usize> = by_period.iter().map(Vec::len).collect();
+        let (trials_by_hour, trials) = self.trials(errors.table(), &by_period);
+        let by_hour: Vec<f64> = periods
+            .iter()
+            .zip(&draws)
+            .map(|((broken, _), &draws)| *broken as f64 / draws as f64)
+            .collect();
+        let violation_rate = by_hour.iter().sum::<f64>() / points.len() as f64;
+        let interval =
+            |period: usize, z: f64| wilson_interval(by_hour[period], trials_by_hour[period], z);
+        let is_unmet = |&period: &usize| {
+            let z = if known.iter().any(|unmet| unmet.hour == period + 1) { 0.0 } else { Z_UNMET };
+            self.security.risk.is_some_and(|risk| interval(period, z).0 > risk)
         };
-        let unmet = (1..).zip(&by_hour).filter(is_unmet);
+        let unmet = (0..points.len()).filter(is_unmet);
         Ok(Some(ErrorReport {
             violation_rate,
             interval: wilson_interval(violation_rate, trials, Z_95),
-            draws,
-            intervals_by_hour: (by_hour.iter())
-                .map(|&rate| wilson_interval(rate, draws, Z_95))
-                .collect(),
-            by_limit: self.rates_by_limit(&periods, draws, trials),
+            draws: draws.iter().copied().min().unwrap_or(0),
+            pools: self.pools_used(&draws),
+            intervals_by_hour: (0..points.len()).map(|period| interval(period, Z_95)).collect(),
+            by_limit: self.rates_by_limit(&periods, &draws, trials),
             risk: self.security.risk,
-            unmet: unmet.map(|(hour, &rate)| UnmetHour { hour, rate }).collect(),
+            unmet: unmet
+                .map(|period| UnmetHour { hour: period + 1, rate: by_hour[period] })
+                .collect(),
+            table_use: self.pools.table_use.clone(),
             by_hour,
         }))
+    }
+
+    /// The rows are shuffled, and each hour takes up where the last left off.
+    fn fresh_rows(&self, period: usize) -> Vec<usize> {
+        let fresh = &self.rows(period).fresh;
+        let draws = self.security.draws.min(fresh.len());
+        (0..draws).map(|draw| fresh[(period * draws + draw) % fresh.len()]).collect()
+    }
+
+    /// The independent trials behind each period's rate, and behind the mean of those rates.
+    fn trials(&self, table: Option<&Series>, by_period: &[Vec<usize>]) -> (Vec<f64>, f64) {
+        let Some(table) = table else {
+            let each: Vec<f64> = by_period.iter().map(|rows| rows.len() as f64).collect();
+            let all = each.iter().sum();
+            return (each, all);
+        };
+        let correlation = table.day_correlation();
+        // Periods that share a row are not independent trials.
+        let worth = |periods: &[usize]| {
+            let rows: BTreeSet<usize> =
+                periods.iter().flat_map(|&period| &by_period[period]).copied().collect();
+            table.trials(&Vec::from_iter(rows), correlation)
+        };
+        let all: Vec<usize> = (0..by_period.len()).collect();
+        // A mean of pools with weights w has the variance of 1 / sum(w^2 / n) trials.
+        let variance = |place: usize| match self.periods_of(place, all.len()) {
+            periods if periods.is_empty() => 0.0,
+            periods => (periods.len() as f64 / all.len() as f64).powi(2) / worth(&periods),
+        };
+        let variance: f64 = (0..self.pools.all.len()).map(variance).sum();
+        let each = by_period.iter().map(|rows| table.trials(rows, correlation)).collect();
+        (each, worth(&all).min(1.0 / variance))
+    }
+
+    fn periods_of(&self, place: usize, periods: usize) -> Vec<usize> {
+        (0..periods).filter(|&period| self.pools.place(period) == place).collect()
+    }
+
+    fn pools_used(&self, draws: &[usize]) -> Vec<ErrorPool> {
+        let timed = self.pools.all.iter().enumerate().filter(|(_, pool)| !pool.hours.is_empty());
+        let mut used: Vec<ErrorPool> = timed
+            .filter_map(|(place, pool)| {
+                let periods = self.periods_of(place, draws.len());
+                Some(ErrorPool {
+                    draws: draws[*periods.first()?],
+                    hours: periods.iter().map(|period| period + 1).collect(),
+                    hours_of_day: pool.hours.clone(),
+                })
+            })
+            .collect();
+        used.sort_by_key(|pool| pool.hours[0]);
+        used
     }
 
     fn rates_by_limit(
         &self,
         periods: &[(usize, Tally)],
-        draws: usize,
-        trials: usize,
+        draws: &[usize],
+        trials: f64,
     ) -> Vec<LimitRate> {
         let mut all = Tally::new();
         for (&limit, &seen) in periods.iter().flat_map(|period| &period.1) {
             add(&mut all, limit, seen);
         }
-        let rate_of = |(&(kind, place), &(count, excess)): (&(LimitKind, usize), &(usize, f64))| {
-            let counts = periods.iter().map(|own| own.1.get(&(kind, place)).map_or(0, |own| own.0));
-            let (worst, most) =
-                counts.enumerate().rev().max_by_key(|own| own.1).unwrap_or_default();
-            let rate = count as f64 / (draws * periods.len()) as f64;
+        let rate_of = |(&(kind, place), &(_, excess)): (&(LimitKind, usize), &(usize, f64))| {
+            let rate_in = |period: usize| {
+                periods[period]
+                    .1
+                    .get(&(kind, place))
+                    .map_or(0.0, |seen| seen.0 as f64 / draws[period] as f64)
+            };
+            let worst = (0..periods.len())
+                .rev()
+                .max_by(|&a, &b| rate_in(a).total_cmp(&rate_in(b)))
+                .unwrap_or(0);
+            let rate = (0..periods.len()).map(rate_in).sum::<f64>() / periods.len() as f64;
             LimitRate {
                 worst: Breach { kind, place, excess }.described(self.case, &self.network),
                 rate,
                 interval: wilson_interval(rate, trials, Z_95),
                 worst_hour: worst + 1,
-                worst_hour_rate: most as f64 / draws as f64,
+                worst_hour_rate: rate_in(worst),
             }
         };
         let mut rates: Vec<LimitRate> = all.iter().map(rate_of).collect();

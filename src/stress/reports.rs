@@ -4,6 +4,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::TableUse;
+use super::times::is_default;
+
 /// How a limit breaks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -142,6 +145,32 @@ pub struct UnmetHour {
     pub rate: f64,
 }
 
+/// Hours of a schedule that are tried on the same rows of a table with times.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct ErrorPool {
+    /// The schedule's hours.
+    pub hours: Vec<usize>,
+    /// The hours of the day, from 0 to 23, whose errors are alike and were pooled.
+    pub hours_of_day: Vec<usize>,
+    /// The different errors that each was tried with.
+    pub draws: usize,
+}
+
+/// `06:00-09:00 and 17:00-18:00`, for hours of the day in order.
+pub(super) fn times_of_day(hours: &[usize]) -> String {
+    let runs = hours.chunk_by(|a, b| a + 1 == *b);
+    let mut runs: Vec<(usize, usize)> = runs.map(|run| (run[0], run[run.len() - 1] + 1)).collect();
+    if let [(0, morning), .., (evening, 24)] = runs[..] {
+        runs.pop();
+        runs[0] = (evening, morning);
+    }
+    let names: Vec<String> =
+        runs.iter().map(|(from, to)| format!("{from:02}:00-{to:02}:00")).collect();
+    names.join(" and ")
+}
+
 /// How often forecast errors break a limit.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -151,8 +180,11 @@ pub struct ErrorReport {
     pub violation_rate: f64,
     /// That rate's interval.
     pub interval: (f64, f64),
-    /// The different errors that each hour was tried with.
+    /// The different errors that each hour was tried with: the fewest, if the pools differ.
     pub draws: usize,
+    /// How a table with times was pooled by the hour of the day.
+    #[serde(skip_serializing_if = "is_default")]
+    pub pools: Vec<ErrorPool>,
     /// The rate in each hour.
     pub by_hour: Vec<f64>,
     /// Those rates' intervals.
@@ -163,6 +195,37 @@ pub struct ErrorReport {
     pub risk: Option<f64>,
     /// The hours that miss it, by more than chance explains.
     pub unmet: Vec<UnmetHour>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) table_use: Option<TableUse>,
+}
+
+impl ErrorReport {
+    /// `200`, or `10 to 230`.
+    pub(crate) fn draws_text(&self, write: impl Fn(usize) -> String) -> String {
+        match self.pools.iter().map(|pool| pool.draws).max() {
+            Some(most) if most > self.draws => format!("{} to {}", write(self.draws), write(most)),
+            _ => write(self.draws),
+        }
+    }
+
+    /// A sentence on how the table was pooled, if it has times.
+    pub(crate) fn pooling(&self) -> Option<String> {
+        match &self.pools[..] {
+            [] => None,
+            [pool] if pool.hours_of_day.len() == 24 => Some(
+                "The table shows no difference between times of day, so all are pooled.".into(),
+            ),
+            pools => {
+                let differ = pools.iter().any(|pool| pool.draws != self.draws);
+                let name = |pool: &ErrorPool| match times_of_day(&pool.hours_of_day) {
+                    times if differ => format!("{times} ({} rows tried)", pool.draws),
+                    times => times,
+                };
+                let names: Vec<String> = pools.iter().map(name).collect();
+                Some(format!("Errors are pooled among like times of day: {}.", names.join("; ")))
+            }
+        }
+    }
 }
 
 /// The new dispatch of a commitment in one scenario.
@@ -182,6 +245,9 @@ pub struct ScenarioOutcome {
     pub unsolved_hours: Vec<usize>,
     /// By how much those hours miss the buses' balances.
     pub imbalance_mvah: f64,
+    /// Whether its rows also fall in other hours of earlier scenarios. It then narrows no interval.
+    #[serde(skip_serializing_if = "is_default")]
+    pub reuses_rows: bool,
 }
 
 /// What a commitment costs when each scenario gets a new AC dispatch, with no reserve.
@@ -191,7 +257,7 @@ pub struct ScenarioOutcome {
 pub struct RedispatchReport {
     /// The mean cost over the scenarios.
     pub expected_cost: f64,
-    /// That mean's interval, by the normal law; `None` with one scenario.
+    /// That mean's interval, by the normal law; `None` with one independent scenario.
     pub cost_interval: Option<(f64, f64)>,
     /// The mean of the load shed.
     pub expected_shed_mwh: f64,
@@ -203,4 +269,6 @@ pub struct RedispatchReport {
     pub unsolved: usize,
     /// Every scenario, in the order drawn.
     pub scenarios: Vec<ScenarioOutcome>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub(crate) table_use: Option<TableUse>,
 }

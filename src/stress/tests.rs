@@ -26,7 +26,7 @@ fn stressed(change: impl FnOnce(&Case, &mut Security)) -> Stress {
     crate::stress(&schedule, &instance, &settings, &control).unwrap()
 }
 
-fn table(case: &Case, text: &str) -> ForecastErrors {
+pub(super) fn table(case: &Case, text: &str) -> ForecastErrors {
     Source::new("errors.csv", text).forecast_errors(case, &Control::default()).unwrap()
 }
 
@@ -89,16 +89,16 @@ fn load_errors_are_normal() {
     });
     // The room is 1.5 standard deviations in hour 1, and 5/3 in hour 2.
     for (rate, tail) in found.errors.unwrap().by_hour.into_iter().zip([0.0668, 0.0478]) {
-        let (low, high) = wilson_interval(rate, 4_000, 3.0);
+        let (low, high) = wilson_interval(rate, 4_000.0, 3.0);
         assert!((low..high).contains(&tail), "{rate}");
     }
 }
 
 #[test]
 fn wilsons_interval_has_the_textbook_ends() {
-    let (low, high) = wilson_interval(0.5, 10, Z_95);
+    let (low, high) = wilson_interval(0.5, 10.0, Z_95);
     assert!((low - 0.2366).abs() < 1e-4 && (high - 0.7634).abs() < 1e-4);
-    assert!((wilson_interval(0.0, 10, Z_95).1 - 0.2775).abs() < 1e-4);
+    assert!((wilson_interval(0.0, 10.0, Z_95).1 - 0.2775).abs() < 1e-4);
 }
 
 #[test]
@@ -107,7 +107,10 @@ fn the_rows_that_are_asked_for_are_enough_and_disjoint() {
     for (rate, confidence) in [(0.05, None), (0.01, Some(0.95)), (0.5, None)] {
         let risk = Risk { rate, confidence, joint: true };
         let split = |rows: usize| {
-            table(&case, &format!("load_mw\n{}", "1\n".repeat(rows))).split(3, Some(risk), 0)
+            table(&case, &format!("load_mw\n{}", "1\n".repeat(rows)))
+                .table
+                .unwrap()
+                .split_for(3, risk)
         };
         let message = split(2).unwrap_err().to_string();
         let needed = message.split("at least ").nth(1).and_then(|rest| rest.split(',').next());

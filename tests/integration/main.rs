@@ -4,6 +4,7 @@ mod commitment;
 mod dispatch;
 mod examples;
 mod fits;
+mod fresh_rows;
 mod horizon;
 mod matpower;
 mod networks;

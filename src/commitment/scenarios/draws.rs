@@ -1,29 +1,31 @@
 //! From a table of errors, or of what really happened, to an instance as it turns out.
 
+use std::sync::OnceLock;
+
+use super::days::{Day, LikeErrors, whole_days};
 use crate::commitment::Instance;
 use crate::control::Control;
-use crate::error::{Error, Result, require, some_of};
+use crate::error::{Result, require, some_of};
 use crate::grid::Complex;
 use crate::random::Stream;
-use crate::stress::{Actuals, ForecastErrors, Series, Site, available, spread};
+use crate::stress::{
+    Actuals, ForecastErrors, RedispatchReport, ScenarioOutcome, Series, Site, available, spread,
+};
 
-/// Branches of the seed's stream.
+/// A branch of the seed's stream.
 const ORDER_STREAM: u64 = 0x5ce0;
-const ROW_STREAM: u64 = 0x5ce1;
-/// Where a commitment is chosen, at most one part in so many of a table is held back from it.
-const HELD_BACK_DIVISOR: usize = 4;
 /// Draws of the loads' normal errors that stand in for a table's rows.
 const LOAD_DRAWS: usize = 2_000;
 /// Those to choose on are numbered from here, beyond any scenario's.
 const FIRST_CHOOSING_DRAW: usize = usize::MAX / 2;
-/// Periods share their errors if no column's root mean square differs by more than this factor.
-const ALIKE: f64 = 1.5;
 
 /// An instance as it turns out, with no reserve to hold.
 #[derive(Clone)]
 pub(crate) struct Scenario {
     pub name: String,
     pub instance: Instance,
+    /// Whether its rows also fall in earlier scenarios.
+    pub reuses_rows: bool,
 }
 
 /// The errors of one period.
@@ -35,23 +37,6 @@ pub(super) struct Draw<'a> {
     number: usize,
 }
 
-/// A stretch of a table as long as the horizon.
-#[derive(Clone)]
-struct Day {
-    name: String,
-    /// By period and column.
-    errors_mw: Vec<Vec<f64>>,
-}
-
-#[derive(Clone)]
-enum Source<'a> {
-    /// In random order.
-    Days(Vec<Day>),
-    /// Of a table with no times, in random order; each period draws one on its own.
-    Rows(Vec<&'a [f64]>),
-    LoadsOnly,
-}
-
 #[derive(Clone)]
 pub(crate) struct Draws<'a> {
     instance: &'a Instance,
@@ -59,7 +44,11 @@ pub(crate) struct Draws<'a> {
     seed: u64,
     /// Each column's site, with its buses.
     columns: Vec<(Site, Vec<usize>)>,
-    source: Source<'a>,
+    /// The table's rows that it may use, in random order.
+    rows: Vec<usize>,
+    /// Their scenarios, in random order. Empty if the table has no times.
+    days: Vec<Day>,
+    like_errors: OnceLock<LikeErrors>,
 }
 
 impl Instance {
@@ -78,10 +67,10 @@ impl Instance {
 }
 
 impl Scenario {
-    pub fn actual(instance: &Instance, actuals: &Actuals) -> Result<Self> {
-        let (series, periods) = (&actuals.series, instance.horizon.periods);
+    pub fn actual(instance: &Instance, actuals: &Actuals, control: &Control) -> Result<Self> {
+        let series = &actuals.series;
         series.validate(&instance.case)?;
-        let (name, rows_mw) = actuals.periods_mw(periods, instance.horizon.period_h)?;
+        let (name, rows_mw) = actuals.periods_mw(&instance.clock(), control)?;
         // The narrower a column's reach, the later it is set, so that it holds.
         let mut columns: Vec<(usize, Site)> =
             series.columns.iter().map(|own| own.1).enumerate().collect();
@@ -91,7 +80,15 @@ impl Scenario {
             let buses = site.buses(&instance.case);
             for (period, mw) in rows_mw.iter().map(|row| row[column]).enumerate() {
                 if let Site::Unit(row) = site {
-                    actual.set_available(row, period, mw.max(0.0));
+                    let is_share = actuals.share_columns.contains(&column);
+                    let scale = if is_share { instance.units[row].nameplate_mw } else { 1.0 };
+                    require!(
+                        scale > 0.0 && scale.is_finite(),
+                        "{}: '{}' has no Pmax for its percentages to be of; give MW",
+                        series.name,
+                        series.columns[column].0
+                    );
+                    actual.set_available(row, period, (scale * mw).max(0.0));
                 } else {
                     let before = actual.loads[period].clone();
                     let forecast_mw: f64 = buses.iter().map(|&bus| before[bus].re).sum();
@@ -99,139 +96,136 @@ impl Scenario {
                 }
             }
         }
-        Ok(Self { name, instance: actual })
+        Ok(Self { name, instance: actual, reuses_rows: false })
     }
-}
-
-/// The table's whole days, joined in their order where the horizon is longer than one.
-fn whole_days(table: &Series, instance: &Instance, control: &Control) -> Result<Vec<Day>> {
-    let (periods, period_h) = (instance.horizon.periods, instance.horizon.period_h);
-    let daily = periods.min((24.0 / period_h).round() as usize).max(1);
-    let (mut days, mut partial) = (Vec::new(), Vec::new());
-    for midnight_s in table.midnights_s() {
-        let name = table.day_name(midnight_s);
-        match table.periods_mw(midnight_s, daily, period_h) {
-            Some(errors_mw) => days.push(Day { name, errors_mw }),
-            None => partial.push(name),
-        }
-    }
-    let needed = periods.div_ceil(daily);
-    require!(
-        days.len() >= needed,
-        "{} has {} days with rows for the first {} h, and a scenario takes {needed}; add rows, \
-         or remove its times, so that each hour draws a row on its own",
-        table.name,
-        days.len(),
-        daily as f64 * period_h
-    );
-    if !partial.is_empty() {
-        control.warn(format!("{}: {}: not whole, so no scenario", table.name, some_of(partial)));
-    }
-    let joined = |days: &[Day]| Day {
-        name: days[0].name.clone(),
-        errors_mw: days.iter().flat_map(|day| day.errors_mw.clone()).take(periods).collect(),
-    };
-    Ok(days.chunks_exact(needed).map(joined).collect())
 }
 
 impl<'a> Draws<'a> {
+    /// On all the rows of the table.
     pub fn new(
         instance: &'a Instance,
         errors: &'a ForecastErrors,
         seed: u64,
         control: &Control,
     ) -> Result<Self> {
-        let order = |count: usize| Stream::new(seed).branch(ORDER_STREAM).permutation(count);
-        let (mut columns, mut source) = (Vec::new(), Source::LoadsOnly);
-        if let Some(table) = &errors.table {
-            table.validate(&instance.case)?;
-            columns.extend(table.columns.iter().map(|own| (own.1, own.1.buses(&instance.case))));
-            source = if table.spans_s.is_empty() {
-                let rows = &table.rows_mw;
-                Source::Rows(order(rows.len()).into_iter().map(|row| &rows[row][..]).collect())
-            } else {
-                let days = whole_days(table, instance, control)?;
-                Source::Days(order(days.len()).into_iter().map(|day| days[day].clone()).collect())
-            };
+        let (columns, rows, days) = Default::default();
+        let mut draws =
+            Self { instance, errors, seed, columns, rows, days, like_errors: OnceLock::new() };
+        let Some(table) = &errors.table else { return Ok(draws) };
+        table.validate(&instance.case)?;
+        draws
+            .columns
+            .extend(table.columns.iter().map(|&(_, site)| (site, site.buses(&instance.case))));
+        let (draws, partial) = draws.on_rows(table, table.shuffled(seed));
+        require!(
+            !draws.days.is_empty() || !table.times.are_given(),
+            "{} has no day with rows for all the times of the load's {}; add rows, or remove its \
+             times, so that each hour draws a row on its own",
+            table.name,
+            instance.horizon.length()
+        );
+        if !partial.is_empty() {
+            control.warn(format!(
+                "{}: {}: not whole, so no scenario",
+                table.name,
+                some_of(partial)
+            ));
         }
-        Ok(Self { instance, errors, seed, columns, source })
+        if draws.days.iter().any(|day| day.is_repeated) {
+            control
+                .warn(format!("{}: it is shorter than the load, so its days repeat", table.name));
+        }
+        if table.times.are_given() {
+            let doubt = table.times.zone_doubt(&instance.clock());
+            doubt.iter().for_each(|doubt| control.warn(format!("{}: {doubt}", table.name)));
+        }
+        Ok(draws)
     }
 
-    /// How many scenarios there are, if `wanted` are asked for. No day comes twice.
+    /// The same on other rows. Also names the days that make no scenario.
+    fn on_rows(&self, table: &Series, rows: Vec<usize>) -> (Self, Vec<String>) {
+        let (days, partial) = match table.times.are_given() {
+            true => whole_days(table, &rows, &self.instance.clock()),
+            false => Default::default(),
+        };
+        let order = Stream::new(self.seed).branch(ORDER_STREAM).permutation(days.len());
+        let days = order.into_iter().map(|day| days[day].clone()).collect();
+        let columns = self.columns.clone();
+        (Self { columns, rows, days, like_errors: OnceLock::new(), ..*self }, partial)
+    }
+
+    /// How many scenarios there are, if `wanted` are asked for. No period meets a row twice.
     pub fn count(&self, wanted: usize) -> usize {
-        match &self.source {
-            Source::Days(days) => days.len().min(wanted),
-            _ => wanted,
+        match &self.errors.table {
+            Some(table) if table.times.are_given() => self.days.len().min(wanted),
+            Some(_) => self.rows.len().min(wanted),
+            None => wanted,
         }
     }
 
-    /// Takes out the errors of up to `wanted` scenarios, for judging what the rest have chosen.
+    /// The draws of the rows that the split of a seed keeps fresh.
+    pub fn left_fresh_by(&self, seed: u64) -> Result<Self> {
+        let Some(table) = &self.errors.table else { return Ok(self.clone()) };
+        let rows = table.split(seed);
+        let is_timed = table.times.are_given();
+        let has_several = !rows.calibration.is_empty()
+            && (!is_timed || table.times.days_of(self.rows.iter().copied()).len() > 1);
+        let (fresh, _) = self.on_rows(table, rows.fresh);
+        require!(
+            has_several && fresh.count(1) > 0,
+            "{} has too few {}, since a quarter are held back for judging; give more",
+            table.name,
+            if is_timed { "whole days" } else { "rows" }
+        );
+        Ok(fresh)
+    }
+
+    /// Takes out the fresh rows, for up to `wanted` scenarios that judge what the rest have chosen.
     pub(super) fn hold_back(&mut self, wanted: usize) -> Result<Self> {
-        let too_few = |what: &str| {
-            let name = self.errors.table.as_ref().map_or("", |table| &table.name);
-            let cause = format!("has one {what}; give more, since some are held back for judging");
-            Err(Error::in_file(name, cause))
-        };
-        let held = |count: usize| (count / HELD_BACK_DIVISOR).max(1);
-        let source = match &mut self.source {
-            Source::Days(days) if days.len() < 2 => return too_few("whole day"),
-            Source::Rows(rows) if rows.len() < 2 => return too_few("row"),
-            Source::Days(days) => {
-                Source::Days(days.drain(..held(days.len()).min(wanted)).collect())
-            }
-            Source::Rows(rows) => Source::Rows(rows.drain(..held(rows.len())).collect()),
-            Source::LoadsOnly => Source::LoadsOnly,
-        };
-        Ok(Self { source, columns: self.columns.clone(), ..*self })
+        let mut fresh = self.left_fresh_by(self.seed)?;
+        fresh.days.truncate(wanted);
+        if let Some(table) = &self.errors.table {
+            (*self, _) = self.on_rows(table, table.split(self.seed).seen());
+        }
+        Ok(fresh)
+    }
+
+    /// The figures of scenarios that were held back, with a record of the split.
+    pub(super) fn report(&self, outcomes: Vec<ScenarioOutcome>) -> RedispatchReport {
+        let table_use = self.errors.table.as_ref().map(|table| table.used_with(self.seed));
+        RedispatchReport { table_use, ..RedispatchReport::of(outcomes) }
     }
 
     pub fn scenario(&self, index: usize) -> Scenario {
         let mut instance = self.instance.without_reserve();
-        let periods = instance.horizon.periods;
+        let (periods, day) = (instance.horizon.periods, self.days.get(index));
+        // With no times, each period goes through all the rows, from a place of its own.
+        let stride = (self.rows.len() / periods).max(1);
         for period in 0..periods {
-            let number = index * periods + period;
-            let errors_mw = match &self.source {
-                Source::Days(days) => &days[index].errors_mw[period][..],
-                Source::Rows(rows) => {
-                    let bits = Stream::new(self.seed).branch(ROW_STREAM).bits(number as u64);
-                    rows[(bits % rows.len() as u64) as usize]
+            let errors_mw = match (day, &self.errors.table) {
+                (Some(day), _) => &day.errors_mw[period][..],
+                (None, Some(table)) => {
+                    &table.rows_mw[self.rows[(index + period * stride) % self.rows.len()]]
                 }
-                Source::LoadsOnly => &[],
+                (None, None) => &[],
             };
-            self.apply(Draw { errors_mw, number }, period, &mut instance);
+            self.apply(Draw { errors_mw, number: index * periods + period }, period, &mut instance);
         }
-        let name = match &self.source {
-            Source::Days(days) => days[index].name.clone(),
-            _ => format!("scenario {}", index + 1),
-        };
-        Scenario { name, instance }
+        let name = day.map_or_else(|| format!("scenario {}", index + 1), |day| day.name.clone());
+        let reuses_rows = day.is_none() && self.errors.table.is_some() && index >= stride;
+        Scenario { name, instance, reuses_rows }
     }
 
-    /// For each period, every error that could fall in it. A few hundred days say little of a tail,
-    /// so times of day whose errors are of like size share them.
+    /// For each period, every error that could fall in it: those of hours like its own.
     pub(super) fn pools(&self) -> impl Iterator<Item = Vec<Draw<'_>>> {
-        let periods = self.instance.horizon.periods;
-        let sizes_mw = |period: usize| -> Vec<f64> {
-            let Source::Days(days) = &self.source else { return Vec::new() };
-            let size_mw = |column: usize| {
-                let squares = days.iter().map(|day| day.errors_mw[period][column].powi(2));
-                (squares.sum::<f64>() / days.len() as f64).sqrt()
-            };
-            (0..self.columns.len()).map(size_mw).collect()
-        };
-        let sizes_mw: Vec<Vec<f64>> = (0..periods).map(sizes_mw).collect();
-        (0..periods).map(move |period| {
-            let slight_mw = 0.05 * sizes_mw[period].iter().copied().fold(0.0, f64::max);
-            let is_alike = |&other: &usize| {
-                let mut pairs = sizes_mw[period].iter().zip(&sizes_mw[other]);
-                pairs.all(|(own, other)| own.max(*other) <= ALIKE * own.min(*other) + slight_mw)
-            };
-            let rows: Vec<&[f64]> = match &self.source {
-                Source::Days(days) => ((0..periods).filter(is_alike))
-                    .flat_map(|other| days.iter().map(move |day| &day.errors_mw[other][..]))
-                    .collect(),
-                Source::Rows(rows) => rows.clone(),
-                Source::LoadsOnly => vec![&[]; LOAD_DRAWS],
+        (0..self.instance.horizon.periods).map(|period| {
+            let rows: Vec<&[f64]> = match &self.errors.table {
+                Some(table) if table.times.are_given() => {
+                    let gather = || LikeErrors::new(table, &self.rows, &self.instance.clock());
+                    self.like_errors.get_or_init(gather).of(period)
+                }
+                Some(table) => self.rows.iter().map(|&row| &table.rows_mw[row][..]).collect(),
+                None => vec![&[]; LOAD_DRAWS],
             };
             let numbered = rows.into_iter().zip(FIRST_CHOOSING_DRAW..);
             numbered.map(|(errors_mw, number)| Draw { errors_mw, number }).collect()

@@ -2,6 +2,7 @@
 //! commitment for which that is least.
 
 mod choose;
+mod days;
 mod draws;
 mod estimate;
 mod recourse;

@@ -70,8 +70,12 @@ fn outcome(scenario: Scenario, on: &Commitment, control: &Control) -> Result<Sce
     control.check()?;
 
     let (starts, stops) = problem.switching_costs(on);
-    let mut found =
-        ScenarioOutcome { scenario: scenario.name, cost: starts + stops, ..Default::default() };
+    let mut found = ScenarioOutcome {
+        scenario: scenario.name,
+        cost: starts + stops,
+        reuses_rows: scenario.reuses_rows,
+        ..Default::default()
+    };
     for (period, solved) in periods.iter().enumerate() {
         let (shed_mw, missed_mva) =
             solved.as_ref().map_or((instance.load_mw(period), 0.0), |own| {

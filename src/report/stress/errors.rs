@@ -6,7 +6,7 @@ use super::interval;
 use crate::report::page::{Figure, Section, figures, folded, header};
 use crate::report::plot::{Axis, BLUE, INK, PALE_BLUE, Plot, SKY, VERMILION};
 use crate::report::timeline::{TimeChart, Timeline};
-use crate::report::words::{counted, percent, share};
+use crate::report::words::{counted, percent, share, whole};
 use crate::stress::{ErrorReport, LimitKind, LimitRate};
 
 const LIMITS_DRAWN: usize = 10;
@@ -18,7 +18,8 @@ pub(super) fn section(report: &ErrorReport, timeline: Timeline) -> Section {
     };
     let by_period = rates(&|period| report.by_hour.get(period).copied(), "rate", BLUE);
     let [_, (worst, worst_percent)] = by_period.extremes();
-    let (draws, noun) = (counted(report.draws, "error"), timeline.noun());
+    let errors = if report.draws_text(whole) == "1" { "error" } else { "errors" };
+    let (draws, noun) = (format!("{} {errors}", report.draws_text(whole)), timeline.noun());
     let range = interval(report.interval, percent);
     let mut answer = match report.violation_rate > 0.0 {
         false => {
@@ -90,7 +91,7 @@ pub(super) fn section(report: &ErrorReport, timeline: Timeline) -> Section {
             own.worst.size(),
         ]
     }));
-    let body = html! { (figures(&charts)) (folded("The limits that break", &rows)) };
+    let body = html! { @if let Some(pooling) = report.pooling() { p { (pooling) } } (figures(&charts)) (folded("The limits that break", &rows)) };
     Section { id: "errors", title: "What forecast errors break", answer, body }
 }
 
