@@ -168,7 +168,7 @@ pub fn optimal_power_flow(
     };
     let mut guards: Vec<Guard> = protection.iter().map(|_| Guard::fresh(true)).collect();
     let solved = match &protection {
-        Some(own) => own.secure(&mut guards, &[(&loads, abilities.clone())], solve),
+        Some(own) => own.secure(&mut guards, &[(0, &loads, abilities.clone())], solve),
         None => solve(&mut [], None, None),
     };
     let Solved { dispatch, dc_lines } = match solved {

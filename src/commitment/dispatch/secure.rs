@@ -78,6 +78,7 @@ impl<'a> Problem<'a> {
         let is_final = guards.iter().any(Guard::is_final);
         let period = |given: &Given<'_>| {
             (
+                given.period,
                 &self.instance.loads[given.period][..],
                 self.abilities(given.period, |row| given.fleet[row]),
             )
@@ -243,7 +244,8 @@ impl<'a> Problem<'a> {
             }
             let abilities = &self.abilities(period, |row| fleets[period][row]);
             let (dispatch, loads) = (&solved.dispatch, &self.instance.loads[period]);
-            let mut guard = Guard::screened(protection, Operation { dispatch, loads, abilities });
+            let mut guard =
+                Guard::screened(protection, Operation { period, dispatch, loads, abilities });
             guard.plain_shed_mw = Some(dispatch.total_shed_mw());
             let window = |unit: &Unit| {
                 let (low_mw, high_mw) = unit.limits_mw(period);

@@ -36,7 +36,7 @@ impl Guard {
             |terms: &Terms, eased: f64| Terms { constant: terms.constant - eased, ..terms.clone() };
         let mut rows: Vec<Terms> =
             self.cuts.iter().map(|held| eased(&held.cut.plain, held.eased)).collect();
-        let draws = &hazards.rows.fitting;
+        let draws = &hazards.rows(operation.period).fitting;
         let share = |index: usize| {
             let cut = &self.cuts[index].cut;
             let share =

@@ -89,7 +89,8 @@ impl Calibration {
             }
             return is_due;
         }
-        let (fitting, unseen) = (&hazards.rows.fitting, &hazards.rows.calibration);
+        let rows = hazards.rows(cutter.operation.period);
+        let (fitting, unseen) = (&rows.fitting, &rows.calibration);
         let allowed = risk.rank(unseen.len()).map_or(0, |rank| rank - 1);
         // Rows with no solution are slow, so a few are tried first.
         let pilot = &fitting[..fitting.len().min(PILOT_ROWS)];

@@ -33,6 +33,8 @@ impl Ability {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Operation<'a> {
+    /// Its index in the horizon.
+    pub period: usize,
     pub dispatch: &'a Dispatch,
     /// MW and MVAr by bus row, before shedding.
     pub loads: &'a [Complex],

@@ -25,7 +25,10 @@ impl Sampling<'_> {
         if price > protection.price {
             return None;
         }
-        let (network, rows) = (&*protection.hazards.network, &protection.hazards.rows.fitting);
+        let (network, rows) = (
+            &*protection.hazards.network,
+            &protection.hazards.rows(self.cutter.operation.period).fitting,
+        );
         let mut ranges_pu = vec![(0.0_f64, 0.0_f64); network.bus_count()];
         let make = |index: usize| self.disturbance(rows[index]);
         Response::new(network, &point).solve_each(

@@ -26,14 +26,14 @@ pub(crate) trait Outcome: Sync {
 }
 
 impl Protection<'_> {
-    /// Secures consecutive periods, each given by its loads and its units.
+    /// Secures consecutive periods, each given by its index, its loads and its units.
     ///
     /// `solve(guards, warm, unguarded)` solves them with the guards' rows, if there are any, and
     /// reads their prices. It must sacrifice no more than `unguarded` does.
     pub fn secure<T: Outcome>(
         &self,
         guards: &mut [Guard],
-        periods: &[(&[Complex], Vec<Ability>)],
+        periods: &[(usize, &[Complex], Vec<Ability>)],
         mut solve: impl FnMut(&mut [Guard], Option<&[T]>, Option<&[T]>) -> Result<Vec<T>, Stop>,
     ) -> Result<Vec<T>, Stop> {
         let is_thorough = guards.iter().any(|guard| guard.is_thorough || guard.gives_up);
@@ -63,11 +63,13 @@ impl Protection<'_> {
             let any =
                 |guards: &mut [Guard], job: &(dyn Fn(&mut Guard, &Cutter<'_>) -> bool + Sync)| {
                     let of_period = |(index, guard): (usize, &mut Guard)| {
-                        let ((loads, abilities), dispatch) =
+                        let (&(period, loads, ref abilities), dispatch) =
                             (&periods[index], solved[index].dispatch());
-                        Cutter::with(self, Operation { dispatch, loads, abilities }, |own| {
-                            job(guard, own)
-                        })
+                        Cutter::with(
+                            self,
+                            Operation { period, dispatch, loads, abilities },
+                            |own| job(guard, own),
+                        )
                     };
                     parallel::map(guards.iter_mut().enumerate(), of_period).any(|own| own)
                 };
@@ -127,8 +129,11 @@ impl Protection<'_> {
             }
         }
         for (index, guard) in guards.iter_mut().enumerate() {
-            let (loads, abilities) = &periods[index];
-            guard.close(self, Operation { dispatch: solved[index].dispatch(), loads, abilities });
+            let (period, loads, ref abilities) = periods[index];
+            guard.close(
+                self,
+                Operation { period, dispatch: solved[index].dispatch(), loads, abilities },
+            );
         }
         Ok(solved)
     }

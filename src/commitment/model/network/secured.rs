@@ -82,7 +82,7 @@ impl<'a> Secured<'a> {
             let Some(guard) = &solved.guard else { return };
             let abilities = problem.abilities(period, |row| fleets[period][row]);
             let (dispatch, loads) = (&solved.dispatch, &problem.instance.loads[period][..]);
-            let operation = Operation { dispatch, loads, abilities: &abilities };
+            let operation = Operation { period, dispatch, loads, abilities: &abilities };
             let vm = |terms: &Terms| {
                 terms.squared_voltages.iter().map(|own| dispatch.vm[own.0]).collect()
             };
