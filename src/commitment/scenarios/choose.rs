@@ -16,7 +16,7 @@ use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::grid::Complex;
 use crate::parallel;
-use crate::stress::{RedispatchReport, Security};
+use crate::stress::Security;
 
 /// Shares of the time limit: for the forecast's commitment, and then of what is left, for the search.
 const FORECAST_SHARE: f64 = 0.25;
@@ -264,7 +264,7 @@ pub(crate) fn commit_for_scenarios(
     match redispatch(&on, 0..fresh.count(count), scenario, &timed, control) {
         Ok(outcomes) => {
             is_cut_short |= outcomes.len() < fresh.count(count);
-            schedule.redispatch = Some(RedispatchReport::of(outcomes));
+            schedule.redispatch = Some(fresh.report(outcomes));
         }
         Err(Error::Interrupted) => schedule.status = Status::Interrupted,
         Err(error) => return Err(error),
