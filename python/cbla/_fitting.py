@@ -164,10 +164,12 @@ class Check:
 
     `violation_rate` and `mean_abs_error` have one entry per approximation. `joint_violation_rate`
     is the share of the `samples` that violate any, and `mean_violation_rate` the mean rate.
+    `is_fresh` is False if the samples are rows of errors that the model was fitted to.
     """
 
     def __init__(self, text: str) -> None:
         data = json.loads(text)
+        self.is_fresh: bool = data["is_fresh"]
         self._rows: list[dict[str, Any]] = data["approximations"]
         self.samples: int = data["converged"]
         self.mean_violation_rate: float = data["mean_violation_rate"]

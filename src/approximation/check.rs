@@ -21,6 +21,8 @@ use crate::sampling::{
 pub struct Check {
     /// Samples drawn.
     pub samples: usize,
+    /// False if they are rows of errors that the model was fitted to, since no others were given.
+    pub is_fresh: bool,
     /// Those with a power flow solution, on which all figures rest.
     pub converged: usize,
     /// The mean of the approximations' violation rates.
@@ -83,11 +85,20 @@ pub fn check(
 ) -> Result<Check> {
     model.require_case(case)?;
     let network = Network::new(case)?;
-    let sampling = Sampling::new(
+    let mut sampling = Sampling::new(
         case,
         &network,
         &SampleSettings { quantities: Vec::new(), ..settings.clone() },
     )?;
+    let mut is_fresh = true;
+    if let Some(errors) = &mut sampling.sampler.draws.errors {
+        let fitted = model.region.as_ref().and_then(|region| region.errors.as_ref());
+        let (rows, held_back_seed) =
+            (&mut sampling.numbers, model.holds_errors_back.then_some(model.seed));
+        let count;
+        (count, is_fresh) = errors.reserve_unseen(settings.seed, fitted, held_back_seed, control);
+        rows.end = rows.end.min(rows.start + count);
+    }
     let sampler = &sampling.sampler;
     let in_model: HashSet<&String> = model.features.iter().collect();
     let unseen = some_of(sampling.feature_names.iter().filter(|name| !in_model.contains(name)));
@@ -161,6 +172,7 @@ pub fn check(
         });
     Ok(Check {
         samples: drawn,
+        is_fresh,
         converged: own.samples,
         mean_violation_rate: own.each.iter().map(Errors::rate).sum::<f64>() / count.max(1) as f64,
         joint_violation_rate: own.joint_rate(),

@@ -92,8 +92,8 @@ impl<'a> Fitting<'a> {
     ) -> Result<Self> {
         settings.validate()?;
         let mut sampling = Sampling::new(case, network, &settings.sampling)?;
-        if let Some((errors, risk)) = sampling.sampler.draws.errors.as_mut().zip(settings.risk) {
-            errors.reserve_rows(sampling.seed, risk)?;
+        if let Some(errors) = &mut sampling.sampler.draws.errors {
+            errors.reserve_rows(sampling.seed, settings.risk, sampling.numbers.end, control)?;
         }
         let mut wanted: Vec<Vec<Direction>> =
             sampling.names.iter().map(|name| settings.directions.of(name).to_vec()).collect();
@@ -178,7 +178,16 @@ impl<'a> Fitting<'a> {
         )?;
         let set_aside = match settings.risk {
             _ if sampling.is_some() && settings.sampling.points.is_none() => None,
-            Some(risk) => Some(split(samples.to_mut(), risk, settings.sampling.seed)?),
+            Some(risk) => {
+                if let Some(distinct) = samples.without_copies() {
+                    let copies = samples.len() - distinct.len();
+                    control.warn(format!(
+                        "{copies} samples are copies of other rows, and are left out"
+                    ));
+                    samples = Cow::Owned(distinct);
+                }
+                Some(split(samples.to_mut(), risk, settings.sampling.seed)?)
+            }
             None => Some(SetAside { calibration: Block::default(), held_out: Block::default() }),
         };
         let fitting = Self { settings, control, sampling, samples, set_aside, targets };
@@ -280,6 +289,8 @@ impl<'a> Fitting<'a> {
 
         model.held_out_samples = held_out.samples;
         model.joint_violation_rate = (held_out.samples > 0).then(|| held_out.joint_rate());
+        let has_no_left_out_rate =
+            self.settings.risk.is_some() || (held_out.samples == 0 && self.repeats_rows());
         for (k, one) in model.approximations.iter_mut().enumerate() {
             let (fitted, fresh) = (&in_sample.each[k], &held_out.each[k]);
             one.shift = shifts[k];
@@ -287,12 +298,18 @@ impl<'a> Fitting<'a> {
             one.objective = Some(losses[k] / fitted.count as f64).filter(|mean| mean.is_finite());
             (one.mean_abs_error, one.violated, one.violation_rate) =
                 (fitted.mean_abs(), fitted.violated, fitted.rate());
-            if fresh.count > 0 || self.settings.risk.is_some() {
+            if fresh.count > 0 || has_no_left_out_rate {
                 one.held_out_violation_rate = (fresh.count > 0).then(|| fresh.rate());
                 one.held_out_mean_abs_error = (fresh.count > 0).then(|| fresh.mean_abs());
             }
         }
         Ok(model)
+    }
+
+    /// Whether a sample that is left out may leave a copy of itself, or of its errors, in the fit.
+    fn repeats_rows(&self) -> bool {
+        self.sampling.as_ref().is_some_and(|sampling| sampling.sampler.draws.errors.is_some())
+            || self.samples.without_copies().is_some()
     }
 
     fn summed_losses(&self, errors: &Mat<f64>) -> Vec<f64> {
@@ -314,6 +331,9 @@ impl<'a> Fitting<'a> {
             case: samples.case.clone(),
             region: self.set_aside.is_none().then(|| settings.sampling.region.clone()),
             seed: settings.sampling.seed,
+            holds_errors_back: (self.sampling.as_ref())
+                .and_then(|sampling| sampling.sampler.draws.errors.as_ref())
+                .is_some_and(|errors| errors.holds_rows_back(settings.sampling.seed)),
             loss: settings.loss.to_string(),
             alpha: settings.loss.alpha(),
             slope: self.slope(),

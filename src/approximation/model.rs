@@ -95,6 +95,9 @@ pub struct Model {
     /// The seed of the draws.
     #[serde(default)]
     pub seed: u64,
+    /// Whether the fit never saw the rows of the region's errors that this seed keeps fresh.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) holds_errors_back: bool,
     /// The loss of quantities that have none of their own.
     #[serde(default)]
     pub loss: String,

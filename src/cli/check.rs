@@ -77,8 +77,9 @@ fn summary(result: &Check) -> String {
         "violated",
     ]);
     format!(
-        "On {} fresh samples, an approximation is violated {} of the time on average, and some approximation {}.\n\n{}",
+        "On {} {}, an approximation is violated {} of the time on average, and some approximation {}.\n\n{}",
         result.converged,
+        if result.is_fresh { "fresh samples" } else { "rows that it was fitted to" },
         percent(result.mean_violation_rate),
         percent(result.joint_violation_rate),
         print::table([header].into_iter().chain(all.into_iter().map(row)))

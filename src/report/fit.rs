@@ -46,7 +46,9 @@ impl Model {
             ..sampling.clone()
         };
         let settings = FitSettings { sampling, slope: self.slope, ..FitSettings::default() };
-        self.page(&sample(case, &fresh, control)?, "fresh", &settings, |settings| {
+        // Rows of errors are drawn from the whole table.
+        let kind = if fresh.region.errors.is_some() { "redrawn" } else { "fresh" };
+        self.page(&sample(case, &fresh, control)?, kind, &settings, |settings| {
             fit(case, settings, &control.silent())
         })
     }
@@ -90,10 +92,18 @@ impl Model {
         if all.is_empty() {
             return "The model has no approximation.".into();
         }
+        let unseen = if self.held_out_samples > 0 { "held-out" } else { "left-out" };
+        let rates = mean(|one| one.held_out_violation_rate).map(percent);
         format!(
-            "On average, an approximation is violated on {} of {} samples and {} of its own, with a mean error of {} p.u.",
-            or_dash(mean(|one| one.held_out_violation_rate), percent),
-            if self.held_out_samples > 0 { "held-out" } else { "left-out" },
+            "{} {} of its own, with a mean error of {} p.u.",
+            rates.map_or(
+                "No sample is left to test on. An approximation is violated on".into(),
+                |rate| {
+                    format!(
+                        "On average, an approximation is violated on {rate} of {unseen} samples and"
+                    )
+                }
+            ),
             or_dash(mean(|one| Some(one.violation_rate)), percent),
             or_dash(
                 mean(|one| one.held_out_mean_abs_error.or(Some(one.mean_abs_error))),

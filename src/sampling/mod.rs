@@ -1,5 +1,6 @@
 //! Regions, draws from them, the quantities to record, and sets of samples.
 
+mod copies;
 mod draws;
 mod errors;
 mod quantity;
