@@ -40,8 +40,8 @@ impl Case {
                 .map_err(|cause| Error::in_file(path.display(), cause))?;
             return matpower::case_of(path, stem, variables);
         }
-        let text = text::decode(path, bytes)?;
-        match ending.or(text.trim_start().starts_with('{').then_some("json")) {
+        let (text, doubt) = text::decode_with_doubt(path, bytes)?;
+        let mut case = match ending.or(text.trim_start().starts_with('{').then_some("json")) {
             Some("raw") => psse::read_raw(path, &stem, &text),
             Some("json") if pandapower::is_net(&text) => pandapower::read(path, stem, &text),
             Some("json") if ucjl::is_ucjl(&text) => ucjl::read_case(path, &text),
@@ -51,7 +51,12 @@ impl Case {
                     .map_err(|(line, cause)| Error::at_line(path.display(), line, cause))?;
                 matpower::case_of(path, defined.name.unwrap_or(stem), defined.fields)
             }
+        }?;
+        let names = case.buses.iter().map(|bus| &bus.name);
+        if !names.chain(case.generators.iter().map(|unit| &unit.name)).all(|name| name.is_ascii()) {
+            case.reading_warnings.extend(doubt);
         }
+        Ok(case)
     }
 
     /// Writes a MATPOWER `.m` file.
