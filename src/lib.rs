@@ -71,7 +71,7 @@ pub use sampling::{
     Balance, GeneratorBuses, InjectionRange, Region, SampleSettings, Samples, Vary, sample,
 };
 pub use stress::{
-    Actuals, BrokenLimit, BrokenPair, ErrorReport, ForecastErrors, LimitKind, LimitRate, Margins,
-    OutageReport, RedispatchReport, ScenarioOutcome, Security, SetAside, UnmetHour,
+    Actuals, BrokenLimit, BrokenPair, ErrorPool, ErrorReport, ForecastErrors, LimitKind, LimitRate,
+    Margins, OutageReport, RedispatchReport, ScenarioOutcome, Security, SetAside, UnmetHour,
     power_flow_with_outages,
 };

@@ -9,6 +9,9 @@ pub(crate) const GUNZIPPED_BYTES: u64 = 256 << 20;
 pub(crate) const NESTING: usize = 64;
 pub(crate) const BUSES: usize = 1_000_000;
 pub(crate) const HOURS: usize = 8_784;
+pub(crate) const TABLE_ROWS: usize = 10_000_000;
+/// Of a table whose every row is read into a horizon. That is more than one a minute.
+pub(crate) const HORIZON_ROWS: usize = 1_000_000;
 pub(crate) const SAMPLES: usize = 1_000_000_000;
 /// Numbers in one matrix in memory: samples x columns, or approximations x features.
 pub(crate) const NUMBERS_HELD: usize = 1_000_000_000;

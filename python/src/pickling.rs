@@ -24,6 +24,9 @@ pub fn without_labels(instance: &cbla::Instance) -> Vec<u8> {
             fields.retain(|field| field.0.as_text() != Some("labels"));
         }
     }
+    if let Some(fields) = value.as_map_mut() {
+        fields.retain(|field| field.0.as_text() != Some("clock"));
+    }
     let fields = value.as_map_mut().into_iter().flatten();
     let units = fields.filter(|field| field.0.as_text() == Some("units"));
     for unit in units.filter_map(|field| field.1.as_array_mut()).flatten() {

@@ -85,8 +85,9 @@ pub(super) fn errors(report: &ErrorReport, hour: &str, shown: usize) -> String {
         "Forecast errors: a limit breaks in {} of draws (95% interval {}), from {} in each {hour}.\n",
         percent(report.violation_rate),
         range(report.interval),
-        report.draws
+        report.draws_text(|draws| draws.to_string())
     );
+    text.extend(report.pooling().map(|pooling| pooling + "\n"));
     if let Some(risk) = report.risk {
         let unmet = report.unmet.iter().map(|own| format!("{} ({})", own.hour, percent(own.rate)));
         text += &match unmet.collect::<Vec<_>>().join(", ") {
@@ -145,6 +146,9 @@ pub(super) fn redispatch(report: &RedispatchReport, hour: &str, shown: usize) ->
             format!("Redispatch of {} scenarios, with 95% intervals:\n{facts}", ranked.len())
         }
     };
+    if report.cost_interval.is_none() && (last > 0 || report.table_use.is_some()) {
+        text += "That is only one independent trial; give more errors.\n";
+    }
     if report.unsolved > 0 {
         text += &format!(
             "{} of {} have {hour}s with no AC solution; what they miss costs twice the shed price.\n",
