@@ -98,7 +98,11 @@ fn every_series_gives_the_same_at_any_start_in_any_unit_and_order() {
     };
     for seed in 0..48 {
         let stream = Stream::new(seed);
-        let style = Style { stream, start_h: seed as i64 % 24, has_zones: stream.bits(0) % 2 == 0 };
+        let style = Style {
+            stream,
+            start_h: seed as i64 % 24,
+            has_zones: stream.bits(0).is_multiple_of(2),
+        };
         let minutes = [60, 60, 30][style.pick(1, 3)];
         let load = style.of_table(1).power("Load", None, 0..HOURS, within([60.0, 70.0, 90.0], 0.0));
         let around = || -30..30;
@@ -124,9 +128,8 @@ fn every_series_gives_the_same_at_any_start_in_any_unit_and_order() {
         // In the last hour 80 MW and 4 MW leave 6 MW short.
         let actual =
             style.of_table(4).power("gen_2", Some(50.0), around(), within([5.0, 10.0, 4.0], 45.0));
-        let mut settings = StressSettings::default();
-        settings.actual =
-            Some(Source::new("actual", actual).actuals(&instance.case, None, &control).unwrap());
+        let actual = Source::new("actual", actual).actuals(&instance.case, None, &control).unwrap();
+        let settings = StressSettings { actual: Some(actual), ..StressSettings::default() };
         assert!(
             (stress(&settings).redispatch.unwrap().expected_shed_mwh - 6.0).abs() < 1e-3,
             "{seed}"
