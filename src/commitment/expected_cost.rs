@@ -8,7 +8,7 @@ use super::search::{Job, search};
 use super::settings::CommitSettings;
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::stress::{ForecastErrors, RedispatchReport, Security};
+use crate::stress::{ForecastErrors, Security};
 
 /// The share of a time limit after which the search is stopped. The rest is for judging it.
 const SEARCH_SHARE: f64 = 0.85;
@@ -41,7 +41,7 @@ pub(super) fn commit_for_scenarios(
             if outcomes.len() < fresh.count(count) && schedule.status == Status::Complete {
                 schedule.status = Status::TimeLimit;
             }
-            schedule.redispatch = Some(RedispatchReport::of(outcomes));
+            schedule.redispatch = Some(fresh.report(outcomes));
         }
         Err(Error::Interrupted) => schedule.status = Status::Interrupted,
         Err(error) => return Err(error),

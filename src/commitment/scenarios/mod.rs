@@ -1,6 +1,7 @@
 //! Forecast errors that an operator meets by a new dispatch: their strata, and what a
 //! commitment then costs.
 
+mod days;
 mod draws;
 mod recourse;
 mod redispatch;

@@ -86,7 +86,8 @@ impl Calibration {
             }
             return is_due;
         }
-        let (fitting, unseen) = (&hazards.rows.fitting, &hazards.rows.calibration);
+        let rows = hazards.rows(cutter.operation.period);
+        let (fitting, unseen) = (&rows.fitting, &rows.calibration);
         let allowed = risk.rank(unseen.len()).map_or(0, |rank| rank - 1);
         // Rows with no solution are slow, so a few are tried first.
         let pilot = &fitting[..fitting.len().min(PILOT_ROWS)];
@@ -147,7 +148,7 @@ impl Calibration {
 
     /// Returns whether the reserve was raised. That does not count as a pass.
     fn raise_reactive(&mut self, sampling: &Sampling<'_>) -> bool {
-        let rows = sampling.cutter.security.hazards.rows.fitting.iter().take(RESERVE_ROWS);
+        let rows = sampling.cutter.security.hazards.rows(sampling.cutter.operation.period).fitting.iter().take(RESERVE_ROWS);
         let errors: Vec<_> = rows.map(|&row| sampling.disturbance(row)).collect();
         let Some(raised) = sampling.cutter.reactive_reserve(&errors, self.reactive.as_deref(), 1.0)
         else {
