@@ -51,7 +51,7 @@ impl Args {
                 print::wrote([report.as_deref()])
             )
         })?;
-        answer.passed = best.faults.is_empty();
+        answer.passed = best.faults.is_empty() && self.search.security.accepts(best.secure);
         Ok(answer)
     }
 }

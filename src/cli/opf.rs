@@ -55,7 +55,7 @@ impl Args {
             },
             &session.control,
         )?;
-        session.answer(&optimum, || {
+        let mut answer = session.answer(&optimum, || {
             let facts = print::facts([
                 ("cost", format!("{} $/h", dollars(optimum.cost))),
                 ("shed", format!("{:.3} MW", optimum.shed_mw)),
@@ -79,11 +79,14 @@ impl Args {
             let found =
                 findings::summary(optimum.outages.as_ref(), optimum.errors.as_ref(), None, "hour");
             format!(
-                "{facts}{found}\n{}",
+                "{}{facts}{found}\n{}",
+                if optimum.secure == Some(false) { "The dispatch is not secure.\n\n" } else { "" },
                 print::table(
                     [print::header(["gen", "bus", "P (MW)", "Q (MVAr)"])].into_iter().chain(rows)
                 )
             )
-        })
+        })?;
+        answer.passed = self.security.accepts(optimum.secure);
+        Ok(answer)
     }
 }

@@ -205,7 +205,7 @@ pub(super) struct SearchOptions {
     #[arg(long, value_name = "GAMMA")]
     voltage_penalty: Option<f64>,
     #[command(flatten)]
-    security: SecurityOptions,
+    pub security: SecurityOptions,
     /// Commit for the least expected cost when the errors are met by a new dispatch, from this
     /// many weighted scenarios, such as 20
     #[arg(long, value_name = "N")]

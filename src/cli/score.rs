@@ -54,6 +54,8 @@ impl Args {
         };
         self.outputs.check(session)?;
         let schedule = score_with(&instance, &on, &settings, &session.control)?;
-        self.outputs.deliver(session, &instance, &schedule)
+        let mut answer = self.outputs.deliver(session, &instance, &schedule)?;
+        answer.passed &= self.security.accepts(schedule.secure);
+        Ok(answer)
     }
 }

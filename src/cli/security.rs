@@ -74,11 +74,19 @@ pub(super) struct SecurityOptions {
     /// Be this sure that the chance is at most the risk, such as 0.95 [default: right on average]
     #[arg(long, requires = "risk", help_heading = "Outages and forecast errors")]
     confidence: Option<f64>,
+    /// Exit with 1 if an outage still breaks a limit, or an hour misses its risk
+    #[arg(long, help_heading = "Outages and forecast errors")]
+    strict: bool,
 }
 
 impl SecurityOptions {
     pub fn read(&self, session: &Session, case: &Case, listed: &[Outage]) -> Result<Security> {
         let (risk, confidence) = (self.risk, self.confidence);
         Ok(Security { risk, confidence, ..self.hazards.read(session, case, listed)? })
+    }
+
+    /// Whether a result that is so `secure` lets the command succeed.
+    pub fn accepts(&self, secure: Option<bool>) -> bool {
+        !self.strict || secure != Some(false)
     }
 }

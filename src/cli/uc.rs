@@ -62,7 +62,8 @@ impl Args {
             .try_for_each(|path| write_text(path, &Step::to_csv(&session.steps())));
         let schedule = schedule?;
         traced?;
-        let answer = self.outputs.deliver(session, &instance, &schedule)?;
+        let mut answer = self.outputs.deliver(session, &instance, &schedule)?;
+        answer.passed &= self.search.security.accepts(schedule.secure);
         beside_output.iter().for_each(|folder| remove_windows(folder));
         Ok(answer)
     }

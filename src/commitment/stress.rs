@@ -233,7 +233,15 @@ impl Instance {
         let mut network = Network::new(&self.case)?;
         network.occupy(&self.loads, &Vec::from_iter(self.stores.iter().map(|store| store.bus)));
         let occasion = Occasion { clock: Some(self.clock()), used_seed };
-        Hazards::on(&occasion, &self.case, Arc::new(network), &capacities_mw, security, seed, control)
+        Hazards::on(
+            &occasion,
+            &self.case,
+            Arc::new(network),
+            &capacities_mw,
+            security,
+            seed,
+            control,
+        )
     }
 
     /// One period of a schedule that has the shape of this instance.
@@ -245,7 +253,7 @@ impl Instance {
     ) -> OperatingPoint {
         let running = self.units.iter().enumerate().filter(|(row, _)| hour.on[*row] != 0);
         let units = running
-            .map(|(row, unit)| (row, hour.p_mw[row], unit.limits_mw(period), !unit.is_profiled()));
+            .map(|(row, unit)| (row, hour.p_mw[row], unit.limits_mw(period), unit.can_rise()));
         let outputs = hour.storage_mw.iter().zip(&hour.storage_mvar);
         let stores = self.stores.iter().zip(outputs);
         hazards.operating_point(Period {

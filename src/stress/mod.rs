@@ -19,8 +19,8 @@ mod series;
 mod split;
 #[cfg(test)]
 mod tests;
-mod verdict;
 mod times;
+mod verdict;
 
 pub(crate) use clock::{Basis, Clock, DAY_S, HOUR_S, hour_of_day};
 pub use errors::ForecastErrors;
@@ -42,5 +42,5 @@ pub(crate) use series::{Series, Site};
 pub(crate) use split::{ErrorRows, TableUse};
 #[cfg(test)]
 pub(crate) use tests::TWO_BUSES;
-pub(crate) use verdict::shortfall;
 pub(crate) use times::{Marking, Times};
+pub(crate) use verdict::shortfall;

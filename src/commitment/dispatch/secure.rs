@@ -45,7 +45,7 @@ impl<'a> Problem<'a> {
             Ability {
                 kind: match self.store_at(row) {
                     Some(_) => UnitKind::Store,
-                    None if !unit.is_profiled() => UnitKind::Dispatchable,
+                    None if unit.can_rise() => UnitKind::Dispatchable,
                     None => UnitKind::Renewable,
                 },
                 is_on: window(row).is_some(),

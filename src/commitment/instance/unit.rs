@@ -140,6 +140,12 @@ impl Unit {
         !self.hourly_mw.is_empty()
     }
 
+    /// Whether it takes a share of a shortage in the response to a disturbance. One that is barred
+    /// from the reserve still does.
+    pub fn can_rise(&self) -> bool {
+        !self.is_profiled()
+    }
+
     pub fn holds_reserve(&self) -> bool {
         !self.is_profiled() && !self.is_barred_from_reserve
     }

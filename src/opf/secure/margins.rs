@@ -148,7 +148,14 @@ impl Calibration {
 
     /// Returns whether the reserve was raised. That does not count as a pass.
     fn raise_reactive(&mut self, sampling: &Sampling<'_>) -> bool {
-        let rows = sampling.cutter.security.hazards.rows(sampling.cutter.operation.period).fitting.iter().take(RESERVE_ROWS);
+        let rows = sampling
+            .cutter
+            .security
+            .hazards
+            .rows(sampling.cutter.operation.period)
+            .fitting
+            .iter()
+            .take(RESERVE_ROWS);
         let errors: Vec<_> = rows.map(|&row| sampling.disturbance(row)).collect();
         let Some(raised) = sampling.cutter.reactive_reserve(&errors, self.reactive.as_deref(), 1.0)
         else {

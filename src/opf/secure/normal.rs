@@ -13,8 +13,10 @@ impl Sampling<'_> {
     /// evenly among the limits that bind (Boole's inequality).
     pub fn normal_margins(&self, risk: f64) -> Trial {
         let (security, count) = (self.cutter.security, self.forecast.len());
-        let (rows, point) =
-            (&security.hazards.rows(self.cutter.operation.period).fitting, without_reactive_limits(self.cutter.point));
+        let (rows, point) = (
+            &security.hazards.rows(self.cutter.operation.period).fitting,
+            without_reactive_limits(self.cutter.point),
+        );
         let small = |index: usize| {
             let mut disturbance = self.disturbance(rows[index]);
             disturbance.output_changes.iter_mut().for_each(|own| own.1 *= SMALL);
