@@ -2,7 +2,6 @@
 
 mod classes;
 mod fit;
-mod network;
 mod on_off;
 mod page;
 mod plot;

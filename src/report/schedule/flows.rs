@@ -3,8 +3,8 @@
 use maud::html;
 
 use super::View;
+use super::network::explorer;
 use crate::commitment::ScheduleHour;
-use crate::report::network::explorer;
 use crate::report::page::{Figure, Section, figures};
 use crate::report::plot::{Axis, BLUE, PALE_BLUE, Plot, SKY, VERMILION};
 use crate::report::timeline::TimeChart;

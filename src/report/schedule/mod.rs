@@ -4,6 +4,7 @@
 mod costs;
 mod flows;
 mod groups;
+mod network;
 mod prices;
 mod reserve;
 mod supply;
@@ -15,8 +16,8 @@ use maud::{Markup, html};
 use self::surplus::Curtailment;
 pub(super) use self::view::View;
 use super::page::{page_with_script, sections, table, tiles};
+use super::stress;
 use super::words::{amount, counted, dollars, energy, money, or_dash, percent, share, whole};
-use super::{network, stress};
 use crate::commitment::{Instance, Schedule, Status, Stress, verify};
 use crate::control::Control;
 use crate::error::{Error, Result};

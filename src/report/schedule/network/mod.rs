@@ -8,11 +8,11 @@ use std::collections::BTreeMap;
 use maud::{Markup, html};
 use serde_json::{Value, json};
 
-use super::classes::{Classes, RAMP};
-use super::page::table;
-use super::plot::{ORANGE, VERMILION};
-use super::schedule::View;
+use super::View;
 use crate::grid::Complex;
+use crate::report::classes::{Classes, RAMP};
+use crate::report::page::table;
+use crate::report::plot::{ORANGE, VERMILION};
 
 pub(super) const SCRIPT: &str = include_str!("explorer.js");
 const WIDTH: f64 = 1_000.0;
