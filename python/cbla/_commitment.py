@@ -12,6 +12,7 @@ from . import _native
 from ._case import CaseLike, load_case
 from ._hazards import Outages, security
 from ._instance import Instance
+from ._progress import tracing
 from ._report import Report
 from ._support import Floats, PathLike, choose, column, dataframe, given, names_its_options, to_json
 from ._tables import Table, has_columns, read_table
@@ -31,10 +32,16 @@ class Schedule:
     `storage_mvar` and `stored_mwh` are hours by stores. An "hour" lasts `period_h`. `plan` says
     which algorithms ran. `outages`, `errors` and `redispatch` are as in `Stress`. `to_dict()` has
     every key of the schedule file.
+
+    `secure` is None unless outages or a risk were asked for. `trace` has a dict for each step of
+    the search of `commit`: `step`, `seconds`, `work`, `master`, `cost`, `best_cost` and
+    `lower_bound`. It is not saved in the file.
     """
 
-    def __init__(self, text: str, instance: Instance | None = None) -> None:
-        self._text, self._instance = text, instance
+    def __init__(
+        self, text: str, instance: Instance | None = None, trace: Sequence[dict[str, Any]] = ()
+    ) -> None:
+        self._text, self._instance, self.trace = text, instance, list(trace)
         data = self.to_dict()
         self.method: str = data["method"]
         self.status: str = data["status"]
@@ -47,6 +54,7 @@ class Schedule:
         self.faults: list[str] = data["faults"]
         self.explanations: list[dict[str, Any]] = data["explanations"]
         self.plan: dict[str, Any] | None = data.get("plan")
+        self.secure: bool | None = data.get("secure")
         self.outages: dict[str, Any] | None = data.get("outages")
         self.errors: dict[str, Any] | None = data.get("errors")
         self.redispatch: dict[str, Any] | None = data.get("redispatch")
@@ -108,7 +116,7 @@ class Schedule:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Schedule, (self._text, self._instance)
+        return Schedule, (self._text, self._instance, self.trace)
 
 
 def summary(schedules: Mapping[str, Schedule]) -> Any:
@@ -187,6 +195,7 @@ def commit(
     window: int | None = None,
     look_ahead: int | None = None,
     checkpoint: PathLike | None = None,
+    verbose: bool = False,
     threads: int | None = None,
 ) -> Schedule:
     """Commit the units of an `Instance` (or of "paper30"), and dispatch them under AC.
@@ -210,13 +219,17 @@ def commit(
     window, look_ahead: roll through a long horizon, in hours. Finished windows are kept in the
         folder `checkpoint`, and a later call resumes from them.
 
+    verbose: print a row for each step of the search, on standard error.
+
     Ctrl-C raises `KeyboardInterrupt`.
     """
     options, instance = dict(locals()), as_instance(instance)
     if checkpoint is not None and window is None:
         raise _native.InputError("a checkpoint keeps the windows of a rolling horizon; give window")
     settings = commit_settings(options, instance)
-    return Schedule(instance._native.commit(settings, threads, checkpoint), instance)
+    with tracing(verbose) as steps:
+        text = instance._native.commit(settings, threads, checkpoint)
+    return Schedule(text, instance, steps)
 
 
 @names_its_options
@@ -245,13 +258,15 @@ def compare(
     scenarios: int | None = None,
     window: int | None = None,
     look_ahead: int | None = None,
+    verbose: bool = False,
     threads: int | None = None,
 ) -> Comparison:
     """Run every method on one instance, with the options of `commit`. They share the time limit,
     and `method` changes nothing."""
     options, instance = dict(locals()), as_instance(instance)
     settings = commit_settings(options, instance)
-    return Comparison(instance._native.compare(settings, threads), instance)
+    with tracing(verbose):
+        return Comparison(instance._native.compare(settings, threads), instance)
 
 
 @names_its_options

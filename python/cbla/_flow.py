@@ -57,7 +57,7 @@ class OptimalPowerFlow(_OperatingPoint):
     """An optimal dispatch: the arrays of `PowerFlow`, `cost` in $/h, `shed_mw` in all, and
     `price_per_mwh` by bus row. `shunt_mvar`, at 1 p.u., is by bus row too if shunts are switched,
     and `dc_lines` lists what each dispatched DC line carries. `outages` and `errors` are as in
-    `Stress`."""
+    `Stress`, and `secure` as in `Schedule`."""
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
@@ -67,6 +67,7 @@ class OptimalPowerFlow(_OperatingPoint):
         switched = [bus for bus in self._data["buses"] if "shunt_mvar" in bus]
         self.shunt_mvar: Floats = column(switched, "shunt_mvar")
         self.errors: dict[str, Any] | None = self._data.get("errors")
+        self.secure: bool | None = self._data.get("secure")
         self.dc_lines: list[dict[str, float]] = self._data.get("dc_lines", [])
 
     def __repr__(self) -> str:

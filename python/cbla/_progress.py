@@ -1,5 +1,6 @@
 """One line that says how a long call is getting on, in a terminal or a notebook."""
 
+import json
 import multiprocessing
 import shutil
 import sys
@@ -50,10 +51,12 @@ class Line:
         self._next = self._started + DELAY_S
         self._width = 0
         self._display: Any = None
+        self.steps: list[dict[str, Any]] | None = None
+        self.is_verbose = False
 
     def say(self, words: str) -> None:
         self.parts[-1], now = words, time.monotonic()
-        if self._is_shown and now >= self._next:
+        if self._is_shown and not self.is_verbose and now >= self._next:
             self._next = now + INTERVAL_S
             words = ": ".join(filter(None, self.parts)) or "working"
             self._draw(f"cbla, {now - self._started:.0f} s: {words}")
@@ -67,6 +70,14 @@ class Line:
             gap = "" if bound is None else f", gap {(cost - bound) / max(abs(cost), 1e-9):.2%}"
             words += f" (best so far ${cost:,.2f}{gap})"
         self.say(words)
+
+    def step(self, row: str, text: str) -> None:
+        """The library calls this with each row of a search's trace."""
+        if self.steps is not None:
+            self.steps.append(json.loads(row))
+        if self.is_verbose:
+            with suppress(AttributeError, OSError, ValueError):
+                print(text, file=sys.stderr, flush=True)
 
     def end(self) -> None:
         self.parts.pop()
@@ -106,3 +117,15 @@ def progress() -> Iterator[Line]:
         yield line
     finally:
         line.end()
+
+
+@contextmanager
+def tracing(verbose: bool) -> Iterator[list[dict[str, Any]]]:
+    """Gathers the steps of the searches within it, and prints them if `verbose`."""
+    with progress() as line:
+        outer, steps = (line.steps, line.is_verbose), list[dict[str, Any]]()
+        line.steps, line.is_verbose = steps, verbose
+        try:
+            yield steps
+        finally:
+            line.steps, line.is_verbose = outer

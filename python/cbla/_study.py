@@ -15,7 +15,7 @@ from . import _native
 from ._commitment import Method, Schedule, Solver, commit_settings, search_options, summary, verify
 from ._hazards import Outages
 from ._instance import Instance
-from ._progress import progress
+from ._progress import progress, tracing
 from ._support import PathLike, as_finished, names_its_options, submitted, to_json, write_atomically
 from ._tables import Table
 
@@ -70,6 +70,7 @@ def commit_many(
     window: int | None = None,
     look_ahead: int | None = None,
     executor: Any = None,
+    verbose: bool = False,
     threads: int | None = None,
 ) -> Study:
     """Commit many independent days or scenarios, with the options of `commit`.
@@ -78,7 +79,8 @@ def commit_many(
     folder: each schedule is saved there as NAME.json when it arrives. A rerun reuses those whose
         instance, options and cbla version are unchanged. A day that fails does not stop the rest.
     executor: a Dask client or a `concurrent.futures` executor. Each day then takes `threads`
-        (default 1) on its worker. With none, days run here in turn, on all cores.
+        (default 1) on its worker. With none, days run here in turn, on all cores, and `verbose`
+        prints their steps.
     """
     options = dict(locals())
     for name in days:
@@ -124,7 +126,7 @@ def commit_many(
         study.schedules[name] = schedule
 
     if executor is None:
-        with progress() as line:
+        with progress() as line, tracing(verbose):
             for number, (name, (instance, settings, _)) in enumerate(pending.items(), 1):
                 line.say(f"{name} ({number}/{len(pending)})")
                 keep(name, partial(_commit_day, instance, settings, threads))

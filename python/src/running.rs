@@ -81,10 +81,12 @@ pub fn run<T: Send>(
     work: impl FnOnce(&Control) -> cbla::Result<T> + Send,
 ) -> PyResult<T> {
     let (warn, warnings) = mpsc::channel();
+    let (trace, steps) = mpsc::channel();
     let standing = Arc::new(Mutex::new(Standing::default()));
     let noted = standing.clone();
     let control = Control::observed(move |event| match event {
         Event::Warning(warning) => _ = warn.send(warning.replace('\0', " ")),
+        Event::Step(step) => _ = trace.send((to_json(step).unwrap_or_default(), step.to_string())),
         other => noted.lock().iter_mut().for_each(|standing| note(standing, other)),
     });
     let pool = rayon::ThreadPoolBuilder::new()
@@ -95,8 +97,15 @@ pub fn run<T: Send>(
         InputError::new_err(format!("the threads could not be started: {error}"))
     })?;
     let line = py.import("cbla._progress")?.call_method0("begin")?.unbind();
+    let steps = Mutex::new(steps);
+    let pass_steps = |py: Python<'_>| {
+        let taken: Vec<_> =
+            steps.lock().map(|steps| steps.try_iter().collect()).unwrap_or_default();
+        taken.into_iter().try_for_each(|step| line.call_method1(py, "step", step).map(drop))
+    };
     let attend = |py: Python<'_>| {
         py.check_signals()?;
+        pass_steps(py)?;
         let now = standing.lock().map(|own| own.clone()).unwrap_or_default();
         line.call_method1(py, "tell", now).map(drop)
     };
@@ -117,7 +126,9 @@ pub fn run<T: Send>(
             }
         })
     });
+    let passed = pass_steps(py);
     line.call_method0(py, "end")?;
+    passed?;
     for warning in warnings.try_iter() {
         PyErr::warn(py, &py.get_type::<CblaWarning>(), &CString::new(warning)?, 2)?;
     }

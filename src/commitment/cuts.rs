@@ -150,10 +150,17 @@ impl BendersCuts {
     }
 
     pub fn add_first(&mut self, recourse: &Recourse<'_>, trial: &Trial) {
-        for (outlooks, solved) in recourse.outlooks.iter().zip(&trial.forecast.periods) {
-            self.add(&outlooks[0], 0, solved);
-        }
+        self.renew(recourse.forecast, &trial.forecast);
         self.add_strata(recourse, trial, None);
+    }
+
+    /// Makes the cuts of a dispatch of the forecast the newest.
+    pub fn renew(&mut self, problem: &Problem<'_>, scored: &Scored) {
+        scored
+            .periods
+            .iter()
+            .enumerate()
+            .for_each(|(period, solved)| self.add(problem, (period, 0), solved));
     }
 
     /// Takes the cuts of the forecast's periods that `known` does not have.
@@ -162,7 +169,7 @@ impl BendersCuts {
             recourse.outlooks.iter().zip(&scored.periods).zip(&known.periods)
         {
             if !Arc::ptr_eq(solved, earlier) {
-                self.add(&outlooks[0], 0, solved);
+                self.add(recourse.forecast, (outlooks[0].period, 0), solved);
             }
         }
     }
@@ -175,16 +182,20 @@ impl BendersCuts {
                 if let Some(solved) = &trial.solved[period][index]
                     && earlier.is_none_or(|earlier| !Arc::ptr_eq(earlier, solved))
                 {
-                    self.add(outlook, index, solved);
+                    self.add(outlook.problem, (period, index), solved);
                 }
             }
         }
     }
 
     /// `index` is the outlook's within its period.
-    pub fn add(&mut self, outlook: &Outlook<'_>, index: usize, solved: &SolvedPeriod) {
-        let (Outlook { problem, period, .. }, cuts) =
-            (*outlook, &mut self.0[outlook.period][index]);
+    pub fn add(
+        &mut self,
+        problem: &Problem<'_>,
+        (period, index): (usize, usize),
+        solved: &SolvedPeriod,
+    ) {
+        let cuts = &mut self.0[period][index];
         if solved.dispatch.imbalances.is_empty() {
             for cut in cuts.iter_mut() {
                 cut.floor = cut.floor.min(cut.prices.value(problem, period, solved));

@@ -10,8 +10,6 @@ use crate::commitment::problem::Problem;
 use crate::grid::Curve;
 use crate::opf::{Dispatch, Offer};
 
-/// Borrowing a whole unit costs this many times as much as running it.
-const PREMIUM: f64 = 3.0;
 /// A start is taken to serve this many hours.
 const HOURS_PER_START: f64 = 6.0;
 /// What the interior-point method leaves of a zero, in MW and MVAr.
@@ -41,9 +39,7 @@ impl Problem<'_> {
     /// The offers of the units that are off in a period and could be on, with room in the load
     /// for their minimum output.
     pub(super) fn elastic_offers(&self, asked: Evaluation<'_>, period: usize) -> Vec<ElasticOffer> {
-        if !asked.may_borrow {
-            return Vec::new();
-        }
+        let Some(premium) = asked.premium else { return Vec::new() };
         let (on, similar) = (asked.on, asked.near.map(|near| &near.periods[period]));
         let running = (0..self.units.len()).filter(|&row| on[row][period]);
         let room_mw = self.instance.load_mw(period)
@@ -79,7 +75,7 @@ impl Problem<'_> {
                 .unwrap_or(usize::MAX);
             let arriving = (idling * (distance - 1) as f64 * self.period_h)
                 .min(unit.startup_cost(self.periods).max(0.0));
-            let rate = PREMIUM * (idling + arriving / HOURS_PER_START);
+            let rate = premium * (idling + arriving / HOURS_PER_START);
             let mut reactive = vec![(low_mvar, rate), (0.0, 0.0), (high_mvar, rate)];
             reactive.retain(|point| point.0 != 0.0 || point.1 == 0.0);
             let cost = Curve::Polynomial(vec![0.0, marginal + rate / high_mw.max(1e-3)]);

@@ -39,8 +39,8 @@ pub(crate) struct Evaluation<'e> {
     pub planned_mw: Option<&'e [Vec<f64>]>,
     pub accuracy: Accuracy,
     pub effort: Effort,
-    /// Whether idle units offer their range at a premium.
-    pub may_borrow: bool,
+    /// If there is one, idle units offer their range at this multiple of what running would cost.
+    pub premium: Option<f64>,
     /// Periods that cost more than this apart are not worth joining.
     pub cutoff: f64,
 }
@@ -52,15 +52,7 @@ impl<'e> Evaluation<'e> {
         accuracy: Accuracy,
         effort: Effort,
     ) -> Self {
-        Self {
-            on,
-            near,
-            planned_mw: None,
-            accuracy,
-            effort,
-            may_borrow: false,
-            cutoff: f64::INFINITY,
-        }
+        Self { on, near, planned_mw: None, accuracy, effort, premium: None, cutoff: f64::INFINITY }
     }
 }
 
@@ -184,7 +176,7 @@ impl Problem<'_> {
         fleet: &Fleet,
         known: &SolvedPeriod,
     ) -> bool {
-        let is_allowed = (asked.may_borrow || known.borrowed.is_empty())
+        let is_allowed = (asked.premium.is_some() || known.borrowed.is_empty())
             && (matches!(asked.effort, Effort::Elastic(_)) || known.dispatch.imbalances.is_empty());
         is_allowed
             && match asked.accuracy {

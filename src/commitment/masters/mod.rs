@@ -45,7 +45,8 @@ pub(super) struct Proposal {
     pub on: Commitment,
     pub role: Role,
     pub accuracy: Accuracy,
-    pub may_borrow: bool,
+    /// At which its dispatch may borrow from idle units.
+    pub premium: Option<f64>,
     /// The outputs that a MILP planned, by unit and period.
     pub planned_mw: Option<Vec<Vec<f64>>>,
     /// The objective of the MILP, if that is the method's own.
@@ -70,7 +71,7 @@ pub(super) enum Role {
 impl Proposal {
     pub fn new(on: Commitment, role: Role) -> Self {
         let accuracy = Accuracy::Search;
-        Self { on, role, accuracy, may_borrow: false, planned_mw: None, milp_objective: None }
+        Self { on, role, accuracy, premium: None, planned_mw: None, milp_objective: None }
     }
 }
 

@@ -50,6 +50,10 @@ pub(crate) struct Tuning {
 
     /// The first commitment is the units' answer to this multiple of the clearing prices.
     pub first_price_multiple: f64,
+    /// Borrowing an idle unit costs this many times as much as running it. For the MILP's schedules
+    /// the premium is higher where that is affordable: their cuts then say more firmly what is needed.
+    pub premium: f64,
+    pub milp_premium: f64,
     /// So many rounds of a repair commit half of the borrowed units, and the later ones all.
     pub partial_repairs: usize,
     /// A MILP's schedule is worth a descent of its own if it is no more than this above the best.
@@ -69,6 +73,9 @@ pub(crate) struct Tuning {
     pub dense: MilpTuning,
     /// A MILP whose network does not learn, and which is solved once.
     pub single: MilpTuning,
+    /// Pricing every set of units in every period is worth it with at most so many units, and sets
+    /// times periods.
+    pub priced_units: (usize, usize),
     /// Turns of the MILP on tangents that may gain nothing before the last.
     pub fruitless_restarts: usize,
     /// The dense model is worth building with at most so many inputs in a period.
@@ -79,11 +86,8 @@ pub(crate) struct Tuning {
     pub price_doubt: f64,
     /// Samples behind the sparse model's scale and bias.
     pub sparse_samples: usize,
-    /// A period gains at most so many Benders cuts from one solution of the relaxation.
-    pub new_cut_rows: usize,
-    /// Missing a cut costs this multiple of its own prices.
-    pub cut_row_multiple: f64,
-    /// The same for security cuts, which are dense; and from so many solutions of a round.
+    /// A period gains at most so many security cuts from one solution, and from so many solutions of
+    /// a round. They are dense.
     pub new_security_rows: (usize, usize),
     /// Rows against errors are fitted to samples where a period's power flows cost no more buses.
     pub fitted_security_buses: usize,
@@ -106,9 +110,6 @@ pub(crate) struct Tuning {
     /// A cut may overstate a period's cost by this share, as the AC problem is not convex. Only
     /// with few units is it affordable to try all that this leaves in doubt.
     pub cut_doubt: f64,
-
-    pub milp_borrows: bool, // HACK
-    pub by_period: bool,    // HACK
 
     /// One of many searches needs no bound, since that says nothing of the whole.
     pub has_bound: bool,
@@ -188,7 +189,10 @@ impl Tuning {
         };
         let rough_step = if task.solver == Solver::Highs { 0.35 } else { 1.0 };
         let sparse = MilpTuning {
-            rounds: by_solver(by_budget(by_size.count(6, 20), 3), by_size.count(2, 0)),
+            rounds: by_solver(
+                by_budget(by_size.count(if task.is_secure { 2 } else { 5 }, 20), 2),
+                by_size.count(2, 0),
+            ),
             rough_rounds: by_size.count(3, 0),
             patience: (2, 1e-3),
             row_passes: by_solver(30, 2),
@@ -208,10 +212,10 @@ impl Tuning {
             rounds: if is_tiny {
                 20
             } else {
-                by_solver(by_budget(by_size.count(6, 0), 0), 0) * usize::from(!task.is_secure)
+                by_solver(by_budget(by_size.count(5, 0), 0), 0) * usize::from(!task.is_secure)
             },
-            rough_rounds: 0,
-            patience: (if is_tiny { 3 } else { 2 }, 1e-3),
+            rough_rounds: if is_tiny { 0 } else { 2 },
+            patience: (if is_tiny { 3 } else { 1 }, 1e-3),
             row_passes: if is_tiny { 30 } else { sparse.row_passes },
             nodes: if is_tiny { by_solver(100, 500) } else { 0 },
             gap: 3e-3,
@@ -227,6 +231,8 @@ impl Tuning {
             store_doubt: 2e-3,
 
             first_price_multiple: 1.01,
+            premium: 3.0,
+            milp_premium: by_size.number(3e3, 3.0),
             partial_repairs: 2,
             restart_margin: by_size.number(2e-2, 1e-5),
             cuts_kept: by_size.count(64, 16),
@@ -238,6 +244,10 @@ impl Tuning {
             tangents: MilpTuning {
                 rounds: by_solver(by_budget(by_size.count(2, 0), 0), 0),
                 rough_rounds: 0,
+                dive_step: rough_step,
+                open_states: 600,
+                nodes: by_size.count(1_000, 0),
+                gap: 5e-5,
                 ..sparse
             },
             dense,
@@ -251,13 +261,12 @@ impl Tuning {
                 branchings: 30,
                 ..sparse
             },
-            fruitless_restarts: 2,
+            priced_units: (8, 20_000),
+            fruitless_restarts: 1,
             dense_features: 300,
             open_units: by_size.count(size.units, 0),
             price_doubt: 0.1,
             sparse_samples: 64,
-            new_cut_rows: by_size.count(2, 0),
-            cut_row_multiple: 1.0,
             new_security_rows: (by_size.count(8, 4), by_size.count(100, 3)),
             fitted_security_buses: 300,
 
@@ -274,8 +283,6 @@ impl Tuning {
             kicks_at_a_time: 16,
             rounds_per_kick: 40,
             cut_doubt: 0.5_f64.powf(size.units as f64 / 2.0),
-            milp_borrows: true, // HACK
-            by_period: false, // HACK
 
             has_bound: !task.is_brief,
             bound_flows: by_solver(15_000, 1_200),

@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The algorithms of a run. They are chosen once, from the instance and the settings.
+/// What ran in a search. The values marked so occur only in schedules of earlier releases.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Plan {
-    /// How commitments are proposed.
+    /// How the last of the method's MILPs was solved.
     pub strategy: Strategy,
     /// Where the slopes of the `cbla` or `taylor` model come from.
     pub slopes: Option<Slopes>,
@@ -14,21 +14,19 @@ pub struct Plan {
     pub samples: Option<usize>,
     /// How that model sees reactive power.
     pub reactive: Option<Reactive>,
-    /// Whether rounds of a coarse MILP come first. If time is short they stand for the MILP, and
-    /// the other fields are then theirs.
+    /// Whether rounds of the sparse MILP came before those of the dense one.
     #[serde(default)]
     pub has_sketch: bool,
-    /// How the dispatch meets the ramps.
+    /// How the search's dispatches met the ramps.
     pub ramps: Ramps,
     /// The local search.
     pub polish: Option<Polish>,
     /// The kind of lower bound.
     pub bound: Option<BoundKind>,
-    /// Whether the search stops after its first gains, as in each window of a rolling horizon.
+    /// Whether the search had a small budget, as in each window of a rolling horizon.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_brief: bool,
-    /// Whether outages and errors are met as on a large network: a search watches few of them, and
-    /// the dispatch's rows are in branch flows.
+    /// No longer occurs: one security loop serves every size.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub has_sparse_security: bool,
 }
@@ -46,18 +44,17 @@ pub enum Strategy {
     BranchAndBound,
     /// The MILP's relaxation is rounded one unit at a time.
     Dive,
-    /// After such a dive, branch and bound on the units that the relaxation or the dive uses.
+    /// After a dive, branch and bound on the states that are most in doubt.
     DiveAndBranch,
-    /// A coarse relaxation of the states that prices leave in doubt is rounded many units at a
-    /// time, the largest first.
+    /// The relaxation is rounded many units at a time, the largest first.
     DiveBySize,
-    /// The MILP's relaxation is rounded in one step.
+    /// No longer occurs. The MILP's relaxation was rounded in one step.
     Round,
     /// No MILP: each unit answers the AC prices by dynamic programming.
     Prices,
     /// Short periods get no MILP of their own: the instance is committed in hours, and then polished.
     ByHour,
-    /// No MILP, for lack of time: an AC dispatch with no minimum outputs is rounded.
+    /// No longer occurs. For lack of time, an AC dispatch with no minimum outputs was rounded.
     RelaxedDispatch,
 }
 
@@ -101,11 +98,11 @@ pub enum Ramps {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Polish {
-    /// Each change of a unit is dispatched on its own.
+    /// After the descent on cuts, kicks whose gains rest on exact costs.
     IteratedLocalSearch,
-    /// Many changes are chosen on cutting planes from AC prices, and dispatched together.
+    /// The descent on cuts alone: many changes are chosen on Benders cuts, and dispatched together.
     CuttingPlanes,
-    /// The same, after more rounds of the MILP on the unbiased tangents of the best dispatch.
+    /// No longer occurs. The same, after more rounds of the MILP on tangents.
     TangentsAndCuttingPlanes,
 }
 

@@ -51,7 +51,7 @@ impl Search<'_> {
             None => &start.first,
         };
         let unpolished = if unpolished.on == best.on { &best } else { unpolished };
-        if unpolished.is_schedule() {
+        if unpolished.is_schedule() && unpolished.is_secured() == best.is_secured() {
             let Schedule { total_cost, shed_mwh, .. } = Schedule::new(problem, unpolished, "");
             (schedule.cost_before_polish, schedule.shed_mwh_before_polish) =
                 (Some(total_cost), Some(shed_mwh));

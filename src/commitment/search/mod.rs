@@ -156,7 +156,7 @@ impl Search<'_> {
             }
             accuracy => Evaluation {
                 planned_mw: proposal.planned_mw.as_deref(),
-                may_borrow: proposal.may_borrow,
+                premium: proposal.premium,
                 cutoff: if is_contest { near.forecast.objective } else { f64::INFINITY },
                 ..Evaluation::new(
                     &proposal.on,

@@ -51,7 +51,7 @@ pub(super) fn masters<'a>(
         if problem.security.is_none() && !recourse.has_strata() && !job.is_brief {
             masters.push(Box::new(Enumeration::new(problem, job.set_costs, control)));
         }
-        if !recourse.has_strata() {
+        if !recourse.has_strata() && job.start.is_none() {
             masters.push(milp(MilpKind::Tangents));
         }
     }

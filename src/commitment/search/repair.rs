@@ -25,8 +25,10 @@ impl Search<'_> {
                 break;
             }
             let asked = Evaluation::new(&on, Some(&scored), Accuracy::Search, problem.elastic());
-            let next =
-                problem.evaluate(Evaluation { may_borrow: true, cutoff, ..asked }, control)?;
+            let next = problem.evaluate(
+                Evaluation { premium: Some(problem.tuning.premium), cutoff, ..asked },
+                control,
+            )?;
             self.cuts.add_dispatch(self.recourse, &next, &scored);
             if next.imbalance_mva() > scored.imbalance_mva() {
                 break;

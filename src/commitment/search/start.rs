@@ -158,7 +158,9 @@ fn first_dispatch(
     let mut failure = Error::Interrupted;
     for on in candidates {
         let asked = Evaluation::new(&on, None, Accuracy::Search, problem.elastic());
-        match problem.evaluate(Evaluation { may_borrow: true, ..asked }, control) {
+        match problem
+            .evaluate(Evaluation { premium: Some(problem.tuning.premium), ..asked }, control)
+        {
             Ok(scored) => return Ok(scored),
             Err(cause) => failure = problem.explain_unscored(&on, &cause, control),
         }

@@ -118,7 +118,7 @@ fn slopes_match_finite_differences() {
     for (disturbance, depth) in disturbances().iter().zip([0.6, 1.0, 0.9]) {
         let response = Response::new(&network, &point);
         let settled = response.solve(disturbance, depth, None).unwrap();
-        let slopes = response.slopes(disturbance, depth, &settled, &measures);
+        let slopes = response.slopes(disturbance, depth, &settled, &measures.map(Probe::from));
         for unit in [0, 5, 11, 14, 22, 30] {
             let bus = point.units[unit].bus;
             for (input, (nudge, slope)) in inputs.iter().enumerate() {

@@ -207,7 +207,7 @@ impl<'a> ExactDescent<'a> {
         for ((&key, &(period, _)), solved) in sets.iter().zip(solved) {
             let mut cost = 0.0;
             for (index, (outlook, solved)) in outlooks[period].iter().zip(&solved).enumerate() {
-                solved.iter().for_each(|solved| cuts.add(outlook, index, solved));
+                solved.iter().for_each(|solved| cuts.add(outlook.problem, (period, index), solved));
                 cost += outlook.cost(solved.as_ref());
             }
             // However little the forecast misses its balances by, it is no schedule.

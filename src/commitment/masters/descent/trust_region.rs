@@ -56,7 +56,10 @@ impl<'a> CutDescent<'a> {
             noise: None,
         };
         let moved = self.model.descend(&mut point, rules, &[]).len();
-        let proposal = Proposal { may_borrow: true, ..Proposal::new(point.on.clone(), Role::Move) };
+        let proposal = Proposal {
+            premium: Some(tuning.premium),
+            ..Proposal::new(point.on.clone(), Role::Move)
+        };
         self.step = (point, moved);
         (proposal.on != centre.forecast.on).then_some(proposal)
     }

@@ -4,8 +4,8 @@
 //! that over the periods. But with the commitment fixed the periods are independent, so each set of
 //! units can be priced in each period by a linear program. A small MILP then picks a set per period.
 
+use super::NoGood;
 use super::relaxation::{Relaxation, Solved};
-type Forbidden = (crate::commitment::Commitment, std::ops::Range<usize>);
 use crate::commitment::model::formulation::Formulation;
 use crate::commitment::problem::Problem;
 use crate::error::Result;
@@ -15,7 +15,7 @@ use crate::parallel;
 const MAX_PASSES: usize = 200;
 
 impl Relaxation<'_, '_> {
-    pub(super) fn by_period(&mut self, forbidden: &[Forbidden]) -> Result<Solved> {
+    pub(super) fn solve_by_period(&mut self, no_goods: &[NoGood]) -> Result<Solved> {
         let units: Vec<usize> = self.milp.problem.scheduled_units().collect();
         let request = self.request;
         if let Err(failure) = self.solve(&[])? {
@@ -42,7 +42,7 @@ impl Relaxation<'_, '_> {
         // optimal once its own entries hold.
         let mut best: Solved = Err(Failure::Stopped);
         for _ in 0..MAX_PASSES {
-            let master = master(self.milp.problem, &units, &costs, forbidden);
+            let master = master(self.milp.problem, &units, &costs, no_goods);
             let on =
                 match master.model.solve(Request { gap: 1e-5, node_limit: Some(2_000), ..request })
                 {
@@ -79,7 +79,7 @@ fn master<'a>(
     problem: &'a Problem<'a>,
     units: &[usize],
     costs: &[Vec<f64>],
-    forbidden: &[Forbidden],
+    no_goods: &[NoGood],
 ) -> Formulation<'a> {
     let mut master = Formulation::of_switching(problem);
     for period in 0..problem.periods {
@@ -93,6 +93,6 @@ fn master<'a>(
                 .equal(with_unit.map(|(_, &share)| share).sum::<Linear>(), &master.on[row][period]);
         }
     }
-    forbidden.iter().for_each(|(on, periods)| master.add_no_good_cut(on, periods.clone()));
+    no_goods.iter().for_each(|(on, periods)| master.add_no_good_cut(on, periods.clone()));
     master
 }

@@ -54,16 +54,18 @@ impl Relaxation<'_, '_> {
             });
             let open: Vec<Open> =
                 states.filter(|state| (WHOLE..1.0 - WHOLE).contains(&state.share)).collect();
-            if open.is_empty() {
+            let next = if open.is_empty() {
                 return Ok(Ok(solution));
             } else if is_short {
-                if let Err(failure) = self.short_step(&open, &mut fixed) {
-                    return Ok(Err(failure));
+                match self.short_step(&open, &mut fixed) {
+                    Ok(rounded) if self.add_violated_rows(&rounded)? => self.solve(&fixed)?,
+                    rounded => rounded,
                 }
             } else {
                 fixed.extend(self.long_step(&open, &mut left, &solution));
-            }
-            solution = match self.solve(&fixed)? {
+                self.solve(&fixed)?
+            };
+            solution = match next {
                 Ok(solution) => solution,
                 failure => return Ok(failure),
             };
@@ -100,9 +102,9 @@ impl Relaxation<'_, '_> {
     }
 
     /// Rounds the states with the largest shares, whichever way costs less.
-    fn short_step(&mut self, open: &[Open], fixed: &mut Fixed) -> std::result::Result<(), Failure> {
+    fn short_step(&mut self, open: &[Open], fixed: &mut Fixed) -> Solved {
         let Some(&leader) = open.iter().max_by(|a, b| a.share.total_cmp(&b.share)) else {
-            return Ok(());
+            return Err(Failure::Infeasible);
         };
         let is_nearly_on = leader.share >= NEARLY_ON;
         let is_chosen = |state: &&Open| match is_nearly_on {
@@ -119,14 +121,15 @@ impl Relaxation<'_, '_> {
                 .collect();
             self.milp
                 .solve(Request { relaxed: true, fixed: &all, ..self.request })
-                .map(|solved| (solved.objective, all))
+                .map(|solved| (solved, all))
         };
         let down = if is_nearly_on { Err(Failure::Infeasible) } else { try_rounding(&chosen, 0.0) };
         let rounded = match (try_rounding(&chosen, 1.0), down) {
-            (Ok(up), Ok(down)) if down.0 < up.0 => Ok(down),
+            (Ok(up), Ok(down)) if down.0.objective < up.0.objective => Ok(down),
             (up, down) => up.or(down),
         };
-        *fixed = rounded.or_else(|_| try_rounding(&[leader.variable], 0.0))?.1;
-        Ok(())
+        let (solution, all) = rounded.or_else(|_| try_rounding(&[leader.variable], 0.0))?;
+        *fixed = all;
+        Ok(solution)
     }
 }

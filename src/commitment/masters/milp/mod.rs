@@ -25,6 +25,9 @@ use crate::error::{Error, Result};
 use crate::milp::{Failure, Request};
 use crate::opf::{Dispatch, Stop};
 
+/// A commitment that has no AC solution in these periods.
+type NoGood = (Commitment, Range<usize>);
+
 /// Which network the MILP has.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum MilpKind {
@@ -49,8 +52,9 @@ pub(crate) struct Milp<'a> {
     bounds: &'a [Commitment],
     network: Option<Box<dyn NetworkModel + Send + 'a>>,
     live: Option<Formulation<'a>>,
-    /// Commitments that have no AC solution in these periods.
-    no_goods: Vec<(Commitment, Range<usize>)>,
+    /// The live formulation has rows for the first so many.
+    no_goods: Vec<NoGood>,
+    placed_no_goods: usize,
     proposed: Vec<Commitment>,
     turn: Option<Turn>,
     /// The best cost at the start of each turn so far.
@@ -85,6 +89,7 @@ impl<'a> Milp<'a> {
             network: None,
             live: None,
             no_goods,
+            placed_no_goods: 0,
             proposed,
             turn: None,
             costs_at_turns,
@@ -111,6 +116,16 @@ impl<'a> Milp<'a> {
     /// Whether its network learns from dispatches, so that it is worth solving again.
     fn adapts(&self) -> bool {
         self.fitting().is_some() || self.problem.security.is_some()
+    }
+
+    /// Whether every set of units can be priced in every period.
+    fn is_by_period(&self) -> bool {
+        let (problem, units) = (self.problem, self.problem.scheduled_units().count());
+        self.kind != MilpKind::Tangents
+            && units <= problem.tuning.priced_units.0
+            && problem.periods << units <= problem.tuning.priced_units.1
+            && problem.periods_are_independent()
+            && problem.scheduled_units().all(|row| problem.units[row].fixed.is_empty())
     }
 
     fn tuning(&self) -> MilpTuning {
@@ -145,9 +160,10 @@ impl<'a> Milp<'a> {
         Ok(Box::new(secured))
     }
 
-    fn begin_turn(&mut self, incumbent: &Incumbent) -> Result<Turn> {
+    fn begin_turn(&mut self, incumbent: &Incumbent, cuts: &mut BendersCuts) -> Result<Turn> {
         let best = incumbent.best();
         self.costs_at_turns.push(best.expected_cost);
+        cuts.renew(self.problem, &best.forecast);
         match &mut self.network {
             Some(network) => network.recentre(&best.forecast)?,
             None => self.network = Some(self.network(incumbent)?),
@@ -170,9 +186,7 @@ impl<'a> Milp<'a> {
             return Ok(milp);
         }
         let detail = match self.kind {
-            _ if self.problem.tuning.by_period && self.kind == MilpKind::Dense => {
-                Detail::FixedStates
-            } // HACK
+            _ if self.is_by_period() => Detail::FixedStates,
             MilpKind::Dense => Detail::Estimate,
             _ if !self.adapts() && self.tuning().open_states >= self.problem.size().states() => {
                 Detail::Full
@@ -184,6 +198,7 @@ impl<'a> Milp<'a> {
             bounds.iter().chain(bounds.first().and(Some(best))).cloned().collect();
         let mut milp = Formulation::of_core(self.problem, detail, &core);
         network.add_rows(&mut milp)?;
+        self.placed_no_goods = 0;
         Ok(milp)
     }
 
@@ -197,10 +212,9 @@ impl<'a> Milp<'a> {
         let Some(mut network) = self.network.take() else { return Ok(None) };
         network.take_cuts(cuts);
         let mut milp = self.formulation(&mut *network, &incumbent.best().forecast.on)?;
-        if !self.problem.tuning.by_period
-        // HACK
-        {
-            self.no_goods
+        if !self.is_by_period() {
+            let placed = std::mem::replace(&mut self.placed_no_goods, self.no_goods.len());
+            self.no_goods[placed..]
                 .iter()
                 .for_each(|(on, periods)| milp.add_no_good_cut(on, periods.clone()));
         }
@@ -211,15 +225,14 @@ impl<'a> Milp<'a> {
         }
         let mut relaxation =
             Relaxation { milp: &mut milp, network: &mut *network, tuning, request };
-        let solved = match self.problem.tuning.by_period && self.kind == MilpKind::Dense { true => relaxation.by_period(&self.no_goods)?, false => // HACK
-        relaxation.solve_milp(turn.guide.as_ref())?
-        } // HACK
-        ;
+        let solved = match self.is_by_period() {
+            true => relaxation.solve_by_period(&self.no_goods)?,
+            false => relaxation.solve_milp(turn.guide.as_ref())?,
+        };
         let proposal = match solved {
             Ok(solution) => Some(Proposal {
-                may_borrow: self.kind != MilpKind::Dense
-                    && self.adapts()
-                    && self.problem.tuning.milp_borrows,
+                premium: (self.kind != MilpKind::Dense && self.adapts())
+                    .then_some(self.problem.tuning.milp_premium),
                 planned_mw: Some(milp.outputs_mw(&solution.values)),
                 milp_objective: (self.kind != MilpKind::Tangents).then_some(solution.objective),
                 ..Proposal::new(
@@ -274,7 +287,7 @@ impl Master for Milp<'_> {
     ) -> Result<Option<Proposal>> {
         let mut turn = match self.turn.take() {
             Some(turn) => turn,
-            None => self.begin_turn(incumbent)?,
+            None => self.begin_turn(incumbent, cuts)?,
         };
         let tuning = self.tuning();
         let is_solved = !self.adapts() && turn.least_cost.is_some();
@@ -336,6 +349,7 @@ impl Master for Milp<'_> {
         let (tuning, fitting) = (self.tuning(), self.fitting());
         plan.has_sketch = plan.slopes.is_some();
         plan.strategy = match tuning.nodes {
+            _ if self.is_by_period() => Strategy::ByPeriod,
             0 if tuning.dive_step < tuning.rough_step => Strategy::Dive,
             0 => Strategy::DiveBySize,
             _ if tuning.open_states >= self.problem.size().states() => Strategy::BranchAndBound,

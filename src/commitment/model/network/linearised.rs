@@ -282,7 +282,7 @@ impl PeriodRows<'_> {
         }
         (self.placed, self.has_moved) =
             (std::iter::once(first..milp.model.row_count()).collect(), false);
-        self.cuts.update(milp, period);
+        self.cuts.place(milp, period);
     }
 }
 
@@ -311,7 +311,7 @@ impl NetworkModel for Linearised<'_> {
         self.periods
             .iter_mut()
             .enumerate()
-            .for_each(|(period, rows)| rows.cuts.update(milp, period));
+            .for_each(|(period, rows)| rows.cuts.place(milp, period));
         true
     }
 
@@ -340,16 +340,13 @@ impl NetworkModel for Linearised<'_> {
             found.iter().for_each(|row| self.periods[period].add_limit(milp, period, row));
             self.periods[period].placed.push(first..milp.model.row_count());
             self.periods[period].rows.extend(found);
-            self.periods[period].cuts.add_violated(milp, period, values);
         }
         Ok(milp.model.row_count() > known)
     }
 
     fn take_cuts(&mut self, cuts: &BendersCuts) {
-        let units = self.problem.case.generators.iter();
-        let limits_mvar: Vec<_> = units.map(|unit| (unit.q_min_mvar, unit.q_max_mvar)).collect();
         for (period, rows) in self.periods.iter_mut().enumerate() {
-            rows.cuts.take(&limits_mvar, cuts.of(period, 0));
+            rows.cuts.follow(cuts.of(period, 0));
         }
     }
 

@@ -28,7 +28,7 @@ pub(crate) trait NetworkModel {
         Ok(false)
     }
 
-    /// Takes the Benders cuts as lazy rows, if it learns from AC dispatches.
+    /// Takes the newest Benders cuts, if it learns from AC dispatches.
     fn take_cuts(&mut self, _cuts: &BendersCuts) {}
 
     fn recentre(&mut self, _scored: &Scored) -> Result<()> {
