@@ -18,19 +18,25 @@ use crate::powerflow::{LANES, Lanes, Linearisation, Newton, Phasors};
 const MAX_NARROW_ITERATIONS: usize = 20;
 const MAX_WIDE_ITERATIONS: usize = 40;
 /// A sample leaves f32 after the step from a mismatch under this share of each bus's admittance.
-const NARROW_TOLERANCE: f64 = 1e-5;
+const NARROW_TOLERANCE: f64 = 3e-5;
 
 /// The centre's admittances and factors, with buses in elimination order.
 pub(crate) struct Kernel {
     /// The place of each bus row in a [`Batch`].
     pub places: Vec<usize>,
     roles: Vec<Role>,
+    centre: Vec<CentreBus>,
     admittance: Rows<Complex>,
     /// Each row starts with its sum, and its other entries apply to differences of voltage. So
     /// rounding is relative to the flows, and not to the admittances.
     narrow_admittance: Rows<[f32; 2]>,
     /// `None` if the Jacobian needed pivoting; every sample is then left to Newton.
     triangles: Option<Triangles>,
+}
+
+struct CentreBus {
+    voltage: [f32; 2],
+    injection: [f32; 2],
 }
 
 /// The factors, with each equation scaled so that Anderson's method measures in the energy norm.
@@ -76,7 +82,14 @@ impl Kernel {
                 (place, [admittance.re as f32, admittance.im as f32])
             })
         };
+        let at_centre = |&bus: &usize| {
+            let values =
+                [centre.voltages[bus], newton.network.admittance.injection(bus, &centre.voltages)];
+            let [voltage, injection] = values.map(|value| [value.re as f32, value.im as f32]);
+            CentreBus { voltage, injection }
+        };
         Self {
+            centre: pattern.nodes.iter().map(at_centre).collect(),
             places: pattern.places.clone(),
             roles: pattern.nodes.iter().map(|&bus| centre.roles[bus]).collect(),
             admittance: Rows::new(pattern.nodes.iter().map(row)),
@@ -157,9 +170,13 @@ fn iterate_narrow(kernel: &Kernel, triangles: &Triangles, batch: &mut Batch) -> 
         *narrow.1 = [voltage.re.narrow(), voltage.im.narrow()];
         keep_lanes();
     }
+    let starts_at_centre = is_at_centre(kernel, &batch.chord.voltages);
     let (mut is_sound, mut moving) = ([true; LANES], [true; LANES]);
     for iteration in 0..MAX_NARROW_ITERATIONS {
-        let sums = forward::<true>(kernel, triangles, batch, iteration > 0);
+        let sums = match iteration == 0 && starts_at_centre {
+            true => forward_from_centre(kernel, triangles, batch),
+            false => forward::<true>(kernel, triangles, batch, iteration > 0),
+        };
         for lane in 0..LANES {
             is_sound[lane] &= !moving[lane] || sums.is_sound(lane);
             moving[lane] &= is_sound[lane];
@@ -177,7 +194,11 @@ fn iterate_narrow(kernel: &Kernel, triangles: &Triangles, batch: &mut Batch) -> 
         match role {
             Role::Pq => *voltage = found,
             Role::Pv => {
-                let scale = (voltage.norm_sqr() / found.norm_sqr()).map(f64::sqrt);
+                // Rounding has moved the magnitude by so little that two terms of the root's
+                // series restore it, far faster than a root and a quotient in f64.
+                let (wanted, square) = (voltage.norm_sqr(), found.norm_sqr());
+                let lack = (wanted - square).narrow() / square.narrow();
+                let scale = (lack * Lanes::splat(0.5_f32).minus(lack, 0.125)).widen() + 1.0;
                 *voltage = Phasors { re: found.re * scale, im: found.im * scale };
             }
             Role::Reference | Role::Dead => {}
@@ -305,6 +326,34 @@ fn forward<const IS_NARROW: bool>(
     sums
 }
 
+/// Not so where set points vary.
+#[inline(always)]
+fn is_at_centre(kernel: &Kernel, voltages: &[Step]) -> bool {
+    let mut distance = Lanes::<u32>::default();
+    for ([re, im], centre) in voltages.iter().zip(&kernel.centre) {
+        let moved = [*re - centre.voltage[0], *im - centre.voltage[1]];
+        distance = distance.zip(size_bits(&moved, [1.0; 2]), u32::max);
+        std::hint::black_box(&mut distance);
+    }
+    distance == Lanes::default()
+}
+
+/// The first forward solve, where the mismatch is only the change in the injections.
+#[inline(always)]
+fn forward_from_centre(kernel: &Kernel, triangles: &Triangles, batch: &mut Batch) -> Sums {
+    let (mut sums, steps) = (Sums::default(), &mut batch.step[..]);
+    let rows = triangles.lower.iter().zip(&triangles.equations);
+    let injections = batch.chord.injections.iter().zip(&kernel.centre);
+    for (place, ((row, equations), (injection, centre))) in rows.zip(injections).enumerate() {
+        let lack = [injection[0] - centre.injection[0], injection[1] - centre.injection[1]];
+        sums.largest = sums.largest.zip(size_bits(&lack, equations.narrow_weights), u32::max);
+        let (earlier, scales) = (eliminate(Step::default(), row, steps), equations.scales);
+        steps[place] = [earlier[0].plus(lack[0], scales[0]), earlier[1].plus(lack[1], scales[1])];
+        std::hint::black_box(&mut sums);
+    }
+    sums
+}
+
 #[inline(always)]
 fn narrow_lack(row: &[(u32, [f32; 2])], injection: &Step, voltages: &[Step]) -> Step {
     let (place, [g, b]) = row[0];
@@ -351,13 +400,18 @@ fn backward<const IS_NARROW: bool>(
         moved[1] =
             (step[1] - (mixing * (moved[1] + step[1] - last[1])).masked(mixes)).masked(moving);
         keep_lanes();
-        let own = eliminate(times(inverse, moved), row, solution);
-        solution[place] = own;
-        let [re, im] = relative_change(own);
+        solution[place] = eliminate(times(inverse, moved), row, solution);
+        keep_lanes();
+    }
+    // Apart from the solve, since here no bus waits for another.
+    for (place, &step) in solution.iter().enumerate() {
+        let [re, im] = relative_change(step);
         if IS_NARROW {
             let [a, b] = work.voltages[place];
             work.voltages[place] = [a + (a * re).minus(b, im), b + (a * im).plus(b, re)];
         } else {
+            // Without this the compiler does the whole solve in halves, to match f64.
+            let [re, im] = std::hint::black_box([re, im]);
             let (Phasors { re: a, im: b }, re, im) =
                 (batch.voltages[place], re.widen(), im.widen());
             batch.voltages[place] =
