@@ -17,7 +17,8 @@ use crate::random::Stream;
 /// basis is chosen. The plane is then put through the true targets.
 const JITTER: f64 = 1e-9;
 const PIVOTS_PER_REFRESH: usize = 200;
-const WORKING_PER_RANK: usize = 5;
+/// The fewest and the most samples that a working set starts with.
+const WORKING_PER_RANK: (usize, usize) = (2, 5);
 
 struct Vertex {
     basis: Vec<usize>,
@@ -30,6 +31,8 @@ struct Vertex {
     pull: Col<f64>,
     /// Squared lengths of the columns of `inverse`.
     lengths: Vec<f64>,
+    /// Pivots since `inverse` was computed afresh.
+    updates: usize,
 }
 
 /// The samples that a simplex run sees.
@@ -67,14 +70,14 @@ pub(super) fn solve(
         alpha,
         outside_pull: Col::zeros(design.rank()),
     };
-    let basis = narrow_down(design, &all, guess, &nearest);
-    let mut vertex = Vertex::new(&all, basis.unwrap_or_else(|| nearest[..design.rank()].to_vec()))
+    let mut vertex = narrow_down(design, &all, guess, &nearest)
+        .or_else(|| Vertex::new(&all, nearest[..design.rank()].to_vec()))
         .or_else(|| Vertex::new(&all, independent_samples(design, &nearest)?))?;
     let balancing = vertex.optimise(&all)?;
     vertex.certify(design, target, &balancing)
 }
 
-/// A basis that is likely optimal, found among the samples nearest the guessed plane, so that a
+/// A vertex that is likely optimal, found among the samples nearest the guessed plane, so that a
 /// pivot's cost does not grow with the samples (Portnoy and Koenker, 1997). Samples that end on
 /// an unexpected side join the working set. `None` if there are too few samples to gain by it.
 fn narrow_down(
@@ -82,12 +85,13 @@ fn narrow_down(
     all: &Rows<'_>,
     guess: &[f32],
     nearest: &[usize],
-) -> Option<Vec<usize>> {
+) -> Option<Vertex> {
     let (count, rank) = (design.count(), design.rank());
-    let mut working = nearest.get(..WORKING_PER_RANK * rank)?.to_vec();
+    let size = (count / 3).clamp(WORKING_PER_RANK.0 * rank, WORKING_PER_RANK.1 * rank);
+    let mut working = nearest.get(..size)?.to_vec();
     let mut outside = Col::from_fn(count, |k| if guess[k] > 0.0 { all.alpha } else { -1.0 });
     // By place in `working`, which only grows.
-    let (mut basis, mut found): (Vec<usize>, _) = ((0..rank).collect(), None);
+    let mut last: Option<Vertex> = None;
     while 2 * working.len() < count {
         working.iter().for_each(|&sample| outside[sample] = 0.0);
         let samples = design.gather(&working, |_| 1.0);
@@ -98,12 +102,14 @@ fn narrow_down(
             alpha: all.alpha,
             outside_pull: apply(all.samples, outside.as_ref()),
         };
-        let Some(mut vertex) = Vertex::new(&rows, basis) else { break };
+        let mut vertex = match last {
+            Some(last) => last.among(&rows),
+            None => Vertex::new(&rows, (0..rank).collect())?,
+        };
         let is_bounded = vertex.optimise(&rows).is_some();
         let errors =
             all.target - design.predict(&rows.plane_through(&vertex.basis, &vertex.inverse));
-        basis = vertex.basis;
-        found = Some(basis.iter().map(|&place| working[place]).collect());
+        last = Some(vertex);
 
         let mut rest: Vec<usize> = (0..count).filter(|&k| outside[k] != 0.0).collect();
         let room = |sample: usize| errors[sample] * outside[sample].signum();
@@ -115,7 +121,9 @@ fn narrow_down(
         rest.select_nth_unstable_by(joining, |&a, &b| room(a).total_cmp(&room(b)));
         working.extend(&rest[..joining]);
     }
-    found
+    let mut vertex = last?;
+    vertex.basis.iter_mut().for_each(|place| *place = working[*place]);
+    Some(vertex.among(all))
 }
 
 /// The first samples of `order` that span the basis, by Gram-Schmidt.
@@ -145,6 +153,21 @@ impl Vertex {
         if !lengths.iter().all(|&length| length < 1e14) {
             return None;
         }
+        Some(Self::of_inverse(rows, basis, inverse, lengths, 0))
+    }
+
+    /// The same basis among other samples, which spares inverting it again.
+    fn among(self, rows: &Rows<'_>) -> Self {
+        Self::of_inverse(rows, self.basis, self.inverse, self.lengths, self.updates)
+    }
+
+    fn of_inverse(
+        rows: &Rows<'_>,
+        basis: Vec<usize>,
+        inverse: Mat<f64>,
+        lengths: Vec<f64>,
+        updates: usize,
+    ) -> Self {
         let weights = rows.plane_through(&basis, &inverse);
         let mut errors = rows.target - apply(rows.samples.transpose(), weights.as_ref());
         let mut multipliers =
@@ -153,13 +176,13 @@ impl Vertex {
             (errors[sample], multipliers[sample]) = (0.0, 0.0);
         }
         let pull = apply(rows.samples, multipliers.as_ref()) + &rows.outside_pull;
-        Some(Self { basis, inverse, errors, multipliers, pull, lengths })
+        Self { basis, inverse, errors, multipliers, pull, lengths, updates }
     }
 
     /// Pivots to the optimum, and returns the basis's multipliers there.
     fn optimise(&mut self, rows: &Rows<'_>) -> Option<Col<f64>> {
         let (alpha, rank) = (rows.alpha, self.basis.len());
-        for pivots in 1..=1_000 + 50 * rank {
+        for _ in 0..1_000 + 50 * rank {
             let balancing = -apply(self.inverse.transpose(), self.pull.as_ref());
             let excess = |k: usize| (balancing[k] - alpha).max(-1.0 - balancing[k]);
             // Steepest edge: Q is orthonormal, so a column's length is the move in all the errors.
@@ -170,7 +193,8 @@ impl Vertex {
                 return Some(balancing);
             };
             self.pivot(rows, leaving, balancing[leaving] > alpha, excess(leaving))?;
-            if pivots % PIVOTS_PER_REFRESH == 0 {
+            self.updates += 1;
+            if self.updates == PIVOTS_PER_REFRESH {
                 *self = Self::new(rows, self.basis.clone())?;
             }
         }
@@ -254,7 +278,7 @@ impl Vertex {
 }
 
 /// column -= factor * edge; returns the column's squared length.
-#[multiversion(targets("x86_64+avx2", "aarch64+neon"))]
+#[multiversion(targets("x86_64+avx512f", "x86_64+avx2", "aarch64+neon"))]
 fn subtract_and_measure(column: &mut [f64], edge: &[f64], factor: f64) -> f64 {
     column.iter_mut().zip(edge).for_each(|(entry, edge)| *entry -= factor * edge);
     let (groups, rest) = column.as_chunks::<8>();
