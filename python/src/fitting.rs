@@ -1,13 +1,17 @@
 //! Samples, fits and models.
 
+use std::ffi::CString;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
 
-use cbla::{FitSettings, Loss, SampleSettings};
+use cbla::{Constraints, Control, Error, FitSettings, Loss, Optimiser, SampleSettings};
 use pyo3::types::PyByteArray;
-use pyo3::{Bound, FromPyObject, PyRef, PyResult, Python, pyclass, pyfunction, pymethods};
+use pyo3::{
+    Bound, FromPyObject, Py, PyAny, PyErr, PyRef, PyResult, Python, pyclass, pyfunction, pymethods,
+};
 
 use crate::network::Case;
-use crate::running::{InputError, from_json, raise, run, to_json};
+use crate::running::{CblaWarning, InputError, from_json, raise, run, to_json};
 use crate::source::Source;
 use crate::tabulated::Tabulated;
 
@@ -129,9 +133,65 @@ impl LossSpec {
     }
 }
 
+/// The constraints as JSON without A, and then A.
+fn packed<'py>(
+    py: Python<'py>,
+    mut constraints: Constraints,
+) -> PyResult<(String, Bound<'py, PyByteArray>)> {
+    let rows = std::mem::take(&mut constraints.a);
+    Ok((
+        to_json(&constraints).map_err(raise)?,
+        doubles(py, rows.len() * constraints.features.len(), rows.iter().flatten())?,
+    ))
+}
+
+/// Whether to use optima, or a function from packed constraints and seeds to a list of them.
+#[derive(FromPyObject)]
+enum AtOptima {
+    Flag(bool),
+    Function(Py<PyAny>),
+}
+
+impl AtOptima {
+    /// [`run`], with the optimiser. What the function raises ends the work, and is raised here.
+    fn run<T: Send>(
+        self,
+        py: Python<'_>,
+        threads: Option<usize>,
+        work: impl FnOnce(Option<Optimiser>, &Control) -> cbla::Result<T> + Send,
+    ) -> PyResult<T> {
+        let raised = Arc::new(OnceLock::<PyErr>::new());
+        let optimiser = match self {
+            Self::Flag(is_wanted) => is_wanted.then(Optimiser::default),
+            Self::Function(function) => {
+                let raised = raised.clone();
+                Some(Optimiser::custom(move |constraints, seeds| {
+                    let optima = Python::attach(|py| {
+                        function.call1(py, (packed(py, constraints.clone())?, seeds))?.extract(py)
+                    });
+                    optima.map_err(|error| {
+                        raised.get_or_init(|| error);
+                        Error::Interrupted
+                    })
+                }))
+            }
+        };
+        let result = run(py, threads, |control| work(optimiser, control));
+        raised.get().map_or(result, |error| Err(error.clone_ref(py)))
+    }
+}
+
 /// The settings of a fit, ready to run.
 #[pyclass(frozen)]
 pub struct Fit(FitSettings);
+
+impl Fit {
+    fn with(&self, at_optima: Option<Optimiser>) -> FitSettings {
+        let mut settings = self.0.clone();
+        settings.at_optima = at_optima;
+        settings
+    }
+}
 
 #[pymethods]
 impl Fit {
@@ -152,8 +212,16 @@ impl Fit {
         Ok(Self(settings))
     }
 
-    fn of_case(&self, py: Python<'_>, case: &Case, threads: Option<usize>) -> PyResult<Model> {
-        run(py, threads, |control| cbla::fit(&case.0, &self.0, control).map(Model))
+    fn of_case(
+        &self,
+        py: Python<'_>,
+        case: &Case,
+        at_optima: AtOptima,
+        threads: Option<usize>,
+    ) -> PyResult<Model> {
+        at_optima.run(py, threads, |optimiser, control| {
+            cbla::fit(&case.0, &self.with(optimiser), control).map(Model)
+        })
     }
 
     fn of_samples(
@@ -183,15 +251,29 @@ impl Fit {
         py: Python<'_>,
         case: &Case,
         parts: Vec<PyRef<'_, Model>>,
+        at_optima: AtOptima,
         threads: Option<usize>,
     ) -> PyResult<Model> {
         let parts = parts.iter().map(|part| part.0.clone()).collect();
-        run(py, threads, |control| cbla::join_parts(&case.0, &self.0, parts, control).map(Model))
+        at_optima.run(py, threads, |optimiser, control| {
+            cbla::join_parts(&case.0, &self.with(optimiser), parts, control).map(Model)
+        })
     }
 }
 
 #[pyclass(frozen)]
 pub struct Model(cbla::Model);
+
+impl Model {
+    /// Warns if they leave no point.
+    fn checked_constraints(&self, py: Python<'_>, case: &Case) -> PyResult<Constraints> {
+        let constraints = py.detach(|| self.0.constraints(&case.0)).map_err(raise)?;
+        if let Err(clash) = py.detach(|| constraints.require_a_point()) {
+            PyErr::warn(py, &py.get_type::<CblaWarning>(), &CString::new(clash.to_string())?, 2)?;
+        }
+        Ok(constraints)
+    }
+}
 
 #[pymethods]
 impl Model {
@@ -218,26 +300,21 @@ impl Model {
     }
 
     fn coefficients<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyByteArray>> {
-        let all = &self.0.approximations;
-        doubles(py, all.len() * self.0.features.len(), all.iter().flat_map(|one| &one.coefficients))
+        let pieces = || self.0.approximations.iter().flat_map(|one| one.pieces());
+        doubles(py, pieces().count() * self.0.features.len(), pieces().flat_map(|piece| piece.1))
     }
 
-    /// The constraints as JSON without A, and then A.
     fn constraints<'py>(
         &self,
         py: Python<'py>,
         case: &Case,
     ) -> PyResult<(String, Bound<'py, PyByteArray>)> {
-        let mut constraints = self.0.constraints(&case.0).map_err(raise)?;
-        let rows = std::mem::take(&mut constraints.a);
-        Ok((
-            to_json(&constraints).map_err(raise)?,
-            doubles(py, rows.len() * constraints.features.len(), rows.iter().flatten())?,
-        ))
+        packed(py, self.checked_constraints(py, case)?)
     }
 
     fn export(&self, py: Python<'_>, case: &Case, path: PathBuf) -> PyResult<()> {
-        py.detach(|| self.0.constraints(&case.0)?.save(path)).map_err(raise)
+        let constraints = self.checked_constraints(py, case)?;
+        py.detach(|| constraints.save(path)).map_err(raise)
     }
 
     fn check(
@@ -246,10 +323,18 @@ impl Model {
         case: &Case,
         settings: &str,
         points: Option<&Samples>,
+        at_optima: AtOptima,
         threads: Option<usize>,
     ) -> PyResult<String> {
         let settings = sample_settings(settings, points)?;
-        run(py, threads, |control| to_json(&cbla::check(&self.0, &case.0, &settings, control)?))
+        at_optima.run(py, threads, |optimiser, control| {
+            to_json(&match optimiser {
+                Some(optimiser) => {
+                    cbla::check_at_optima(&self.0, &case.0, &settings, &optimiser, control)?
+                }
+                None => cbla::check(&self.0, &case.0, &settings, control)?,
+            })
+        })
     }
 
     fn report(&self, py: Python<'_>, case: &Case) -> PyResult<String> {

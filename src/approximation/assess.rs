@@ -20,9 +20,15 @@ impl Errors {
     pub const NONE: Self =
         Self { count: 0, violated: 0, largest: f64::NEG_INFINITY, sum: 0.0, sum_abs: 0.0 };
 
-    pub fn add(&mut self, error: f64) {
-        let violated = usize::from(error > VIOLATION_TOLERANCE);
-        self.merge(&Self { count: 1, violated, largest: error, sum: error, sum_abs: error.abs() });
+    fn of(errors: &[f64]) -> Self {
+        let mut figures = Self { count: errors.len(), ..Self::NONE };
+        for &error in errors {
+            figures.violated += usize::from(error > VIOLATION_TOLERANCE);
+            figures.largest = if error > figures.largest { error } else { figures.largest };
+            figures.sum += error;
+            figures.sum_abs += error.abs();
+        }
+        figures
     }
 
     pub fn merge(&mut self, other: &Self) {
@@ -55,15 +61,14 @@ impl Assessment {
         Self { each: vec![Errors::NONE; approximations], samples: 0, violating_samples: 0 }
     }
 
-    /// From errors with one row per sample, less each approximation's shift.
-    pub fn of(errors: &Mat<f64>, shift: impl Fn(usize) -> f64) -> Self {
+    /// From errors with one row per sample.
+    pub fn of(errors: &Mat<f64>) -> Self {
         let mut assessment = Self::empty(errors.ncols());
         let mut violates = vec![false; errors.nrows()];
         for (k, figures) in assessment.each.iter_mut().enumerate() {
-            let shift = shift(k);
-            for (error, violates) in errors.col_as_slice(k).iter().zip(&mut violates) {
-                figures.add(error - shift);
-                *violates |= error - shift > VIOLATION_TOLERANCE;
+            *figures = Errors::of(errors.col_as_slice(k));
+            for (&error, violates) in errors.col_as_slice(k).iter().zip(&mut violates) {
+                *violates |= error > VIOLATION_TOLERANCE;
             }
         }
         let violating_samples = violates.iter().filter(|&&violates| violates).count();

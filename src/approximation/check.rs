@@ -1,18 +1,21 @@
 //! A model's errors on fresh samples, beside those of the DC and first-order Taylor models.
 
 use std::collections::{HashMap, HashSet};
+use std::ops::Range;
 
 use faer::{Mat, MatRef};
 use serde::Serialize;
 
 use super::assess::{Assessment, Errors};
-use super::{Direction, Model};
+use super::optima::{Limit, Surveyor};
+use super::{Direction, Directions, Model, OptimaCheck, Optimiser};
 use crate::control::Control;
-use crate::error::{Error, Result, some_of};
+use crate::error::{Error, Result, require, some_of};
 use crate::grid::{Case, Complex, Network};
+use crate::limits;
 use crate::powerflow::{Channel, DcFlow, Gradient};
 use crate::sampling::{
-    Catalogue, Purpose, Quantity, SampleSettings, Sampler, Sampling, parse_channel,
+    Block, Catalogue, Purpose, Quantity, SampleSettings, Sampler, Sampling, parse_channel,
 };
 
 /// The result of [`check`].
@@ -29,6 +32,9 @@ pub struct Check {
     pub joint_violation_rate: f64,
     /// One entry per approximation of the model.
     pub approximations: Vec<CheckedApproximation>,
+    /// If the samples are optima: how the case's limits fare at them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub at_optima: Option<OptimaCheck>,
 }
 
 /// One approximation on fresh samples. Errors are in p.u.
@@ -65,6 +71,47 @@ impl Model {
         let find = |name: &String| known.get(name).copied().ok_or_else(|| not_in_case(name));
         self.approximations.iter().map(|one| find(&one.quantity)).collect()
     }
+
+    fn channels_in(&self, case: &Case) -> Result<Vec<Channel>> {
+        let bus_rows = case.bus_rows();
+        let channel =
+            |name: &String| parse_channel(name, &bus_rows).ok_or_else(|| not_in_case(name));
+        self.features.iter().map(channel).collect()
+    }
+
+    fn limits_to_check(
+        &self,
+        sampler: &Sampler<'_>,
+        settings: &SampleSettings,
+    ) -> Result<Vec<Limit>> {
+        let network = sampler.network();
+        let catalogue = Catalogue::new(network, &sampler.centre.roles);
+        let select = |patterns: &[String]| catalogue.select(patterns, settings.region.q_limits);
+        let (quantities, directions) = match &self.at_optima {
+            _ if !settings.quantities.is_empty() => {
+                (select(&settings.quantities)?, Directions::Both)
+            }
+            Some(record) => (select(&record.quantities)?, record.directions),
+            None => {
+                let modelled = self.quantities_in(network)?;
+                let kinds: HashSet<_> = modelled.iter().map(std::mem::discriminant).collect();
+                let mut quantities = select(&[])?;
+                quantities.retain(|(_, quantity)| {
+                    kinds.is_empty() || kinds.contains(&std::mem::discriminant(quantity))
+                });
+                quantities.extend(
+                    self.approximations.iter().map(|one| one.quantity.clone()).zip(modelled),
+                );
+                let mut names = HashSet::new();
+                quantities.retain(|(name, _)| names.insert(name.clone()));
+                (quantities, Directions::Both)
+            }
+        };
+        let limits = |(name, quantity): &(String, Quantity)| {
+            Limit::of(name, *quantity, directions.of(name), network)
+        };
+        Ok(quantities.iter().flat_map(limits).collect())
+    }
 }
 
 fn not_in_case(name: &str) -> Error {
@@ -83,24 +130,76 @@ pub fn check(
 ) -> Result<Check> {
     model.require_case(case)?;
     let network = Network::new(case)?;
-    let sampling = Sampling::new(
-        case,
-        &network,
-        &SampleSettings { quantities: Vec::new(), ..settings.clone() },
-    )?;
-    let sampler = &sampling.sampler;
+    let sampling = sampling_of(case, &network, settings)?;
     let in_model: HashSet<&String> = model.features.iter().collect();
     let unseen = some_of(sampling.feature_names.iter().filter(|name| !in_model.contains(name)));
     if !unseen.is_empty() {
         control.warn(format!("this region varies {unseen}, which the model takes as constant"));
     }
 
+    let stream = Purpose::Checking.stream(settings.seed);
+    let solve = |numbers, recorded: &[Quantity]| {
+        sampling.sampler.solve(stream, numbers, recorded, None, true)
+    };
+    let channels = model.channels_in(case)?;
+    measure(model, &sampling.sampler, &channels, sampling.numbers.clone(), &solve, control)
+}
+
+/// Measures a model at `settings.samples` optima over its constraints, and counts those that break
+/// a limit under AC. The limits are those that `settings.quantities` picks. By default they are the
+/// model's own, and those of the same kinds that screening may have dropped.
+pub fn check_at_optima(
+    model: &Model,
+    case: &Case,
+    settings: &SampleSettings,
+    optimiser: &Optimiser,
+    control: &Control,
+) -> Result<Check> {
+    model.require_case(case)?;
+    require!(settings.points.is_none(), "the optima are the points to check; give no others");
+    require!(
+        model.feature_ranges.len() == model.features.len(),
+        "the model has no feature ranges, so its constraints have no optima; fit it again"
+    );
+    let (count, features) = (settings.samples, model.features.len());
+    limits::check_size("optima x features", count, features, limits::NUMBERS_HELD)?;
+    let (network, channels) = (Network::new(case)?, &model.channels_in(case)?);
+    let sampler = &sampling_of(case, &network, settings)?.sampler;
+    channels.iter().try_for_each(|&channel| sampler.require_given(channel))?;
+    let limits = &model.limits_to_check(sampler, settings)?;
+    let surveyor = Surveyor { sampler, channels, limits, optimiser, control };
+    let (stream, mut points) = (Purpose::Checking.stream(settings.seed), Vec::new());
+    let found =
+        surveyor.survey(model, stream, count, |optimum| points.push(optimum.point.to_vec()))?;
+    let solve = |numbers: Range<usize>, recorded: &[Quantity]| {
+        sampler.solve_points(channels, &points[numbers], recorded)
+    };
+    let check = measure(model, sampler, channels, 0..points.len(), &solve, control)?;
+    Ok(Check { at_optima: Some(found), ..check })
+}
+
+fn sampling_of<'a>(
+    case: &Case,
+    network: &'a Network,
+    settings: &SampleSettings,
+) -> Result<Sampling<'a>> {
+    Sampling::new(case, network, &SampleSettings { quantities: Vec::new(), ..settings.clone() })
+}
+
+/// `solve` gives the samples of some numbers, with the quantities that it is asked to record.
+fn measure(
+    model: &Model,
+    sampler: &Sampler<'_>,
+    channels: &[Channel],
+    numbers: Range<usize>,
+    solve: &(dyn Fn(Range<usize>, &[Quantity]) -> Block + Sync),
+    control: &Control,
+) -> Result<Check> {
     // A row has the sampler's features, a value per approximation, and any other model feature.
     let (varied, count) = (sampler.features.len(), model.approximations.len());
-    let mut recorded = model.quantities_in(&network)?;
-    let (bus_rows, mut feature_columns) = (case.bus_rows(), Vec::new());
-    for name in &model.features {
-        let channel = parse_channel(name, &bus_rows).ok_or_else(|| not_in_case(name))?;
+    let mut recorded = model.quantities_in(sampler.network())?;
+    let mut feature_columns = Vec::new();
+    for &channel in channels {
         feature_columns.push(sampler.features.binary_search(&channel).unwrap_or_else(|_| {
             recorded.push(match channel {
                 Channel::Active(bus) => Quantity::Injection(bus, Complex::ONE),
@@ -113,8 +212,7 @@ pub fn check(
 
     let (predict, rivals) = (model.predictor(), Rivals::new(sampler, &recorded[..count])?);
     let work = |numbers| {
-        let block =
-            sampler.solve(Purpose::Checking.stream(settings.seed), numbers, &recorded, None, true);
+        let block = solve(numbers, &recorded);
         let rows = block.matrix(varied + recorded.len());
         let features = Mat::from_fn(block.rows, feature_columns.len(), |row, k| {
             rows[(row, feature_columns[k])]
@@ -125,17 +223,17 @@ pub fn check(
                 model.approximations[k].direction.sign()
                     * (rows[(row, varied + k)] - predictions[(row, k)])
             };
-            Assessment::of(&Mat::from_fn(block.rows, count, error), |_| 0.0)
+            Assessment::of(&Mat::from_fn(block.rows, count, error))
         })
     };
     let mut totals = [(); 3].map(|()| Assessment::empty(count));
-    sampler.in_blocks(sampling.numbers.clone(), control, work, |parts| {
+    sampler.in_blocks(numbers.clone(), control, work, |parts| {
         totals.iter_mut().zip(&parts).for_each(|(total, part)| total.merge(part));
         Ok(())
     })?;
 
     let [own, taylor, dc] = totals;
-    let drawn = sampling.numbers.len();
+    let drawn = numbers.len();
     if own.samples == 0 {
         return Err(Error::NoSolution(
             "no sample has a power flow solution; narrow the region".into(),
@@ -165,6 +263,7 @@ pub fn check(
         mean_violation_rate: own.each.iter().map(Errors::rate).sum::<f64>() / count.max(1) as f64,
         joint_violation_rate: own.joint_rate(),
         approximations: approximations.collect(),
+        at_optima: None,
     })
 }
 
@@ -212,9 +311,11 @@ impl<'a> Rivals<'a> {
                 taylor[(k, row)] = at_centre + terms.sum::<f64>();
                 dc[(k, row)] = match self.quantities[k] {
                     Quantity::Voltage(_) => 1.0,
-                    Quantity::Current(end) => self.dc.flow(end, &angles).abs(),
+                    Quantity::Current(end) | Quantity::Apparent(end) => {
+                        self.dc.flow(end, &angles).abs()
+                    }
                     Quantity::Flow(end, direction) => direction.re * self.dc.flow(end, &angles),
-                    Quantity::Injection(..) | Quantity::Loss => 0.0,
+                    Quantity::ReactiveOutput(_) | Quantity::Injection(..) | Quantity::Loss => 0.0,
                 };
             }
         }

@@ -1,22 +1,25 @@
 //! The whole fit: gather samples, screen, fit, calibrate, and measure on held-out samples.
 
+mod finish;
+
 use std::borrow::Cow;
 use std::ops::Range;
 
-use faer::{Mat, MatRef};
+use faer::MatRef;
 use wildmatch::WildMatch;
 
-use super::assess::{Assessment, Calibration, error_function};
-use super::{Approximation, Direction, FitSettings, Model, Slope, Target};
+use super::optima::Limit;
+use super::pieces::{Axes, add_plane, fit_shapes};
+use super::{Approximation, Direction, FitSettings, Model, Piece, Slope, Target};
 use super::{fit_planes, has_enough_samples};
 use crate::control::Control;
 use crate::error::{Result, require, some_of};
-use crate::fit::{Design, Risk};
+use crate::fit::{Design, Plane, Risk};
 use crate::grid::{Case, Network};
 use crate::limits;
 use crate::parallel;
 use crate::random::Stream;
-use crate::sampling::{Block, Purpose, Samples, Sampling};
+use crate::sampling::{Block, Purpose, Quantity, Samples, Sampling};
 
 /// Screening keeps what comes within this share of the allowed band of its limit.
 const SCREEN_MARGIN: f64 = 0.1;
@@ -81,6 +84,8 @@ struct Fitting<'a> {
     /// `None` if more samples can be drawn.
     set_aside: Option<SetAside>,
     targets: Vec<Target<'a>>,
+    /// The limits that must hold at the optima, those that screening drops included.
+    limits: Vec<Limit>,
 }
 
 impl<'a> Fitting<'a> {
@@ -97,18 +102,33 @@ impl<'a> Fitting<'a> {
         }
         let mut wanted: Vec<Vec<Direction>> =
             sampling.names.iter().map(|name| settings.directions.of(name).to_vec()).collect();
+        let mut limits = Vec::new();
+        if settings.at_optima.is_some() {
+            for ((name, &quantity), sides) in
+                sampling.names.iter().zip(&sampling.quantities).zip(&wanted)
+            {
+                limits.extend(Limit::of(name, quantity, sides, network));
+            }
+            require!(
+                !limits.is_empty(),
+                "none of these quantities has a limit in {}, so no optimum can break one; choose others",
+                case.name
+            );
+        }
         if settings.screen {
             screen(&mut sampling, &mut wanted, control)?;
+            if wanted.is_empty() && settings.at_optima.is_none() {
+                control
+                    .warn("no quantity comes near a limit in this region, so the model is empty");
+            }
         }
         let samples = sampling.collect(control)?;
         samples.block.require_rows()?;
-        Self::new(
-            settings,
-            control,
-            Some(sampling),
-            Cow::Owned(samples),
-            wanted.into_iter().enumerate(),
-        )
+        let wanted = wanted.into_iter().enumerate();
+        Ok(Self {
+            limits,
+            ..Self::new(settings, control, Some(sampling), Cow::Owned(samples), wanted)?
+        })
     }
 
     fn of_samples(
@@ -121,6 +141,10 @@ impl<'a> Fitting<'a> {
         require!(
             settings.slope != Slope::Taylor,
             "Taylor slopes need a case, and samples alone have none"
+        );
+        require!(
+            settings.at_optima.is_none(),
+            "a fit at the optima needs a case's limits and power flow, and samples alone have none"
         );
         require!(!samples.is_empty(), "there is no sample to fit");
         let (names, patterns) = (samples.quantities(), &settings.sampling.quantities);
@@ -172,7 +196,7 @@ impl<'a> Fitting<'a> {
         let features = samples.features().len();
         limits::check_size(
             "approximations x features",
-            targets.len(),
+            targets.len() * settings.pieces,
             features,
             limits::NUMBERS_HELD,
         )?;
@@ -181,7 +205,8 @@ impl<'a> Fitting<'a> {
             Some(risk) => Some(split(samples.to_mut(), risk, settings.sampling.seed)?),
             None => Some(SetAside { calibration: Block::default(), held_out: Block::default() }),
         };
-        let fitting = Self { settings, control, sampling, samples, set_aside, targets };
+        let fitting =
+            Self { settings, control, sampling, samples, set_aside, targets, limits: Vec::new() };
         for purpose in [Purpose::Calibration, Purpose::HoldingOut] {
             let (rows, columns) = (fitting.count(purpose), fitting.samples.matrix().ncols());
             require!(
@@ -192,8 +217,9 @@ impl<'a> Fitting<'a> {
         Ok(fitting)
     }
 
-    fn run(&self) -> Result<Model> {
-        self.finish(self.planes(0..self.targets.len())?)
+    fn run(self) -> Result<Model> {
+        let planes = self.planes(0..self.targets.len())?;
+        self.finish(planes)
     }
 
     fn slope(&self) -> Slope {
@@ -210,96 +236,65 @@ impl<'a> Fitting<'a> {
         let (features, quantities) =
             self.samples.matrix().split_at_col(self.samples.features().len());
         let design = (self.slope() == Slope::Full).then(|| Design::new(features));
-        let taylor_slopes = |column: usize| {
-            let slopes =
-                |sampling: &Sampling<'_>| sampling.sampler.taylor(sampling.quantities[column]).1;
-            self.sampling.as_ref().map(slopes).unwrap_or_default()
-        };
         let targets = &self.targets[part];
-        let planes = fit_planes(
-            features,
-            quantities,
-            targets,
-            design.as_ref(),
-            taylor_slopes,
-            self.control,
-        )?;
-        let approximations = planes.into_iter().zip(targets).map(|(plane, target)| Approximation {
+        let fit = |values: MatRef<'_, f64>,
+                   in_values: &[Target<'_>],
+                   quantity_of: &(dyn Fn(usize) -> usize + Sync)| {
+            let taylor_slopes = |column: usize| {
+                let slopes = |sampling: &Sampling<'_>| {
+                    sampling.sampler.taylor(sampling.quantities[quantity_of(column)]).1
+                };
+                self.sampling.as_ref().map(slopes).unwrap_or_default()
+            };
+            fit_planes(features, values, in_values, design.as_ref(), taylor_slopes, self.control)
+        };
+        let (shapes, planes) = match self.axes(design.as_ref()) {
+            None => (vec![Vec::new(); targets.len()], fit(quantities, targets, &|column| column)?),
+            Some(axes) => {
+                let (shapes, remainders) = fit_shapes(
+                    features,
+                    quantities,
+                    targets,
+                    &axes,
+                    self.settings.pieces,
+                    self.control,
+                )?;
+                let in_order = |(column, &target)| Target { column, ..target };
+                let in_remainders: Vec<Target<'_>> =
+                    targets.iter().enumerate().map(in_order).collect();
+                (shapes, fit(remainders.as_ref(), &in_remainders, &|k| targets[k].column)?)
+            }
+        };
+        let parts = targets.iter().zip(shapes).zip(planes);
+        Ok(parts.map(|((target, shape), plane)| self.approximation(target, shape, plane)).collect())
+    }
+
+    /// `None` for a fit of one piece.
+    fn axes<'s>(&'s self, design: Option<&'s Design>) -> Option<Axes<'s>> {
+        match &self.sampling {
+            _ if self.settings.pieces == 1 => None,
+            Some(sampling) => Some(Axes::of_case(sampling, self.samples.feature_matrix())),
+            None => design.map(Axes::Samples),
+        }
+    }
+
+    fn approximation(&self, target: &Target<'_>, shape: Vec<Piece>, plane: Plane) -> Approximation {
+        // A shape has seen every sample, so none can be left out of it.
+        let left_out = if shape.is_empty() { plane.left_out_violations } else { None };
+        let (converged, mut pieces) = (plane.converged, add_plane(shape, plane));
+        let Piece { intercept, coefficients } = pieces.remove(0);
+        Approximation {
             quantity: self.samples.quantities()[target.column].clone(),
             direction: target.direction,
-            intercept: plane.intercept,
-            coefficients: plane.coefficients,
+            intercept,
+            coefficients,
+            further_pieces: pieces,
             loss: target.loss.to_string(),
             alpha: target.loss.alpha(),
-            converged: plane.converged,
-            held_out_violation_rate: plane
-                .left_out_violations
-                .map(|n| n as f64 / features.nrows() as f64),
+            converged,
+            held_out_violation_rate: left_out.map(|count| count as f64 / self.samples.len() as f64),
             ..Approximation::default()
-        });
-        Ok(approximations.collect())
-    }
-
-    /// Calibrates the planes of all targets, and measures them.
-    fn finish(&self, approximations: Vec<Approximation>) -> Result<Model> {
-        require!(approximations.len() == self.targets.len(), "the parts do not make up this fit");
-        let mut model = self.describe(approximations);
-        model.validate()?;
-        self.warn_of_doubts(&model);
-        let errors = error_function(&model, &self.targets);
-        let mut shifts = vec![0.0; self.targets.len()];
-
-        let (mut in_sample, mut losses) = (Assessment::empty(shifts.len()), shifts.clone());
-        let measure = |rows: MatRef<'_, f64>| {
-            let errors = errors(rows);
-            (Assessment::of(&errors, |_| 0.0), self.summed_losses(&errors))
-        };
-        self.over(Purpose::Fitting, measure, |(assessment, sums)| {
-            in_sample.merge(&assessment);
-            losses.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
-        })?;
-        if let Some(risk) = self.settings.risk {
-            let mut calibration =
-                Calibration::new(risk, self.count(Purpose::Calibration), &in_sample);
-            self.over(Purpose::Calibration, &errors, |errors| calibration.add(&errors))?;
-            (shifts, model.calibration_samples) = calibration.finish()?;
         }
-        let assess = |purpose| -> Result<Assessment> {
-            let mut total = Assessment::empty(shifts.len());
-            self.over(
-                purpose,
-                |rows| Assessment::of(&errors(rows), |k| shifts[k]),
-                |part| total.merge(&part),
-            )?;
-            Ok(total)
-        };
-        if self.settings.risk.is_some() {
-            in_sample = assess(Purpose::Fitting)?;
-        }
-        let held_out = assess(Purpose::HoldingOut)?;
-
-        model.held_out_samples = held_out.samples;
-        model.joint_violation_rate = (held_out.samples > 0).then(|| held_out.joint_rate());
-        for (k, one) in model.approximations.iter_mut().enumerate() {
-            let (fitted, fresh) = (&in_sample.each[k], &held_out.each[k]);
-            one.shift = shifts[k];
-            one.intercept += one.direction.sign() * shifts[k];
-            one.objective = Some(losses[k] / fitted.count as f64).filter(|mean| mean.is_finite());
-            (one.mean_abs_error, one.violated, one.violation_rate) =
-                (fitted.mean_abs(), fitted.violated, fitted.rate());
-            if fresh.count > 0 || self.settings.risk.is_some() {
-                one.held_out_violation_rate = (fresh.count > 0).then(|| fresh.rate());
-                one.held_out_mean_abs_error = (fresh.count > 0).then(|| fresh.mean_abs());
-            }
-        }
-        Ok(model)
-    }
-
-    fn summed_losses(&self, errors: &Mat<f64>) -> Vec<f64> {
-        let sum = |(k, target): (usize, &Target<'_>)| {
-            errors.col_as_slice(k).iter().map(|&error| target.loss.value(error)).sum()
-        };
-        self.targets.iter().enumerate().map(sum).collect()
     }
 
     fn describe(&self, approximations: Vec<Approximation>) -> Model {
@@ -320,6 +315,7 @@ impl<'a> Fitting<'a> {
             risk: settings.risk.map(|risk| risk.rate),
             confidence: settings.risk.and_then(|risk| risk.confidence),
             joint: settings.risk.is_some_and(|risk| risk.joint),
+            pieces: (settings.pieces > 1).then_some(settings.pieces),
             samples: samples.len(),
             failed_samples: samples.failed().len(),
             features: samples.features().to_vec(),
@@ -372,7 +368,7 @@ impl<'a> Fitting<'a> {
         match purpose {
             Purpose::Fitting => Some(&self.samples.block),
             Purpose::Calibration => self.set_aside.as_ref().map(|rows| &rows.calibration),
-            Purpose::HoldingOut | Purpose::Checking => {
+            Purpose::HoldingOut | Purpose::Checking | Purpose::Optimising => {
                 self.set_aside.as_ref().map(|rows| &rows.held_out)
             }
         }
@@ -418,7 +414,8 @@ fn screen(
         wanted.iter_mut().zip(&summaries).zip(&sampling.quantities)
     {
         let (low, high) = quantity.limits(sampling.sampler.network());
-        let margin = SCREEN_MARGIN * (high - low.max(0.0));
+        let is_signed = matches!(quantity, Quantity::ReactiveOutput(_));
+        let margin = SCREEN_MARGIN * (high - if is_signed { low } else { low.max(0.0) });
         directions.retain(|direction| {
             let (limit, reached) =
                 (direction.pick((low, high)), direction.pick((summary.min, summary.max)));
@@ -426,9 +423,6 @@ fn screen(
         });
     }
     let kept: Vec<usize> = (0..wanted.len()).filter(|&k| !wanted[k].is_empty()).collect();
-    if kept.is_empty() {
-        control.warn("no quantity comes near a limit in this region, so the model is empty");
-    }
     sampling.names = kept.iter().map(|&k| sampling.names[k].clone()).collect();
     sampling.quantities = kept.iter().map(|&k| sampling.quantities[k]).collect();
     wanted.retain(|directions| !directions.is_empty());

@@ -5,7 +5,7 @@ use std::fmt;
 use faer::{Mat, MatRef};
 use serde::{Deserialize, Serialize};
 
-use super::Slope;
+use super::{OptimaRecord, Slope};
 use crate::error::{Result, require};
 use crate::fit::product;
 use crate::grid::{Case, CaseId};
@@ -28,6 +28,11 @@ impl Direction {
         if self == Self::Over { 1.0 } else { -1.0 }
     }
 
+    /// The one of two planes' values that lies further to the safe side.
+    pub(crate) fn safer(self, first: f64, second: f64) -> f64 {
+        if self.sign() * (second - first) > 0.0 { second } else { first }
+    }
+
     /// The one of (lower, upper) that this direction is safe for.
     pub(crate) fn pick(self, (lower, upper): (f64, f64)) -> f64 {
         if self == Self::Over { upper } else { lower }
@@ -40,7 +45,18 @@ impl fmt::Display for Direction {
     }
 }
 
-/// `prediction = intercept + coefficients . features`, in p.u.
+/// A further plane of an approximation: `intercept + coefficients . features`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Piece {
+    /// The constant term, with any calibration shift.
+    pub intercept: f64,
+    /// One per feature of the model.
+    pub coefficients: Vec<f64>,
+}
+
+/// `prediction = intercept + coefficients . features`, in p.u. With further pieces, an
+/// overestimate is the largest of all its planes, and an underestimate the least.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Approximation {
@@ -52,7 +68,10 @@ pub struct Approximation {
     pub intercept: f64,
     /// One per feature of the model.
     pub coefficients: Vec<f64>,
-    /// The loss that it minimises.
+    /// Its other planes, if it is piecewise.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub further_pieces: Vec<Piece>,
+    /// The loss that it minimises, or `tangent` where optima reach its limit.
     #[serde(default)]
     pub loss: String,
     /// The loss's weight on violations, if it has one.
@@ -84,6 +103,34 @@ fn yes() -> bool {
     true
 }
 
+impl Approximation {
+    /// The intercept and coefficients of each of its planes, the first included.
+    pub fn pieces(&self) -> impl Iterator<Item = (f64, &[f64])> {
+        let further =
+            self.further_pieces.iter().map(|piece| (piece.intercept, &piece.coefficients[..]));
+        std::iter::once((self.intercept, &self.coefficients[..])).chain(further)
+    }
+
+    pub(crate) fn piece_count(&self) -> usize {
+        1 + self.further_pieces.len()
+    }
+
+    pub(crate) fn predict(&self, features: &[f64]) -> f64 {
+        let value = |(intercept, slopes): (f64, &[f64])| {
+            slopes.iter().zip(features).fold(intercept, |sum, (c, x)| sum + c * x)
+        };
+        let values = self.pieces().map(value);
+        values.reduce(|a, b| self.direction.safer(a, b)).unwrap_or(self.intercept)
+    }
+
+    pub(super) fn move_to_safe_side(&mut self, shift: f64) {
+        let change = self.direction.sign() * shift;
+        self.shift += shift;
+        self.intercept += change;
+        self.further_pieces.iter_mut().for_each(|piece| piece.intercept += change);
+    }
+}
+
 /// Linear approximations that share their features.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -110,6 +157,12 @@ pub struct Model {
     /// Whether the risk is that of any violation in a sample.
     #[serde(default)]
     pub joint: bool,
+    /// The most planes that were fitted for one approximation, if that is more than one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pieces: Option<usize>,
+    /// If the risk is that of any limit breaking at an optimum: the test that shows it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub at_optima: Option<OptimaRecord>,
     /// Samples fitted.
     #[serde(default)]
     pub samples: usize,
@@ -141,21 +194,36 @@ impl Model {
             given == expected,
             "{given} feature values are given, but the model has {expected}"
         );
-        let predict = |one: &Approximation| {
-            one.coefficients.iter().zip(features).fold(one.intercept, |sum, (c, x)| sum + c * x)
-        };
-        Ok(self.approximations.iter().map(predict).collect())
+        Ok(self.approximations.iter().map(|one| one.predict(features)).collect())
+    }
+
+    pub(crate) fn is_piecewise(&self) -> bool {
+        self.approximations.iter().any(|one| one.piece_count() > 1)
     }
 
     /// Predictions for many samples: one row per sample, and one column per approximation.
     pub(crate) fn predictor(&self) -> impl Fn(MatRef<'_, f64>) -> Mat<f64> + Sync + use<> {
-        let all = &self.approximations;
-        let slopes = Mat::from_fn(self.features.len(), all.len(), |x, k| all[k].coefficients[x]);
-        let intercepts: Vec<f64> = all.iter().map(|one| one.intercept).collect();
+        // Every first piece comes before the further ones, and so has its approximation's column.
+        let (all, count) = (&self.approximations, self.approximations.len());
+        let first = all.iter().flat_map(|one| one.pieces().take(1));
+        let planes: Vec<_> = first.chain(all.iter().flat_map(|one| one.pieces().skip(1))).collect();
+        let owners: Vec<(usize, Direction)> = (all.iter().enumerate())
+            .flat_map(|(k, one)| std::iter::repeat_n((k, one.direction), one.further_pieces.len()))
+            .collect();
+        let slopes = Mat::from_fn(self.features.len(), planes.len(), |x, k| planes[k].1[x]);
+        let intercepts: Vec<f64> = planes.iter().map(|plane| plane.0).collect();
         move |features| {
-            let mut predictions = product(features, slopes.as_ref());
-            for (column, intercept) in predictions.col_iter_mut().zip(&intercepts) {
-                column.iter_mut().for_each(|prediction| *prediction += intercept);
+            let [mut predictions, further] = [(0, count), (count, owners.len())]
+                .map(|(first, width)| product(features, slopes.subcols(first, width)));
+            for (k, intercept) in intercepts[..count].iter().enumerate() {
+                predictions.col_as_slice_mut(k).iter_mut().for_each(|value| *value += intercept);
+            }
+            for (k, (&(owner, direction), intercept)) in
+                owners.iter().zip(&intercepts[count..]).enumerate()
+            {
+                let pairs =
+                    predictions.col_as_slice_mut(owner).iter_mut().zip(further.col_as_slice(k));
+                pairs.for_each(|(value, rise)| *value = direction.safer(*value, intercept + rise));
             }
             predictions
         }
@@ -169,8 +237,12 @@ impl Model {
             self.feature_ranges.len()
         );
         for one in &self.approximations {
-            let (name, count) = (&one.quantity, one.coefficients.len());
-            require!(count == expected, "{name} has {count} coefficients for {expected} features");
+            for (name, count) in one.pieces().map(|(_, slopes)| (&one.quantity, slopes.len())) {
+                require!(
+                    count == expected,
+                    "{name} has {count} coefficients for {expected} features"
+                );
+            }
         }
         Ok(())
     }

@@ -35,6 +35,7 @@ pub(crate) fn sweep(
             loss,
             losses_by_quantity: Vec::new(),
             risk: None,
+            at_optima: None,
             ..settings.clone()
         })?;
         points.extend(model.approximations.into_iter().map(|one| SweepPoint {

@@ -6,11 +6,15 @@ use wildmatch::WildMatch;
 
 use super::options::SamplingOptions;
 use super::{Answer, Session, print};
-use crate::approximation::{Check, CheckedApproximation, Model, check};
+use crate::approximation::{
+    Check, CheckedApproximation, LimitAtOptima, Model, OptimaCheck, Optimiser, check,
+    check_at_optima,
+};
 use crate::error::{Result, require};
 use crate::report::{percent, significant};
 
 const DEFAULT_SAMPLES: usize = 10_000;
+const DEFAULT_OPTIMA: usize = 1_000;
 
 /// Measure a model on fresh samples, beside the DC and first-order Taylor models
 ///
@@ -24,6 +28,10 @@ pub(super) struct Args {
     model: PathBuf,
     /// The network that it was made for
     case: PathBuf,
+    /// Measure at the optima of random linear objectives over the exported constraints, and count
+    /// those that break a limit under AC; --quantity then picks the limits
+    #[arg(long, conflicts_with_all = ["points", "spread", "vary", "balance", "tie_pq", "ranges", "errors"])]
+    at_optima: bool,
     #[command(flatten)]
     sampling: SamplingOptions,
 }
@@ -31,26 +39,59 @@ pub(super) struct Args {
 impl Args {
     pub fn run(&self, session: &Session) -> Result<Answer> {
         let (mut model, case) = (Model::load(&self.model)?, session.case(&self.case)?);
-        let globs: Vec<WildMatch> =
-            self.sampling.quantity.iter().map(|pattern| WildMatch::new(pattern)).collect();
-        for glob in &globs {
-            require!(
-                model.approximations.iter().any(|one| glob.matches(&one.quantity)),
-                "no quantity of the model matches '{glob}'"
-            );
-        }
-        model
-            .approximations
-            .retain(|one| globs.is_empty() || globs.iter().any(|glob| glob.matches(&one.quantity)));
-        let mut settings = self.sampling.settings(
-            session,
-            Some(&case),
-            model.region.clone().unwrap_or_default(),
-        )?;
-        settings.samples = self.sampling.samples.unwrap_or(DEFAULT_SAMPLES);
-        let result = check(&model, &case, &settings, &session.control)?;
-        session.answer(&result, || summary(&result))
+        let region = model.region.clone().unwrap_or_default();
+        let mut settings = self.sampling.settings(session, Some(&case), region)?;
+        let result = if self.at_optima {
+            settings.samples = self.sampling.samples.unwrap_or(DEFAULT_OPTIMA);
+            check_at_optima(&model, &case, &settings, &Optimiser::default(), &session.control)?
+        } else {
+            settings.samples = self.sampling.samples.unwrap_or(DEFAULT_SAMPLES);
+            keep_matching(&mut model, &self.sampling.quantity)?;
+            check(&model, &case, &settings, &session.control)?
+        };
+        session.answer(&result, || {
+            result.at_optima.as_ref().map_or_else(|| summary(&result), summary_at_optima)
+        })
     }
+}
+
+fn keep_matching(model: &mut Model, patterns: &[String]) -> Result<()> {
+    let globs: Vec<WildMatch> = patterns.iter().map(|pattern| WildMatch::new(pattern)).collect();
+    for glob in &globs {
+        require!(
+            model.approximations.iter().any(|one| glob.matches(&one.quantity)),
+            "no quantity of the model matches '{glob}'"
+        );
+    }
+    model
+        .approximations
+        .retain(|one| globs.is_empty() || globs.iter().any(|glob| glob.matches(&one.quantity)));
+    Ok(())
+}
+
+fn summary_at_optima(found: &OptimaCheck) -> String {
+    let mut text = format!(
+        "Of {} optima over the model's constraints, {} ({}) break a limit under AC.",
+        found.optima,
+        found.broken,
+        percent(found.violation_rate)
+    );
+    if found.unsolved > 0 {
+        text += &format!(" That counts {} with no power flow solution.", found.unsolved);
+    }
+    if found.limits.is_empty() {
+        return text;
+    }
+    let row = |limit: &LimitAtOptima| {
+        let name = format!("{}{}", limit.limit, if limit.has_row { "" } else { " (no row)" });
+        vec![name, percent(limit.broken as f64 / found.optima as f64), percent(limit.worst_excess)]
+    };
+    let header = print::header(["limit", "broken", "worst excess"]);
+    format!(
+        "{text}\nThe worst excess is {} of a rating, or of 0.1 p.u. for a voltage.\n\n{}",
+        percent(found.worst_excess),
+        print::table([header].into_iter().chain(found.limits.iter().map(row)))
+    )
 }
 
 fn summary(result: &Check) -> String {

@@ -6,14 +6,17 @@ use serde_json::{Value, json};
 
 use super::instance::InstanceOptions;
 use super::{Answer, Session, compare, print};
+use crate::approximation::{FitSettings, Optimiser, check_at_optima, fit};
 use crate::commitment::{
     CommitSettings, Instance, Method, Schedule, StressSettings, commit, stress,
 };
+use crate::control::Control;
 use crate::error::{Error, Result};
+use crate::fit::Risk;
 use crate::formats::{InstanceFiles, write_text};
 use crate::grid::{Case, Outages};
 use crate::parallel;
-use crate::report::Story;
+use crate::report::{Story, percent};
 use crate::stress::{ForecastErrors, Security};
 
 const CASE: &str = "paper30";
@@ -22,6 +25,8 @@ const LOAD: &str = "hour,load_mw\n1,160\n2,190\n3,220\n4,200\n";
 const LOAD_ERROR: f64 = 0.02;
 const RISK: f64 = 0.01;
 const EMERGENCY_RATING: f64 = 1.25;
+/// The case whose exported constraints are put to an optimiser.
+const FITTED_CASE: &str = "case30";
 
 /// Show what a DC commitment costs under AC, what ours costs, and what safety adds
 ///
@@ -103,22 +108,42 @@ impl Args {
         write_text(&report, &story.report()?)?;
 
         let stored: Vec<_> = methods.iter().map(Schedule::stored).collect();
-        session.answer(&json!({ "methods": stored, "story": summaries }), || {
+        let [plain_rate, tight_rate] = self.rates_at_optima(control)?;
+        let rates = json!({ "case": FITTED_CASE, "plain": plain_rate, "at_optima": tight_rate });
+        session.answer(&json!({ "methods": stored, "story": summaries, "broken_optima": rates }), || {
             let case = instance.case();
             let (units, buses, hours) = (case.generators.len(), case.buses.len(), instance.hours());
             format!(
                 "Committing {units} units on {buses} buses for {hours} hours.\n{}\n\n{}\n{}\n\n{}\n\n\
+                 In your own optimiser, {FITTED_CASE}'s limits from `fit --risk {RISK}` break under AC at {} of the optima.\n\
+                 With --at-optima they break at {}.\n\n\
                  Try: cbla uc {CASE} --load {} --outages all --emergency-rating {EMERGENCY_RATING}\n\
                  Wrote {}, and {} on the paper's own load",
                 story.headline(),
                 print::table(story.rows()),
                 story.findings().join("\n"),
                 story.method().join("\n"),
+                percent(plain_rate),
+                percent(tight_rate),
                 load.display(),
                 report.display(),
                 paper_report.display(),
             )
         })
+    }
+
+    /// The share of optima that break a limit, over a plain fit's rows and over those fitted for it.
+    fn rates_at_optima(&self, control: &Control) -> Result<[f64; 2]> {
+        let (case, optimiser) = (Case::load(FITTED_CASE)?, Optimiser::default());
+        let rate = |at_optima| -> Result<f64> {
+            let mut settings =
+                FitSettings { risk: Some(Risk::new(RISK)), at_optima, ..FitSettings::default() };
+            settings.sampling.seed = self.seed;
+            let model = fit(&case, &settings, control)?;
+            let check = check_at_optima(&model, &case, &settings.sampling, &optimiser, control)?;
+            Ok(check.at_optima.unwrap_or_default().violation_rate)
+        };
+        Ok([rate(None)?, rate(Some(optimiser.clone()))?])
     }
 
     fn runs(&self, plain: &CommitSettings, hazards: &Security) -> [Run; 4] {

@@ -29,18 +29,29 @@ impl Args {
         session.output(Some(&self.output), &Constraints::FORMATS)?;
         let constraints = model.constraints(&case)?;
         let (rows, variables) = (constraints.b.len(), constraints.features.len());
-        if rows < model.approximations.len() {
+        let unlimited = model.count_without_limit(&constraints);
+        if unlimited > 0 {
             session.control.warn(format!(
-                "{} approximations have no limit in the case, and so no row",
-                model.approximations.len() - rows
+                "{unlimited} approximations have no limit in the case, and so no row"
             ));
         }
+        let clashing = constraints.clashing_limits();
+        if let Some(clash) = Constraints::describe_clash(&clashing) {
+            session.control.warn(clash);
+        }
         constraints.save(&self.output)?;
-        let value = json!({ "output": self.output.to_string_lossy(), "constraints": rows, "variables": variables });
+        let value = json!({
+            "output": self.output.to_string_lossy(),
+            "constraints": rows,
+            "variables": variables,
+            "guarantee": constraints.guarantee,
+            "clashing_limits": clashing,
+        });
         session.answer(&value, || {
             format!(
-                "Wrote {}: {rows} constraints on {variables} net injections, in p.u.",
-                self.output.display()
+                "Wrote {}: {rows} constraints on {variables} net injections, in p.u.\n{}",
+                self.output.display(),
+                constraints.guarantee
             )
         })
     }

@@ -6,17 +6,18 @@ use serde_json::json;
 
 use super::options::{Source, SourceOptions};
 use super::{Answer, Session, print};
-use crate::approximation::FitSettings;
+use crate::approximation::{FitSettings, Optimiser};
 use crate::error::{Error, Result};
 use crate::fit::{Loss, Risk};
 use crate::formats::write_text;
-use crate::report::percent;
 use crate::sampling::sample;
 
 /// Fit linear approximations that err on the safe side
 #[derive(clap::Args)]
 #[command(
     after_help = "Examples:\n  cbla fit case24 --risk 0.01 -o model.json --report model.html\n  \
+    cbla fit case118 --risk 0.01 --pieces 4\n  \
+    cbla fit case30 --risk 0.01 --at-optima -o model.json\n  \
     cbla fit case24 --quantity i_3_24 --safe-loss e --violation-loss 'exp(2*e) - 1'"
 )]
 pub(super) struct Args {
@@ -56,6 +57,10 @@ pub(super) struct Args {
     /// Apply the risk to a violation of any approximation in a sample
     #[arg(long, requires = "risk")]
     joint: bool,
+    /// Apply the risk to any limit breaking under AC, at the optimum of a random linear objective
+    /// over the exported constraints
+    #[arg(long, requires = "risk", conflicts_with = "from")]
+    at_optima: bool,
     #[command(flatten)]
     source: SourceOptions,
 }
@@ -82,6 +87,7 @@ impl Args {
             loss,
             losses_by_quantity: self.loss_for.iter().map(rule).collect::<Result<_>>()?,
             risk,
+            at_optima: self.at_optima.then(Optimiser::default),
             ..base
         })
     }
@@ -114,20 +120,18 @@ impl Args {
             .filter_map(|one| one.as_object_mut())
         {
             one.shift_remove("coefficients");
+            let further = one.shift_remove("further_pieces");
+            let further = further.as_ref().and_then(|pieces| pieces.as_array()).map_or(0, Vec::len);
+            one.insert("pieces".into(), json!(1 + further));
         }
         let mut answer = session.answer(&value, || {
-            let joint = model.joint_violation_rate.map(|rate| {
-                format!(
-                    "\nSome approximation is violated in {} of held-out samples.",
-                    percent(rate)
-                )
-            });
+            let remark = model.remark().map(|remark| format!("\n{remark}"));
             let written = print::wrote([self.output.as_deref(), self.report.as_deref()]);
             format!(
                 "{}.\n{}{}\n\n{}{written}",
                 model.subject(),
                 model.headline(),
-                joint.unwrap_or_default(),
+                remark.unwrap_or_default(),
                 print::table(model.rows())
             )
         })?;

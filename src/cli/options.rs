@@ -18,7 +18,7 @@ use crate::stress::ForecastErrors;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Sampling")]
 pub(super) struct SamplingOptions {
-    /// How many samples to draw [default: 1000; for check, 10000]
+    /// How many samples to draw [default: 1000; for check, 10000, or 1000 optima]
     #[arg(long, value_name = "N")]
     pub samples: Option<usize>,
     /// The seed of the draws
@@ -51,7 +51,7 @@ pub(super) struct SamplingOptions {
     /// Solve the operating points of this table (p_7, q_7 in p.u.) instead of drawing any
     #[arg(long, value_name = "FILE", conflicts_with_all = ["samples", "spread", "vary", "balance", "tie_pq", "ranges", "errors"])]
     points: Option<PathBuf>,
-    /// A name or glob, such as i_3_24, 'vm_*', 'pf_*', 'qf_*' or loss; may be repeated
+    /// A name or glob, such as i_3_24, 'vm_*', 's_*', 'pf_*', 'qf_*', 'qg_*' or loss; may be repeated
     /// [default: every PQ-bus voltage and from-end current]
     #[arg(long, value_name = "NAME")]
     pub quantity: Vec<String>,
@@ -118,6 +118,10 @@ pub(super) struct SourceOptions {
     /// Keep only what comes near a limit in some sample
     #[arg(long)]
     screen: bool,
+    /// Fit up to this many planes for each approximation: the largest overestimates, and the least
+    /// underestimates
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    pieces: usize,
     /// Where the slopes come from
     #[arg(long, default_value = "auto")]
     slope: Slope,
@@ -148,6 +152,7 @@ impl SourceOptions {
             directions: self.direction,
             screen: self.screen,
             slope: self.slope,
+            pieces: self.pieces,
             held_out_samples: self.held_out,
             ..FitSettings::default()
         };

@@ -10,7 +10,9 @@ mod expression;
 #[cfg(target_arch = "x86_64")]
 mod integer;
 mod loss;
+mod max_affine;
 mod quadratic;
+mod shape;
 mod simplex;
 mod solve;
 mod splitting;
@@ -21,6 +23,8 @@ pub use calibration::Risk;
 pub(crate) use calibration::Tail;
 pub(crate) use design::{Design, product};
 pub use loss::{Loss, Penalty};
+pub(crate) use max_affine::MOST_PIECES;
+pub(crate) use shape::Shape;
 pub(crate) use solve::{Plane, batch_size};
 
 /// An error counts as a violation above this size, so that rounding does not.

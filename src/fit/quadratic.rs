@@ -3,10 +3,11 @@
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::solvers::{Llt, Solve};
 use faer::traits::RealField;
-use faer::{Accum, Col, Mat, MatRef, Par, Side};
+use faer::{Accum, Col, ColRef, Mat, MatRef, Par, Side};
 
 use super::Design;
-use super::design::{Solved, apply};
+use super::design::{Solved, apply, product};
+use crate::parallel;
 
 const MAX_STEPS: usize = 300;
 /// Factors in f32 gain nothing on a smaller system, and are too coarse for a larger alpha.
@@ -69,7 +70,7 @@ fn solve_refined(
 /// (I + (alpha - 1) V V') c = (alpha - 1) V y_V, or the smaller system of Woodbury's identity.
 fn weighted_fit(
     design: &Design,
-    target: &Col<f64>,
+    target: ColRef<'_, f64>,
     alpha: f64,
     violating: &[usize],
 ) -> Option<Col<f64>> {
@@ -95,18 +96,42 @@ fn weighted_fit(
     Some(if is_dual { apply(chosen.as_ref(), solution.as_ref()) } else { solution })
 }
 
+/// The weights of a Newton step, and the errors that they leave.
+pub(super) type Trial = (Col<f64>, Col<f64>);
+
+fn violating_in(guess: &[f32]) -> Vec<usize> {
+    (0..guess.len()).filter(|&sample| guess[sample] > 0.0).collect()
+}
+
+/// Each target's first step, which is mostly its last. One product gives all their errors.
+pub(super) fn first_trials(
+    design: &Design,
+    targets: &Mat<f64>,
+    alpha: f64,
+    guesses: &Mat<f32>,
+) -> Vec<Option<Trial>> {
+    let step = |k: usize| {
+        weighted_fit(design, targets.col(k), alpha, &violating_in(guesses.col_as_slice(k)))
+    };
+    let steps: Vec<Option<Col<f64>>> = parallel::map(0..targets.ncols(), step).collect();
+    let weight = |row: usize, k: usize| steps[k].as_ref().map_or(0.0, |weights| weights[row]);
+    let weights = Mat::from_fn(design.rank(), steps.len(), weight);
+    let predictions = product(design.samples.transpose(), weights.as_ref());
+    let trial =
+        |(k, step): (usize, Option<Col<f64>>)| Some((step?, targets.col(k) - predictions.col(k)));
+    steps.into_iter().enumerate().map(trial).collect()
+}
+
 pub(super) fn solve(
     design: &Design,
     target: &Col<f64>,
     alpha: f64,
     guess: &[f32],
+    (mut weights, mut trial): Trial,
 ) -> Option<Solved> {
-    let count = design.count();
-    let mut violating: Vec<usize> = (0..count).filter(|&sample| guess[sample] > 0.0).collect();
+    let (count, mut violating) = (design.count(), violating_in(guess));
     let mut errors: Option<Col<f64>> = None;
     for _ in 0..MAX_STEPS {
-        let weights = weighted_fit(design, target, alpha, &violating)?;
-        let trial = target - design.predict(&weights);
         // Optimal when the samples assumed to violate are the ones that do, ties aside.
         let mut assumed = violating.iter().peekable();
         let agrees =
@@ -130,6 +155,8 @@ pub(super) fn solve(
         };
         violating = (0..count).filter(|&sample| next[sample] > 0.0).collect();
         errors = Some(next);
+        weights = weighted_fit(design, target.as_ref(), alpha, &violating)?;
+        trial = target - design.predict(&weights);
     }
     None
 }

@@ -1,7 +1,7 @@
 //! The path from targets to planes, through the solver that suits the loss.
 
 use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
-use faer::{Col, ColMut, ColRef, MatRef, Par};
+use faer::{Col, ColMut, ColRef, Mat, MatRef, Par};
 
 use super::design::{Design, Solved, product};
 use super::{Loss, convex, quadratic, simplex, splitting};
@@ -51,30 +51,48 @@ impl Design {
         }
 
         let guesses = splitting::guess(self, residuals.as_ref(), loss);
-        let correct = |(index, mut weights): (usize, ColMut<'_, f64>)| {
+        let trials = match (loss, &guesses) {
+            (Loss::Quadratic { alpha }, Some(guesses)) => {
+                quadratic::first_trials(self, &residuals, *alpha, guesses)
+            }
+            _ => vec![None; targets.ncols()],
+        };
+        let correct = |(index, (mut weights, trial)): (usize, (ColMut<'_, f64>, _))| {
             control.check()?;
             let deviation = deviations[index];
             if deviation == 0.0 {
                 return Ok((true, (self.rank() < self.count()).then_some(0)));
             }
             let guess = guesses.as_ref().map(|guesses| guesses.col_as_slice(index));
-            let solved = self.solve(&residuals.col(index).to_owned(), deviation, guess, loss);
+            let solved =
+                self.solve(&residuals.col(index).to_owned(), deviation, guess, trial, loss);
             weights += solved.weights * deviation;
             Ok((solved.converged, Some(solved.positive_multipliers)))
         };
-        let outcomes = parallel::map(weights.col_iter_mut().enumerate(), correct)
+        let outcomes = parallel::map(weights.col_iter_mut().zip(trials).enumerate(), correct)
             .collect::<Result<Vec<_>>>()?;
 
+        let plane = |((intercept, coefficients), (converged, left_out_violations))| Plane {
+            intercept,
+            coefficients,
+            converged,
+            left_out_violations,
+        };
+        Ok(self.in_features(weights).into_iter().zip(outcomes).map(plane).collect())
+    }
+
+    /// The intercept and coefficients of each column of coordinates in the basis.
+    pub(super) fn in_features(&self, mut weights: Mat<f64>) -> Vec<(f64, Vec<f64>)> {
         solve_upper_triangular_in_place(self.triangle.as_ref(), weights.as_mut(), Par::Seq);
-        let plane = |(slopes, (converged, left_out_violations)): (ColRef<'_, f64>, _)| {
+        let plane = |slopes: ColRef<'_, f64>| {
             let (mut intercept, mut coefficients) = (slopes[0], vec![0.0; self.means.len()]);
             for (&feature, &slope) in self.independent.iter().zip(slopes.iter().skip(1)) {
                 coefficients[feature] = slope;
                 intercept -= slope * self.means[feature];
             }
-            Plane { intercept, coefficients, converged, left_out_violations }
+            (intercept, coefficients)
         };
-        Ok(weights.col_iter().zip(outcomes).map(plane).collect())
+        weights.col_iter().map(plane).collect()
     }
 
     fn solve(
@@ -82,11 +100,12 @@ impl Design {
         target: &Col<f64>,
         deviation: f64,
         guess: Option<&[f32]>,
+        trial: Option<quadratic::Trial>,
         loss: &Loss,
     ) -> Solved {
         let specialised = match (loss, guess) {
             (Loss::Quadratic { alpha }, Some(guess)) => {
-                quadratic::solve(self, target, *alpha, guess)
+                trial.and_then(|trial| quadratic::solve(self, target, *alpha, guess, trial))
             }
             (_, Some(guess)) => simplex::solve(self, target, self.linear_alpha(loss), guess),
             (_, None) => None,

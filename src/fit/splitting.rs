@@ -33,15 +33,13 @@ impl Proximal {
 pub(super) fn guess(design: &Design, targets: MatRef<'_, f64>, loss: &Loss) -> Option<Mat<f32>> {
     let (proximal, relaxation, rounds) = match *loss {
         Loss::Quadratic { alpha } => {
-            // The square root is best in theory, but past 12 it is slower on real data.
+            // The square root is best in theory, but less is faster on real data.
             let (alpha, root) = (alpha as f32, alpha.sqrt() as f32);
-            let rho = root.min(12.0);
+            let rho = (0.65 * root).clamp(root.min(2.5), 12.0);
             let shrink = (rho / (rho + 1.0), rho / (rho + alpha));
-            (
-                Proximal { dead_zone: (0.0, 0.0), shrink },
-                1.95,
-                (3.5 * (root - 1.0)).min(80.0) as usize,
-            )
+            // More rounds than these seldom spare a Newton step.
+            let rounds = (6.0 * (root - 1.0)).min(8.0 + 1.9 * root).min(80.0);
+            (Proximal { dead_zone: (0.0, 0.0), shrink }, 1.95, rounds as usize)
         }
         Loss::Linear { .. } | Loss::Hard => {
             let dead_zone = (-1.0 / RHO, design.linear_alpha(loss) as f32 / RHO);

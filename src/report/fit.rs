@@ -45,7 +45,7 @@ impl Model {
             samples: POINTS_SHOWN,
             ..sampling.clone()
         };
-        let settings = FitSettings { sampling, slope: self.slope, ..FitSettings::default() };
+        let settings = FitSettings { sampling, slope: self.slope, ..self.refit_settings() };
         self.page(&sample(case, &fresh, control)?, "fresh", &settings, |settings| {
             fit(case, settings, &control.silent())
         })
@@ -54,9 +54,13 @@ impl Model {
     /// A self-contained HTML page that shows the model on given samples.
     pub fn report_on(&self, samples: &Samples, control: &Control) -> Result<String> {
         self.validate()?;
-        self.page(samples, "given", &FitSettings::default(), |settings| {
+        self.page(samples, "given", &self.refit_settings(), |settings| {
             fit_samples(samples, settings, &control.silent())
         })
+    }
+
+    fn refit_settings(&self) -> FitSettings {
+        FitSettings { pieces: self.pieces.unwrap_or(1), ..FitSettings::default() }
     }
 
     fn by_error(&self) -> Vec<&Approximation> {
@@ -87,7 +91,9 @@ impl Model {
         let mean = |value: fn(&Approximation) -> Option<f64>| {
             all.iter().map(value).sum::<Option<f64>>().map(|sum| sum / all.len() as f64)
         };
-        if all.is_empty() {
+        if self.at_optima.is_some() {
+            return self.guarantee();
+        } else if all.is_empty() {
             return "The model has no approximation.".into();
         }
         format!(
@@ -102,21 +108,39 @@ impl Model {
         )
     }
 
+    /// What a reader of the headline should also know.
+    pub(crate) fn remark(&self) -> Option<String> {
+        match &self.at_optima {
+            Some(record) => Some(format!(
+                "The {} limits that optima reach have tangent planes, which are safe at the limit but not at random points.",
+                record.tangent_limits
+            )),
+            None => self.joint_violation_rate.map(|rate| {
+                format!("Some approximation is violated in {} of held-out samples.", percent(rate))
+            }),
+        }
+    }
+
     /// What was fitted, and how.
     pub(crate) fn subject(&self) -> String {
         let source = self.case.as_ref().map_or("given samples", |case| &case.name);
         let alpha = self.alpha.map(|alpha| format!(", alpha {alpha}")).unwrap_or_default();
         let risk = self
             .risk
-            .map(|risk| {
-                format!(", {}risk {}", if self.joint { "joint " } else { "" }, percent(risk))
+            .map(|risk| match self.at_optima {
+                Some(_) => format!(", risk {} at the optima", percent(risk)),
+                None => {
+                    format!(", {}risk {}", if self.joint { "joint " } else { "" }, percent(risk))
+                }
             })
             .unwrap_or_default();
         let slope = if self.slope == Slope::Taylor { ", scaled Taylor slopes" } else { "" };
         let (count, features, samples, loss) =
             (self.approximations.len(), self.features.len(), self.samples, &self.loss);
+        let planes: usize = self.approximations.iter().map(Approximation::piece_count).sum();
+        let pieces = if planes > count { format!(" ({planes} pieces)") } else { String::new() };
         format!(
-            "{count} approximations of {source} in {features} features, from {samples} samples (loss {loss}{alpha}{risk}{slope})"
+            "{count} approximations{pieces} of {source} in {features} features, from {samples} samples (loss {loss}{alpha}{risk}{slope})"
         )
     }
 
@@ -124,6 +148,10 @@ impl Model {
     pub(crate) fn rows(&self) -> Vec<Vec<String>> {
         let header =
             ["quantity", "direction", "mean error (p.u.)", "violated", "in sample", "held out"];
+        let is_piecewise = self.is_piecewise();
+        let pieces = |one: &Approximation| {
+            format!("{}{}", if one.loss == "tangent" { "tangent, " } else { "" }, one.piece_count())
+        };
         let row = |one: &Approximation| {
             let name =
                 format!("{}{}", one.quantity, if one.converged { "" } else { " (not converged)" });
@@ -137,9 +165,10 @@ impl Model {
             ]
             .into_iter()
             .chain(rates)
+            .chain(is_piecewise.then(|| pieces(one)))
             .collect()
         };
-        [header.map(String::from).to_vec()]
+        [header.into_iter().chain(is_piecewise.then_some("pieces")).map(String::from).collect()]
             .into_iter()
             .chain(self.by_error().into_iter().map(row))
             .collect()
@@ -157,11 +186,7 @@ impl Model {
         let (features, actual) =
             (self.features.iter().map(column).collect::<Result<Vec<_>>>()?, column(&one.quantity)?);
         let point = |row: &[f64]| {
-            (
-                row[actual],
-                one.intercept
-                    + features.iter().zip(&one.coefficients).map(|(&x, c)| row[x] * c).sum::<f64>(),
-            )
+            (row[actual], one.predict(&features.iter().map(|&x| row[x]).collect::<Vec<f64>>()))
         };
         Ok(samples.values().chunks(names.len()).take(POINTS_SHOWN).map(point).collect())
     }
@@ -200,7 +225,7 @@ impl Model {
         let body = html! {
             p {
                 "A violation is an error on the unsafe side: an overestimate that comes out too low, or an underestimate too high. "
-                @if let Some(rate) = self.joint_violation_rate { "Some approximation is violated in " (percent(rate)) " of the held-out samples. " }
+                @if let Some(remark) = self.remark() { (remark) " " }
                 "The charts show the least accurate approximations."
             }
             @for section in sections { (section) }

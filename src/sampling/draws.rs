@@ -140,11 +140,7 @@ impl Draws {
             let channel = parse_channel(name, &rows).ok_or_else(|| Error::Input(unknown()))?;
             require_given(network, centre, channel)?;
             let mean = values.sum() / values.nrows() as f64;
-            match channel {
-                Channel::Active(bus) => centre.injections[bus].re = mean,
-                Channel::Reactive(bus) => centre.injections[bus].im = mean,
-                Channel::SetPoint(bus) => centre.vm[bus] = mean,
-            }
+            centre.set(channel, mean);
             draws.points.push((channel, values.iter().map(|value| value - mean).collect()));
         }
         Ok(draws)
@@ -237,7 +233,7 @@ fn is_given(roles: &[Role], channel: Channel) -> bool {
     }
 }
 
-fn require_given(network: &Network, centre: &Setup, channel: Channel) -> Result<()> {
+pub(super) fn require_given(network: &Network, centre: &Setup, channel: Channel) -> Result<()> {
     require!(
         is_given(&centre.roles, channel),
         "{} cannot be set, since the power flow solves for it (P at a reference bus, Q where the \

@@ -15,6 +15,10 @@ pub(crate) enum Quantity {
     Current(usize),
     /// The power into an end, along a direction: 1 gives P and j gives Q.
     Flow(usize, Complex),
+    /// The size of the power into an end.
+    Apparent(usize),
+    /// The reactive output of the units that hold a bus's voltage, at the case's load there.
+    ReactiveOutput(usize),
     /// A bus's net injection, along a direction.
     Injection(usize, Complex),
     /// Active power lost in all branches.
@@ -31,13 +35,13 @@ impl Quantity {
             Self::Flow(end, direction) => {
                 along(voltage(network.ends[end].bus), &current(network, end, &voltage), direction)
             }
-            Self::Injection(bus, direction) => {
-                let mut current = Phasors::default();
-                for &(other, admittance) in network.admittance.row(bus) {
-                    current = current.plus(voltage(other), admittance);
-                }
-                along(voltage(bus), &current, direction)
+            Self::Apparent(end) => voltage(network.ends[end].bus)
+                .times_conjugate(&current(network, end, &voltage))
+                .norm(),
+            Self::ReactiveOutput(bus) => {
+                injection(network, bus, &voltage, Complex::I) + reactive_demand(network, bus)
             }
+            Self::Injection(bus, direction) => injection(network, bus, &voltage, direction),
             Self::Loss => {
                 let mut loss = Lanes::default();
                 for (index, end) in network.ends.iter().enumerate() {
@@ -53,6 +57,10 @@ impl Quantity {
             Self::Voltage(bus) => voltages[bus].norm(),
             Self::Current(end) => network.ends[end].current(voltages).norm(),
             Self::Flow(end, direction) => (network.ends[end].power(voltages) * direction.conj()).re,
+            Self::Apparent(end) => network.ends[end].power(voltages).norm(),
+            Self::ReactiveOutput(bus) => {
+                network.admittance.injection(bus, voltages).im + reactive_demand(network, bus)
+            }
             Self::Injection(bus, direction) => {
                 (network.admittance.injection(bus, voltages) * direction.conj()).re
             }
@@ -78,10 +86,7 @@ impl Quantity {
         match self {
             Self::Voltage(bus) => vec![(bus, [0.0, voltages[bus].norm()])],
             Self::Current(end) => {
-                // |I| has a kink at zero, where the flattest slope is taken.
-                let current = network.ends[end].current(voltages);
-                let unit =
-                    if current.norm() > 1e-9 { current / current.norm() } else { Complex::ZERO };
+                let unit = heading(network.ends[end].current(voltages));
                 let slope = |(bus, admittance): (usize, Complex)| {
                     let term = admittance * voltages[bus] * unit.conj();
                     (bus, [-term.im, term.re])
@@ -89,6 +94,8 @@ impl Quantity {
                 terms(end).map(slope).to_vec()
             }
             Self::Flow(end, direction) => flow(end, direction),
+            Self::Apparent(end) => flow(end, heading(network.ends[end].power(voltages))),
+            Self::ReactiveOutput(bus) => power(bus, network.admittance.row(bus), Complex::I),
             Self::Injection(bus, direction) => power(bus, network.admittance.row(bus), direction),
             Self::Loss => (0..network.ends.len()).flat_map(|end| flow(end, Complex::ONE)).collect(),
         }
@@ -98,11 +105,49 @@ impl Quantity {
     pub fn limits(self, network: &Network) -> (f64, f64) {
         match self {
             Self::Voltage(bus) => network.vm_limits[bus],
-            Self::Current(end) => (f64::NEG_INFINITY, network.ends[end].rating_pu),
+            Self::ReactiveOutput(bus) => network.q_limits[bus],
+            Self::Current(end) | Self::Apparent(end) => {
+                (f64::NEG_INFINITY, network.ends[end].rating_pu)
+            }
             Self::Flow(end, _) => (-network.ends[end].rating_pu, network.ends[end].rating_pu),
             Self::Injection(..) | Self::Loss => (f64::NEG_INFINITY, f64::INFINITY),
         }
     }
+
+    /// What an excess over a limit is a share of: the rating, 0.1 p.u. of voltage, or the units'
+    /// reactive range, taken as 0.1 to 1 p.u.
+    pub fn limit_size(self, network: &Network) -> f64 {
+        match (self, self.limits(network)) {
+            (Self::Current(_) | Self::Apparent(_) | Self::Flow(..), (_, rating)) => rating,
+            (Self::ReactiveOutput(_), (low, high)) => (high - low).clamp(0.1, 1.0),
+            _ => 0.1,
+        }
+    }
+}
+
+/// The slope of a size. It has a kink at zero, where the flattest slope is taken.
+fn heading(value: Complex) -> Complex {
+    if value.norm() > 1e-9 { value / value.norm() } else { Complex::ZERO }
+}
+
+/// What a bus's units give beside its net injection.
+#[inline(always)]
+fn reactive_demand(network: &Network, bus: usize) -> f64 {
+    network.loads[bus].im - network.transfers[bus].im
+}
+
+#[inline(always)]
+fn injection<'v>(
+    network: &Network,
+    bus: usize,
+    voltage: &impl Fn(usize) -> &'v Phasors,
+    direction: Complex,
+) -> Lanes {
+    let mut current = Phasors::default();
+    for &(other, admittance) in network.admittance.row(bus) {
+        current = current.plus(voltage(other), admittance);
+    }
+    along(voltage(bus), &current, direction)
 }
 
 #[inline(always)]
@@ -177,6 +222,11 @@ impl<'a> Catalogue<'a> {
             all.extend(ends.clone().map(flow));
         }
         all.push(("loss".into(), Quantity::Loss));
+        all.extend(ends.map(|end| (format!("s_{}", self.end_names[end]), Quantity::Apparent(end))));
+        let held = self.network.live_buses().filter(|&bus| self.roles[bus].holds_voltage());
+        let output =
+            |bus| (format!("qg_{}", self.network.numbers[bus]), Quantity::ReactiveOutput(bus));
+        all.extend(held.map(output));
         all
     }
 
@@ -207,7 +257,8 @@ impl<'a> Catalogue<'a> {
             require!(
                 !found.is_empty(),
                 "no quantity of this case matches '{pattern}'; names look like vm_7, i_3_24, \
-                 pf_3_24, qf_3_24 and loss, with the case's bus numbers"
+                 s_3_24, pf_3_24, qf_3_24, loss and, where units hold the voltage, qg_7, with the \
+                 case's bus numbers"
             );
             chosen.extend(
                 found.into_iter().filter(|&index| !std::mem::replace(&mut taken[index], true)),

@@ -26,6 +26,7 @@ pub(crate) enum Purpose {
     Calibration = 1,
     HoldingOut = 2,
     Checking = 3,
+    Optimising = 4,
 }
 
 impl Purpose {
@@ -137,6 +138,11 @@ impl<'a> Sampler<'a> {
         self.newton.network
     }
 
+    /// Refuses a channel that the power flow solves for.
+    pub fn require_given(&self, channel: Channel) -> Result<()> {
+        super::draws::require_given(self.network(), &self.setup, channel)
+    }
+
     /// A channel's value at the centre.
     pub fn centre_value(&self, channel: Channel) -> f64 {
         value_of(&self.setup, channel)
@@ -145,10 +151,28 @@ impl<'a> Sampler<'a> {
     /// The first-order Taylor expansion of a quantity: its intercept, and a slope per feature.
     pub fn taylor(&self, quantity: Quantity) -> (f64, Vec<f64>) {
         let (network, voltages) = (self.network(), &self.centre.voltages);
-        let slopes = self.centre.slopes(&quantity.gradient(network, voltages), &self.features);
+        let slopes = self.slopes_at(&self.centre, quantity);
         let at_centre: f64 =
             self.features.iter().zip(&slopes).map(|(&x, s)| self.centre_value(x) * s).sum();
         (quantity.value(network, voltages) - at_centre, slopes)
+    }
+
+    /// A quantity's derivative by each feature, at a power flow.
+    pub fn slopes_at(&self, flow: &Linearisation, quantity: Quantity) -> Vec<f64> {
+        flow.slopes(&quantity.gradient(self.network(), &flow.voltages), &self.features)
+    }
+
+    /// The power flow at one value per feature, if it has a solution.
+    pub fn linearise_at(&self, point: &[f64]) -> Option<Linearisation> {
+        let mut setup = self.setup.clone();
+        for (&channel, &value) in self.features.iter().zip(point) {
+            setup.set(channel, value);
+        }
+        if !self.solve_by_newton(&mut setup) {
+            return None;
+        }
+        let voltages = setup.voltages();
+        Linearisation::new(&self.newton, setup.roles, voltages).ok()
     }
 
     /// Runs `work` on each block of sample numbers in parallel, and `consume` on the results in
@@ -198,6 +222,53 @@ impl<'a> Sampler<'a> {
         stream: Stream,
         samples: Range<usize>,
         quantities: &[Quantity],
+        tally: Option<&mut Tally>,
+        keep_rows: bool,
+    ) -> Block {
+        let places = &self.kernel.places;
+        // No feature has the reactive load where a voltage is held, so a unit's output is that at
+        // the case's load. Its limits must then see the same load.
+        let steady_bus = |quantity: &Quantity| match *quantity {
+            Quantity::ReactiveOutput(bus) if self.limited.is_some() => Some(bus),
+            _ => None,
+        };
+        let steady: Vec<usize> = quantities.iter().filter_map(steady_bus).collect();
+        let vary = |first: usize, batch: &mut Batch| {
+            draw(self, stream, first, batch);
+            for &bus in &steady {
+                batch.injections[places[bus]].im = Lanes::splat(self.setup.injections[bus].im);
+            }
+        };
+        self.solve_varied(&vary, samples, quantities, tally, keep_rows)
+    }
+
+    /// Solves the centre with the injections of `channels` set to each point's.
+    pub fn solve_points(
+        &self,
+        channels: &[Channel],
+        points: &[Vec<f64>],
+        quantities: &[Quantity],
+    ) -> Block {
+        let places = &self.kernel.places;
+        let vary = |first: usize, batch: &mut Batch| {
+            for (k, &channel) in channels.iter().enumerate() {
+                let values = Lanes::from_fn(|lane| points[(first + lane).min(points.len() - 1)][k]);
+                match channel {
+                    Channel::Active(bus) => batch.injections[places[bus]].re = values,
+                    Channel::Reactive(bus) => batch.injections[places[bus]].im = values,
+                    Channel::SetPoint(_) => {}
+                }
+            }
+        };
+        self.solve_varied(&vary, 0..points.len(), quantities, None, true)
+    }
+
+    /// `vary` moves a batch from the centre to the samples from a given number on.
+    fn solve_varied(
+        &self,
+        vary: &dyn Fn(usize, &mut Batch),
+        samples: Range<usize>,
+        quantities: &[Quantity],
         mut tally: Option<&mut Tally>,
         keep_rows: bool,
     ) -> Block {
@@ -214,7 +285,8 @@ impl<'a> Sampler<'a> {
         for first in samples.clone().step_by(LANES) {
             let count = LANES.min(samples.end - first);
             let start = limited.as_ref().map_or(&self.centre.voltages, |limited| &limited.1);
-            draw(self, stream, first, start, &mut batch);
+            fill_with_centre(self, start, &mut batch);
+            vary(first, &mut batch);
             let mut solved = match &mut limited {
                 Some((newton, _)) => {
                     (0..count).for_each(|lane| newton.start(lane, &[]));
@@ -226,8 +298,10 @@ impl<'a> Sampler<'a> {
             if solved[..count].contains(&false) {
                 // A diverged lane has lost its set points.
                 let mut fresh = Batch::new(self.network().bus_count());
-                draw(self, stream, first, &self.centre.voltages, &mut fresh);
-                for (lane, solved) in solved[..count].iter_mut().enumerate().filter(|own| !*own.1) {
+                fill_with_centre(self, &self.centre.voltages, &mut fresh);
+                vary(first, &mut fresh);
+                for (lane, solved) in solved[..count].iter_mut().enumerate().filter(|lane| !*lane.1)
+                {
                     *solved = self.finish_by_newton(&fresh, lane, &mut batch);
                     block.failed.extend((!*solved).then_some(first + lane));
                 }
@@ -264,7 +338,14 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    /// Solves a straggler from `start`, then holds reactive limits if they are asked for.
+    /// Solves from the guess in `setup`, then holds reactive limits if they are asked for.
+    fn solve_by_newton(&self, setup: &mut Setup) -> bool {
+        let holds_limits =
+            |setup: &mut Setup| self.newton.hold_q_limits(setup).is_none_or(|last| last.converged);
+        self.newton.solve_nearby(setup).converged && (self.limited.is_none() || holds_limits(setup))
+    }
+
+    /// Solves a straggler from `start`.
     fn finish_by_newton(&self, start: &Batch, lane: usize, batch: &mut Batch) -> bool {
         let (network, places, mut setup) =
             (self.network(), &self.kernel.places, self.setup.clone());
@@ -272,17 +353,23 @@ impl<'a> Sampler<'a> {
             setup.injections[bus] = start.injections[places[bus]].lane(lane);
             (setup.vm[bus], setup.va_rad[bus]) = start.voltages[places[bus]].lane(lane).to_polar();
         }
-        let holds_limits =
-            |setup: &mut Setup| self.newton.hold_q_limits(setup).is_none_or(|last| last.converged);
-        if !self.newton.solve_nearby(&mut setup).converged
-            || (self.limited.is_some() && !holds_limits(&mut setup))
-        {
+        if !self.solve_by_newton(&mut setup) {
             return false;
         }
         for (bus, voltage) in setup.voltages().into_iter().enumerate() {
             batch.voltages[places[bus]].set_lane(lane, voltage);
         }
         true
+    }
+}
+
+impl Setup {
+    pub(super) fn set(&mut self, channel: Channel, value: f64) {
+        match channel {
+            Channel::Active(bus) => self.injections[bus].re = value,
+            Channel::Reactive(bus) => self.injections[bus].im = value,
+            Channel::SetPoint(bus) => self.vm[bus] = value,
+        }
     }
 }
 
@@ -295,15 +382,19 @@ fn value_of(setup: &Setup, channel: Channel) -> f64 {
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2+fma", "aarch64+neon"))]
-fn draw(sampler: &Sampler<'_>, stream: Stream, first: usize, start: &[Complex], batch: &mut Batch) {
-    let (setup, places) = (&sampler.setup, &sampler.kernel.places);
+fn fill_with_centre(sampler: &Sampler<'_>, start: &[Complex], batch: &mut Batch) {
+    let setup = &sampler.setup;
     for (place, &bus) in sampler.network().pattern().nodes.iter().enumerate() {
         let is_dead = setup.roles[bus] == Role::Dead;
         batch.injections[place] =
             Phasors::splat(if is_dead { Complex::ZERO } else { setup.injections[bus] });
         batch.voltages[place] = Phasors::splat(start[bus]);
     }
-    sampler.draws.apply(stream, first, places, batch);
+}
+
+#[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2+fma", "aarch64+neon"))]
+fn draw(sampler: &Sampler<'_>, stream: Stream, first: usize, batch: &mut Batch) {
+    sampler.draws.apply(stream, first, &sampler.kernel.places, batch);
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512vl+avx512dq", "x86_64+avx2+fma", "aarch64+neon"))]

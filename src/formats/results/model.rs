@@ -1,16 +1,18 @@
-//! A model as JSON, or as `.npz` with its coefficients in one matrix.
+//! A model as JSON, or as `.npz` with its coefficients in one matrix, a row for each piece.
 
 use std::io::{self, Seek, Write};
 use std::path::Path;
 
-use crate::approximation::{Approximation, Model};
+use crate::approximation::{Approximation, Model, Piece};
 use crate::error::{Error, Result};
 use crate::formats::io::npz::Archive;
 use crate::formats::io::output::{extension, write_file};
-use crate::formats::io::stored::{Stored, parse_stored};
+use crate::formats::io::stored::{Stored, parse_stored_up_to};
 use crate::formats::io::{npz, text};
 
 const FORMAT: &str = "cbla-model";
+/// A reader of version 1 would take the first piece for the whole approximation.
+const PIECEWISE_VERSION: u64 = 2;
 
 impl Model {
     /// Reads a `.json` or `.npz` model.
@@ -20,12 +22,14 @@ impl Model {
 
     /// Reads a model from memory. `path` names it in messages.
     pub fn from_bytes(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let parse = |text: &str| parse_stored_up_to(path, text, FORMAT, PIECEWISE_VERSION);
         let model: Self = match Archive::parse(path, bytes)? {
-            None => parse_stored(path, &text::decode(path, bytes)?, FORMAT)?,
+            None => parse(&text::decode(path, bytes)?)?,
             Some(mut archive) => {
-                let mut model: Self =
-                    parse_stored(path, &archive.text("metadata")?.concat(), FORMAT)?;
-                let (count, width) = (model.approximations.len(), model.features.len());
+                let mut model: Self = parse(&archive.text("metadata")?.concat())?;
+                let count: usize =
+                    model.approximations.iter().map(Approximation::piece_count).sum();
+                let width = model.features.len();
                 let (slopes, intercepts) =
                     (archive.numbers("coefficients", width)?, archive.numbers("intercepts", 1)?);
                 if slopes.len() != count * width
@@ -35,9 +39,14 @@ impl Model {
                     return Err(archive
                         .error("its coefficients are not finite, or do not fit its metadata"));
                 }
-                for (k, one) in model.approximations.iter_mut().enumerate() {
-                    (one.intercept, one.coefficients) =
-                        (intercepts[k], slopes[k * width..][..width].to_vec());
+                let (mut row, plane) =
+                    (0, |k: usize| (intercepts[k], slopes[k * width..][..width].to_vec()));
+                for one in &mut model.approximations {
+                    (one.intercept, one.coefficients) = plane(row);
+                    for (k, piece) in (row + 1..).zip(&mut one.further_pieces) {
+                        (piece.intercept, piece.coefficients) = plane(k);
+                    }
+                    row += one.piece_count();
                 }
                 model
             }
@@ -66,14 +75,17 @@ impl Model {
     }
 
     pub(crate) fn stored(&self) -> Stored<'_, Self> {
-        Stored::new(FORMAT, self)
+        let stored = Stored::new(FORMAT, self);
+        if self.is_piecewise() { stored.with_version(PIECEWISE_VERSION) } else { stored }
     }
 
     /// A copy with no coefficients.
     #[doc(hidden)]
     pub fn outline(&self) -> Self {
+        let bare_piece = |piece: &Piece| Piece { coefficients: Vec::new(), ..*piece };
         let bare = |one: &Approximation| Approximation {
             coefficients: Vec::new(),
+            further_pieces: one.further_pieces.iter().map(bare_piece).collect(),
             quantity: one.quantity.clone(),
             loss: one.loss.clone(),
             ..*one
@@ -82,6 +94,7 @@ impl Model {
             approximations: self.approximations.iter().map(bare).collect(),
             case: self.case.clone(),
             region: self.region.clone(),
+            at_optima: self.at_optima.clone(),
             loss: self.loss.clone(),
             features: self.features.clone(),
             feature_ranges: self.feature_ranges.clone(),
@@ -93,17 +106,18 @@ impl Model {
         let (mut archive, all) = (npz::Writer::new(out), &self.approximations);
         archive.text("metadata", &[serde_json::to_string(&self.outline().stored())?])?;
         archive.text("features", &self.features)?;
+        let by_piece = |label: fn(&Approximation) -> String| -> Vec<String> {
+            all.iter().flat_map(|one| std::iter::repeat_n(label(one), one.piece_count())).collect()
+        };
+        archive.text("quantities", &by_piece(|one| one.quantity.clone()))?;
+        archive.text("directions", &by_piece(|one| one.direction.to_string()))?;
+        let (intercepts, slopes): (Vec<f64>, Vec<&[f64]>) =
+            all.iter().flat_map(Approximation::pieces).unzip();
         archive
-            .text("quantities", &all.iter().map(|one| one.quantity.clone()).collect::<Vec<_>>())?;
-        archive.text(
-            "directions",
-            &all.iter().map(|one| one.direction.to_string()).collect::<Vec<_>>(),
-        )?;
-        archive
-            .numbers("intercepts", &[all.len()])?
-            .write_all(&npz::bytes_of(all.iter().map(|one| &one.intercept)))?;
-        let out = archive.numbers("coefficients", &[all.len(), self.features.len()])?;
-        all.iter().try_for_each(|one| out.write_all(&npz::bytes_of(&one.coefficients)))?;
+            .numbers("intercepts", &[intercepts.len()])?
+            .write_all(&npz::bytes_of(&intercepts))?;
+        let out = archive.numbers("coefficients", &[slopes.len(), self.features.len()])?;
+        slopes.into_iter().try_for_each(|row| out.write_all(&npz::bytes_of(row)))?;
         archive.finish()
     }
 }
