@@ -40,7 +40,8 @@ mod stress;
 
 pub use approximation::{
     Approximation, Check, CheckedApproximation, Constraints, Direction, Directions, FitSettings,
-    Model, Slope, check, fit, fit_part, fit_samples, join_parts,
+    LimitAtOptima, Model, OptimaCheck, OptimaRecord, Optimiser, Piece, Slope, check,
+    check_at_optima, fit, fit_part, fit_samples, join_parts,
 };
 pub use cli::run_command;
 pub use commitment::{

@@ -1,8 +1,10 @@
+from collections.abc import Callable
 from os import PathLike
 
 _Path = str | PathLike[str]
 _Table = tuple[str, list[tuple[float, float]]]
 _Loss = str | tuple[_Table, _Table]
+_AtOptima = bool | Callable[[tuple[str, bytearray], list[int]], list[list[float]]]
 
 VERSION: str
 
@@ -68,10 +70,12 @@ class Fit:
         loss: _Loss,
         by_quantity: list[tuple[str, _Loss]],
     ) -> None: ...
-    def of_case(self, case: Case, threads: int | None) -> Model: ...
+    def of_case(self, case: Case, at_optima: _AtOptima, threads: int | None) -> Model: ...
     def of_samples(self, samples: Samples, threads: int | None) -> Model: ...
     def part(self, case: Case, part: int, parts: int, threads: int | None) -> Model: ...
-    def join(self, case: Case, parts: list[Model], threads: int | None) -> Model: ...
+    def join(
+        self, case: Case, parts: list[Model], at_optima: _AtOptima, threads: int | None
+    ) -> Model: ...
 
 class Model:
     @staticmethod
@@ -85,7 +89,12 @@ class Model:
     def constraints(self, case: Case) -> tuple[str, bytearray]: ...
     def export(self, case: Case, path: _Path) -> None: ...
     def check(
-        self, case: Case, settings: str, points: Samples | None, threads: int | None
+        self,
+        case: Case,
+        settings: str,
+        points: Samples | None,
+        at_optima: _AtOptima,
+        threads: int | None,
     ) -> str: ...
     def report(self, case: Case) -> str: ...
     def report_on(self, samples: Samples) -> str: ...

@@ -8,6 +8,7 @@ mod horizon;
 mod matpower;
 mod networks;
 mod outputs;
+mod pieces;
 mod powermodels;
 mod psse;
 mod psse_dc;
