@@ -14,6 +14,8 @@ from scipy import optimize, sparse
 from .common import SCRATCH, Floats, case_path, cbla, report, timed
 
 TARGETS = 6
+BALANCED = ["--balance", "generators"]
+CURRENTS = ["--vary", "loads", "--quantity", "i_*"]
 # A solver takes the design, the target and alpha, and returns the errors of its fit.
 Solver = Callable[[Floats, Floats, float], Floats]
 
@@ -70,9 +72,9 @@ def objective(errors: Floats, loss: str, alpha: float) -> float:
     )
 
 
-def load_samples(name: str, count: int) -> tuple[Floats, Floats, list[int]]:
+def load_samples(name: str, count: int, region: list[str]) -> tuple[Floats, Floats, list[int]]:
     """The design with its intercept, the quantities, and a spread of those that are not linear."""
-    command = ["sample", case_path(name), "--samples", count, "--balance", "generators"]
+    command = ["sample", case_path(name), "--samples", count, *region]
     for file in ("s.npz", "s.csv"):
         cbla(*command, "-o", SCRATCH / file, repeats=1)
     samples = np.load(SCRATCH / "s.npz")
@@ -90,8 +92,12 @@ def run() -> None:
         f"HiGHS {own}": partial(dual_program, own) for own in ("simplex", "ipm")
     }
     gradients: dict[str, Solver] = {"L-BFGS": quasi_newton}
-    for name, count in [("case118", 1_000), ("case300", 2_000)]:
-        design, quantities, columns = load_samples(name, count)
+    for name, count, region in [
+        ("case118", 1_000, CURRENTS),
+        ("case118", 1_000, BALANCED),
+        ("case300", 2_000, BALANCED),
+    ]:
+        design, quantities, columns = load_samples(name, count, region)
         # The peers get whitened data for free. Our time includes reading and factoring.
         left, sizes, _ = np.linalg.svd(design, full_matrices=False)
         white = np.ascontiguousarray(left[:, sizes > 1e-9 * sizes[0]]) * len(design) ** 0.5
@@ -121,7 +127,8 @@ def run() -> None:
                     )
                 results.append((seconds, peer, max(differences)))
             peer_s, peer, difference = min(results)
-            work = f"fit {name}, {loss}" + ("" if loss == "hard" else f" {alpha:g}")
+            subject = name + (" currents" if region is CURRENTS else "")
+            work = f"fit {subject}, {loss}" + ("" if loss == "hard" else f" {alpha:g}")
             report(work, peer, 1e3 * peer_s, 1e3 * own.cpu_s / len(fitted), "ms", difference, 1e-6)
 
 
@@ -136,7 +143,7 @@ def run_whole() -> None:
         net.load[["p_mw", "q_mvar"]] = nominal * generator.uniform(0.7, 1.3, nominal.shape)
         flows_s += timed(partial(pandapower.runpp, net, init="results"))[0] * 1_000 / 50
 
-    design, quantities, columns = load_samples("case118", 1_000)
+    design, quantities, columns = load_samples("case118", 1_000, BALANCED)
     fitted = cbla("fit", "--from", SCRATCH / "s.npz", "--direction", "over", repeats=1).answer
     fits = [
         timed(partial(quadratic_program, design, quantities[:, column], 100.0))
@@ -157,3 +164,48 @@ def run_whole() -> None:
         max(0.0, 1 - min(ratios)),
         1e-6,
     )
+
+
+def run_pieces() -> None:
+    case, model = case_path("case118"), SCRATCH / "model.npz"
+    for quantities in (["i_*"], ["vm_*", "--direction", "under"]):
+        for pieces in (1, 2, 4, 8):
+            fit = cbla(
+                "fit",
+                case,
+                "--quantity",
+                *quantities,
+                "--risk",
+                0.01,
+                "--pieces",
+                pieces,
+                "-o",
+                model,
+            )
+            check = cbla("check", model, case, repeats=1).answer
+            error = np.mean([one["mean_abs_error"] for one in check["approximations"]])
+            print(
+                f"{f'fit case118 {quantities[0]} --pieces {pieces}':38}{fit.cpu_s:7.3f} s,"
+                f" error {error:.3g} p.u., violated {check['mean_violation_rate']:.2%}",
+                flush=True,
+            )
+
+
+def run_optima() -> None:
+    model = SCRATCH / "model.npz"
+    for name, options in [
+        ("case30", []),
+        ("case39", []),
+        ("case118", []),
+        ("case1354pegase", ["--screen"]),
+    ]:
+        case = case_path(name)
+        fit = cbla("fit", case, "--risk", 0.01, "--at-optima", *options, "-o", model, repeats=1)
+        found = cbla("check", model, case, "--at-optima", repeats=1).answer["at_optima"]
+        rows = sum(one["pieces"] for one in fit.answer["approximations"])
+        print(
+            f"{'fit --at-optima ' + name:38}{fit.cpu_s:7.2f} s, {rows} pieces;"
+            f" {found['violation_rate']:.1%} of optima break a limit,"
+            f" the worst by {found['worst_excess']:.1%}",
+            flush=True,
+        )
