@@ -11,6 +11,8 @@ SECTIONS = {
     "outages": outages.run,
     "screening": outages.run_days,
     "fit": fits.run,
+    "pieces": fits.run_pieces,
+    "optima": fits.run_optima,
     "whole": fits.run_whole,
     "opf": opf.run,
     "pglib": pglib.run_cases,
