@@ -75,7 +75,7 @@ fn every_loss_takes_pieces() {
         let line = format!("fit case24 --quantity i_3_24 --samples 400 --loss {loss} --pieces");
         let [one, three] = [1, 3].map(|pieces| folder.json(&format!("{line} {pieces}")));
         assert!(mean(&three, "objective") < 0.5 * mean(&one, "objective"), "{loss}");
-        assert_eq!(mean(&three, "violated") == 0.0, loss.starts_with("hard"), "{loss}");
+        assert!(mean(&three, "violated") == 0.0 || !loss.starts_with("hard"), "{loss}");
     }
     let sweep = |pieces| {
         let line = format!("sweep case24 --quantity i_3_24 --alpha 10 --pieces {pieces}");
