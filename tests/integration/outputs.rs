@@ -62,8 +62,8 @@ fn files_of_version_1_open_whole() {
 #[test]
 fn a_newer_or_different_file_is_refused_by_name() {
     let folder = Folder::new();
-    folder.write("model.json", r#"{"format": "cbla-model", "version": 2, "planes": []}"#);
-    folder.says("check model.json case14", 2, &["model.json", "version 2", "upgrade"]);
+    folder.write("model.json", r#"{"format": "cbla-model", "version": 3, "planes": []}"#);
+    folder.says("check model.json case14", 2, &["model.json", "version 3", "upgrade"]);
     folder.says("verify model.json paper30", 2, &["cbla-model file", "cbla-schedule"]);
 }
 
