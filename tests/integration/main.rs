@@ -10,6 +10,7 @@ mod matpower;
 mod networks;
 mod outages;
 mod outputs;
+mod pieces;
 mod powermodels;
 mod psse;
 mod psse_dc;
