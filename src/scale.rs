@@ -24,22 +24,6 @@ impl Scale {
     }
 }
 
-// HACK-BEGIN
-pub(crate) fn overridden<T: serde::Serialize + serde::de::DeserializeOwned>(
-    value: T,
-    name: &str,
-) -> T {
-    let Ok(text) = std::env::var(name) else { return value };
-    let mut all = serde_json::to_value(&value).unwrap();
-    for pair in text.split_whitespace() {
-        let (key, new) = pair.split_once('=').unwrap();
-        *all.pointer_mut(&format!("/{}", key.replace('.', "/"))).expect(key) =
-            serde_json::from_str(new).unwrap();
-    }
-    serde_json::from_value(all).unwrap()
-}
-// HACK-END
-
 #[cfg(test)]
 mod tests {
     use super::Scale;

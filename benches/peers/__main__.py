@@ -3,7 +3,7 @@ import platform
 import sys
 import warnings
 
-from . import fits, horizon, large, opf, outages, pglib, sampling, scale, security
+from . import days, fits, horizon, large, opf, outages, pglib, sampling, scale, security
 
 SECTIONS = {
     "sample": sampling.run,
@@ -19,7 +19,7 @@ SECTIONS = {
     "warm": opf.run_warm,
     "scale": scale.run,
     "large": large.run,
-    "days": pglib.run_days,
+    "days": days.run,
     "secure": security.run_outages,
     "risk": security.run_risk,
     "scenarios": security.run_scenarios,

@@ -67,11 +67,16 @@ def kill_after(windows: int, arguments: list[object], output: Path) -> None:
         process.kill()
 
 
-def week() -> None:
+def week_load() -> Path:
     with (API118 / "load.csv").open() as file:
         day_mw = [float(row["load_mw"]) for row in csv.DictReader(file)]
-    load, output = SCRATCH / "week.csv", SCRATCH / "week.json"
+    load = SCRATCH / "week.csv"
     load.write_text("load_mw\n" + "".join(f"{s * mw:.2f}\n" for s in DAY_SCALES for mw in day_mw))
+    return load
+
+
+def week() -> None:
+    load, output = week_load(), SCRATCH / "week.json"
     case, units = API118 / "api118.m", API118 / "units.csv"
     line: list[object] = ["uc", case, "--load", load, "--units", units, "--shed-price", 500]
     line += ["--window", 24, "--look-ahead", 12]

@@ -1,14 +1,12 @@
-"""Every PGLib case against its published cost, and RTS-GMLC's days against the clock."""
+"""Every PGLib case against its published cost."""
 
 import re
 
 from .common import case_path, cbla
-from .security import rts_days
 
 TOLERANCE = 1e-4
 # A case may take a second, and this long for each bus.
 SECONDS_PER_BUS = 1e-3
-DAY_LIMITS_S = (10, 20)
 
 
 def run_cases() -> None:
@@ -27,14 +25,3 @@ def run_cases() -> None:
             times = f"{own.cpu_s:6.1f} s of {allowed_s:4.1f}"
             print(f"{name:36}{times}  cost differs by {difference:+.0e}", flush=True)
     print(f"of {len(rows)} cases, {right} agree and {in_time} are in time; {total_s:.0f} s in all")
-
-
-def run_days() -> None:
-    for day in rts_days():
-        runs = {f"{limit} s": day.commit(limit) for limit in (*DAY_LIMITS_S, 120)}
-        final = runs["120 s"]
-        cost = final.answer["total_cost"]
-        shares = [
-            f"{work}: {run.answer['total_cost'] / cost - 1:+.3%}" for work, run in runs.items()
-        ]
-        print(f"{day.name:12}${cost:>11,.0f} in {final.wall_s:5.1f} s; {', '.join(shares[:-1])}")

@@ -1,5 +1,6 @@
 """Large networks, switched shunts and the plan."""
 
+import pickle
 import runpy
 
 import numpy as np
@@ -30,3 +31,11 @@ def test_a_day_on_500_buses(shared, command):
     assert schedule["shed_mwh"] < 1e-3
     # With no network, the linear relaxation costs $670,223.
     assert 700_000 < schedule["lower_bound"] < schedule["total_cost"] <= 1.001 * 765_105
+
+
+def test_a_schedule_keeps_its_trace(capsys):
+    schedule = cbla.commit(cbla.Instance("case14", [150, 250]), verbose=True)
+    assert [schedule.trace[at]["master"] for at in (0, -1)] == ["start", "final"]
+    assert abs(schedule.trace[-1]["best_cost"] - schedule.total_cost) < 0.01
+    assert "final" in capsys.readouterr().err and schedule.secure is None
+    assert pickle.loads(pickle.dumps(schedule)).trace == schedule.trace

@@ -192,3 +192,28 @@ fn a_given_commitment_ramps_early_or_uses_its_store_to_meet_an_outage() {
     assert_near(&stored["hours"][2]["storage_mw"][0], 30.05, 0.1);
     assert_eq!([&ramped, &stored].map(|own| &own["outages"]["broken"]), [0, 0]);
 }
+
+#[test]
+fn a_full_store_empties_to_make_room_for_a_minimum_output() {
+    // The store alone serves the first and last hour. Between them the unit makes up what it lacks.
+    let folder = two_buses([(1, 60.0, 100.0, 10.0), (1, 0.0, 1.0, 50.0)], &[0.0]);
+    let store = "bus,power_mw,energy_mwh,initial_mwh,final_mwh,charge_efficiency,discharge_efficiency\n2,60,100,100,0,0.9,0.9\n";
+    folder.write("load.csv", "load_mw\n55\n55\n55\n").write("store.csv", store);
+    let schedule = folder.json("uc two.m --load load.csv --storage store.csv");
+    let least = 10.0 * (55.0 + (2.0 * 55.0 / 0.9 - 100.0) / 0.9);
+    assert_near(&schedule["shed_mwh"], 0.0, 1e-3);
+    assert!((least - 0.01..1200.01).contains(&schedule["total_cost"].as_f64().unwrap()));
+}
+
+#[test]
+fn a_schedule_that_is_not_secure_says_so_and_fails_when_strict() {
+    // Either line alone carries 60 MVA, and only the unit at the load can relieve it.
+    let line = "uc two.m --load hour.csv --outages branches";
+    let relieved = two_buses([(1, 0.0, 200.0, 10.0), (2, 0.0, 50.0, 50.0)], &[60.0, 60.0]);
+    assert_eq!(relieved.json(&format!("{line} --strict"))["secure"], true);
+    assert_eq!(relieved.json("uc two.m --load hour.csv")["secure"], Value::Null);
+    let exposed = two_buses([(1, 0.0, 200.0, 10.0), (2, 0.0, 10.0, 50.0)], &[60.0, 60.0]);
+    assert_eq!(exposed.json(line)["secure"], false);
+    exposed.says(line, 0, &["not secure"]);
+    exposed.says(&format!("{line} --strict"), 1, &["not secure"]);
+}

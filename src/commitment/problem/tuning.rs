@@ -35,7 +35,7 @@ pub(crate) struct Task {
     pub is_brief: bool,
 }
 
-#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)] // HACK
+#[derive(Clone, Debug)]
 pub(crate) struct Tuning {
     /// The most periods that one AC program joins by their ramps: in the search, and at the end.
     /// Between such spans, neighbouring periods split the ramp that each unit has to spare.
@@ -117,7 +117,7 @@ pub(crate) struct Tuning {
     pub bound_flows: usize,
 }
 
-#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)] // HACK
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct MilpTuning {
     /// The most rounds in a turn; with none, the MILP is not worth starting. The first few only
     /// teach the network model, so their dives take long steps.
@@ -140,17 +140,16 @@ pub(crate) struct MilpTuning {
 }
 
 /// Which moves come first. A descent is greedy, so each order ends in other local optima.
-#[derive(Clone, Copy, PartialEq, Debug, serde::Serialize, serde::Deserialize)] // HACK
+#[derive(Clone, Copy, PartialEq, Debug)]
 pub(crate) enum Order {
     /// By their gain for each dollar that they cost at the centre's prices, as in greedy set cover.
     GainPerCost,
     /// By their gain for each MWh switched.
     GainPerMwh,
-    Gain,
 }
 
 /// One pass of kicks over all units.
-#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)] // HACK
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Sweep {
     pub order: Order,
     /// Whether only units smaller than the kicked one may answer.
@@ -214,15 +213,14 @@ impl Tuning {
             } else {
                 by_solver(by_budget(by_size.count(5, 0), 0), 0) * usize::from(!task.is_secure)
             },
-            rough_rounds: if is_tiny { 0 } else { 2 },
-            patience: (if is_tiny { 3 } else { 1 }, 1e-3),
+            rough_rounds: 0,
+            patience: (if is_tiny { 3 } else { 2 }, 1e-3),
             row_passes: if is_tiny { 30 } else { sparse.row_passes },
             nodes: if is_tiny { by_solver(100, 500) } else { 0 },
             gap: 3e-3,
             branchings: 2,
             ..sparse
         };
-        let tuning = // HACK
         Self {
             search_span: by_size.count(size.periods, 1),
             final_span: by_size.count(size.periods.max(4), 4),
@@ -273,7 +271,10 @@ impl Tuning {
             first_radius: 0.125,
             descent_patience: (12, 1e-4),
             least_gain: by_security(1e-6, 2e-5),
-            exact_patience: (by_size.number(4e6, 1.0) / size.buses.max(50) as f64 / by_budget(1, 4) as f64, 1e-4),
+            exact_patience: (
+                by_size.number(4e6, 1.0) / size.buses.max(50) as f64 / by_budget(1, 4) as f64,
+                1e-4,
+            ),
             sweeps: vec![
                 Sweep { order: Order::GainPerCost, is_split: false, memory: 64 },
                 Sweep { order: Order::GainPerMwh, is_split: true, memory: 64 },
@@ -287,7 +288,5 @@ impl Tuning {
             has_bound: !task.is_brief,
             bound_flows: by_solver(15_000, 1_200),
         }
-        ;
-        crate::scale::overridden(tuning, "T") // HACK
     }
 }

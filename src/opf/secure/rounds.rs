@@ -47,9 +47,7 @@ impl SecurityConstraints<'_> {
         }
         let phase = pools[0].phase;
         let mut restarts = if phase == Phase::Search { 0 } else { self.tuning.restarts };
-        let mut last_round = 0; // HACK
         for round in 1.. {
-            last_round = round; // HACK
             let priced: Vec<_> = pools.iter().map(|pool| pool.cuts.clone()).collect();
             let in_any = |pools: &mut [CutPool], step| self.in_any(pools, settings, &solved, step);
             if round == self.most_rounds(phase) {
@@ -76,9 +74,6 @@ impl SecurityConstraints<'_> {
                 Err(Stop::Interrupted) if !phase.gives_up() => return Err(Stop::Interrupted),
                 // The last solution stands, with what it breaks and what has been given up.
                 Err(stop) => {
-                    if std::env::var("DBG").is_ok() {
-                        eprintln!("DBG fail {stop:?}");
-                    } // HACK
                     pools.iter_mut().zip(priced).for_each(|(pool, cuts)| pool.take_back(cuts));
                     if stop != Stop::Interrupted {
                         in_any(pools, CutPool::take_stock);
@@ -88,25 +83,6 @@ impl SecurityConstraints<'_> {
             }
         }
         for ((pool, setting), period) in pools.iter_mut().zip(settings).zip(&solved) {
-            // HACK-BEGIN
-            if std::env::var("DBG").is_ok() {
-                eprintln!(
-                    "DBG {phase:?} t{} n{} r{last_round} cuts{} mon{} uns{} pen{:.0} cost{:.0} {:?}",
-                    setting.period,
-                    settings.len(),
-                    pool.cuts.len(),
-                    pool.monitored.len(),
-                    pool.unsecurable.len(),
-                    pool.penalty,
-                    period.dispatch().generation_cost,
-                    pool.violations
-                        .iter()
-                        .take(4)
-                        .map(|(k, v)| (k.outage(), (v * 1e3) as i32))
-                        .collect::<Vec<_>>()
-                );
-            }
-            // HACK-END
             pool.close(self, setting.at(period.dispatch()));
         }
         Ok(solved)

@@ -7,7 +7,7 @@ use crate::scale::Scale;
 /// make each solve slower, but the problem no harder.
 const SIZES: (f64, f64) = (120.0, 1_200.0);
 
-#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)] // HACK
+#[derive(Clone, Debug)]
 pub(super) struct Tuning {
     /// A MW past a limit costs this many times as much as a typical MW of output, or as the
     /// dearest if that is more.
@@ -81,7 +81,6 @@ pub(super) struct Tuning {
 impl Tuning {
     pub fn new(size: usize) -> Self {
         let by_size = Scale::of(size, SIZES);
-        let tuning = // HACK
         Self {
             price_multiples: (60.0, 10.0),
             search_price_factor: by_size.number(1.0, 10.0),
@@ -119,8 +118,6 @@ impl Tuning {
             enough_risk: by_size.number(0.8, 0.6),
             least_risk_weight: by_size.number(0.15, 0.005),
         }
-        ;
-        crate::scale::overridden(tuning, "TS") // HACK
     }
 }
 

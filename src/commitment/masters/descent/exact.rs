@@ -96,7 +96,7 @@ impl<'a> ExactDescent<'a> {
         let mut has_single_moves = true;
         while recourse.work() < last_work && !self.control.should_stop() {
             let sweep =
-                self.queue.front().map_or(self.kicked / self.order.len(), |next| next.sweep);
+                self.queue.front().map_or(self.kicked / self.order.len().max(1), |next| next.sweep);
             let memory = tuning.sweeps[sweep % tuning.sweeps.len()].memory;
             if std::mem::replace(&mut self.model.memory, memory) != memory {
                 self.model.recentre(centre, cuts);

@@ -102,7 +102,6 @@ impl CostModel<'_> {
                 let switched = pattern.iter().zip(&point.on[row]).filter(|(new, old)| new != old);
                 switched.count() as f64 * self.recourse.forecast.units[row].max_mw.abs().max(1.0)
             }
-            Order::Gain => 1.0,
         };
         gain / size * rules.noise.map_or(1.0, |noise| (NOISE * noise.symmetric(index as u64)).exp())
     }

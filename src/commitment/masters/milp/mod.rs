@@ -168,10 +168,16 @@ impl<'a> Milp<'a> {
             Some(network) => network.recentre(&best.forecast)?,
             None => self.network = Some(self.network(incumbent)?),
         }
-        // The method's own schedule owes nothing to polish but its cuts.
-        let guide = (self.kind == MilpKind::Tangents).then(|| best.forecast.on.clone());
-        self.proposed.extend(guide.clone());
-        Ok(Turn { guide, ..Turn::default() })
+        if self.kind == MilpKind::Tangents {
+            self.proposed.push(best.forecast.on.clone());
+            return Ok(Turn { guide: Some(best.forecast.on.clone()), ..Turn::default() });
+        }
+        // The method's own schedule goes on from an earlier MILP's, and owes polish only its cuts.
+        let earlier = incumbent.unpolished.as_ref().map(|(scored, _)| scored);
+        if let Some((network, earlier)) = self.network.as_mut().zip(earlier) {
+            network.recentre(earlier)?;
+        }
+        Ok(Turn { guide: earlier.map(|scored| scored.on.clone()), ..Turn::default() })
     }
 
     /// The live formulation if the network can bring it up to date, and else a fresh one.
