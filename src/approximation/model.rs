@@ -5,7 +5,7 @@ use std::fmt;
 use faer::{Mat, MatRef};
 use serde::{Deserialize, Serialize};
 
-use super::{OptimaRecord, Slope};
+use super::{Directions, Slope};
 use crate::error::{Result, require};
 use crate::fit::product;
 use crate::grid::{Case, CaseId};
@@ -187,6 +187,28 @@ pub struct Model {
     pub feature_ranges: Vec<(f64, f64)>,
     /// The approximations.
     pub approximations: Vec<Approximation>,
+}
+
+/// The test on fresh optima that a model passed.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct OptimaRecord {
+    /// Whether the optima were the caller's own, and not those of random linear objectives.
+    pub custom_optimiser: bool,
+    /// How sure it is that optima break a limit at no more than the model's risk.
+    pub confidence: f64,
+    /// The optima tested.
+    pub optima: usize,
+    /// Those that broke a limit.
+    pub broken: usize,
+    /// The largest excess, as in [`OptimaCheck`](crate::OptimaCheck).
+    pub worst_excess: f64,
+    /// The approximations whose planes are tangents. They bound their quantities at the limit only.
+    pub tangent_limits: usize,
+    /// The names and globs of the quantities whose limits count; none stands for the default.
+    pub quantities: Vec<String>,
+    /// The sides of those quantities that count.
+    pub directions: Directions,
 }
 
 impl Model {

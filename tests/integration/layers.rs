@@ -46,7 +46,7 @@ fn paths(code: &str) -> Vec<Vec<&str>> {
 }
 
 fn gather(path: &Path, imports: &mut Imports) {
-    if path.ends_with("tests.rs") || path.ends_with("tests") {
+    if path.to_string_lossy().ends_with("tests.rs") || path.ends_with("tests") {
         return;
     } else if path.is_dir() {
         return read_dir(path).unwrap().for_each(|entry| gather(&entry.unwrap().path(), imports));

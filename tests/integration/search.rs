@@ -38,7 +38,7 @@ fn padded(empty_buses: usize) -> Instance {
         case.buses.push(bus);
         case.branches.push(stub);
     }
-    Instance::new(case, &[2100.0, 2500.0]).unwrap()
+    Instance::new(case, &[2100.0]).unwrap()
 }
 
 #[test]

@@ -5,10 +5,9 @@ use std::collections::HashMap;
 use faer::Mat;
 use serde::Serialize;
 
-use super::Optimiser;
 use crate::approximation::constraints::limit_name;
 use crate::approximation::polytope::Polytope;
-use crate::approximation::{Direction, Model};
+use crate::approximation::{Direction, Model, Optimiser};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::grid::Network;

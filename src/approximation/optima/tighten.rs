@@ -7,12 +7,10 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use super::survey::{BREAKING_SHARE, Optimum};
 use super::{Limit, OptimaCheck, Surveyor};
 use crate::approximation::constraints::limit_name;
-use crate::approximation::{Approximation, Directions, FitSettings, Model, Piece};
+use crate::approximation::{Approximation, FitSettings, Model, OptimaRecord, Piece};
 use crate::error::{Error, Result, some_of};
 use crate::fit::Risk;
 use crate::parallel;
@@ -37,28 +35,6 @@ const NEAR: f64 = 0.25;
 /// A test that shows a larger excess is repeated, however few optima break a limit.
 const LARGE_EXCESS: f64 = 0.015;
 const BINDING: f64 = 1e-5;
-
-/// The test on fresh optima that a model passed.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct OptimaRecord {
-    /// Whether the optima were the caller's own, and not those of random linear objectives.
-    pub custom_optimiser: bool,
-    /// How sure it is that optima break a limit at no more than the model's risk.
-    pub confidence: f64,
-    /// The optima tested.
-    pub optima: usize,
-    /// Those that broke a limit.
-    pub broken: usize,
-    /// The largest excess, as in [`OptimaCheck`].
-    pub worst_excess: f64,
-    /// The approximations whose planes are tangents. They bound their quantities at the limit only.
-    pub tangent_limits: usize,
-    /// The names and globs of the quantities whose limits count; none stands for the default.
-    pub quantities: Vec<String>,
-    /// The sides of those quantities that count.
-    pub directions: Directions,
-}
 
 /// Enough for about ten breaks at the risk itself, and for the last test's confidence.
 pub(in crate::approximation) fn optima_per_test(risk: Risk, test: usize) -> usize {

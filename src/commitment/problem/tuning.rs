@@ -240,10 +240,10 @@ impl Tuning {
 
             sparse,
             tangents: MilpTuning {
-                rounds: by_solver(by_budget(by_size.count(2, 0), 0), 0),
+                rounds: by_solver(by_budget(by_size.count(1, 0), 0), 0),
                 rough_rounds: 0,
                 dive_step: rough_step,
-                open_states: 600,
+                open_states: 1_200,
                 nodes: by_size.count(1_000, 0),
                 gap: 5e-5,
                 ..sparse
