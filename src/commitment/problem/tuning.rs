@@ -192,7 +192,7 @@ impl Tuning {
                 by_budget(by_size.count(if task.is_secure { 2 } else { 5 }, 20), 2),
                 by_size.count(2, 0),
             ),
-            rough_rounds: by_size.count(3, 0),
+            rough_rounds: by_size.count(2, 0),
             patience: (2, 1e-3),
             row_passes: by_solver(30, 2),
             rough_step,
