@@ -7,7 +7,7 @@ use crate::scale::Scale;
 
 /// The sizes between which the numbers change: in units with a choice, and in those times periods.
 const UNITS: (f64, f64) = (80.0, 320.0);
-const STATES: (f64, f64) = (3_600.0, 9_000.0);
+const STATES: (f64, f64) = (3_600.0, 6_000.0);
 
 /// What the numbers depend on.
 #[derive(Clone, Copy, Debug, Default)]
