@@ -15,16 +15,16 @@ from .security import EMERGENCY_RATING, HOUR_AHEAD, is_chosen
 TRACES = Path("target/traces")
 # The best known costs of RTS-GMLC's days: plain, with outages, and with a risk of 5%.
 RTS_COSTS = {
-    "01-27": (657_275, 890_716, 729_000),
+    "01-27": (657_244, 877_555, 721_195),
     "02-09": (1_299_394, 1_340_736, 1_299_689),
-    "03-05": (1_177_762, 1_408_875, 1_192_721),
+    "03-05": (1_176_930, 1_408_875, 1_192_721),
     "04-03": (1_246_887, 1_281_578, 1_262_063),
     "05-05": (1_394_730, 1_439_905, 1_406_057),
     "06-09": (2_130_603, 2_164_770, 2_134_112),
     "07-06": (2_162_828, 2_198_211, 2_170_631),
     "08-12": (2_592_352, 2_640_705, 2_600_858),
     "09-20": (1_425_705, 1_454_850, 1_442_619),
-    "10-27": (908_215, 1_141_346, 969_113),
+    "10-27": (908_156, 1_141_346, 969_113),
     "11-25": (782_617, 885_917, 864_583),
     "12-23": (1_574_817, 1_632_277, 1_593_586),
 }
@@ -87,19 +87,19 @@ def rts_days() -> Iterator[Day]:
             yield Day(f"{name} storage", 556_210, 90, case, files | stores, hours)
         if name == "07-06":
             quarters = ["--day", files["day"], *hours, "--period-minutes", 15]
-            yield Day(f"{name} quarter hours", 2_466_718, 60, case, {}, quarters)
+            yield Day(f"{name} quarter hours", 2_445_448, 60, case, {}, quarters)
 
 
 def large_days() -> Iterator[Day]:
     runs: list[tuple[str, float, float, bool, list[object]]] = [
-        ("carolina500-summer", 765_096, 30, False, []),
+        ("carolina500-summer", 765_093, 30, False, []),
         ("texas2000-summer", 25_333_714, 60, False, []),
         ("texas2000-summer microlp", 25_333_714, 300, False, ["--solver", "microlp"]),
         ("texas2000-summer outages", 26_757_696, 600, True, ["--outages", "branches"]),
         ("texas2000-summer risk", 25_463_543, 600, False, ["--load-error", 0.02, "--risk", 0.05]),
         ("texas2000-winter fixed", 12_238_445, 240, False, []),
-        ("texas2000-winter switched", 11_730_358, 60, True, []),
-        ("west10k-summer", 39_188_540, 600, True, []),
+        ("texas2000-winter switched", 11_717_999, 60, True, []),
+        ("west10k-summer", 39_188_498, 600, True, []),
     ]
     for name, cost, limit_s, is_switched, flags in runs:
         files: dict[str, Any] = {"day": DATA / f"large/{name.split()[0]}.json"}
@@ -110,10 +110,10 @@ def large_days() -> Iterator[Day]:
 def other_days() -> Iterator[Day]:
     folder = DATA / "commitment/api118"
     case, files = folder / "api118.m", {"load": folder / "load.csv", "units": folder / "units.csv"}
-    yield Day("api118 day", 4_572_529, 120, case, files, shed_price=500)
+    yield Day("api118 day", 4_570_841, 120, case, files, shed_price=500)
     rolling: list[object] = ["--window", 24, "--look-ahead", 12]
-    yield Day("api118 week", 28_969_245, 120, case, files | {"load": week_load()}, rolling, 500)
-    for name, cost, limit_s in [("case118", 5_898_657, 60), ("case1354pegase", 19_964_072, 180)]:
+    yield Day("api118 week", 28_916_489, 120, case, files | {"load": week_load()}, rolling, 500)
+    for name, cost, limit_s in [("case118", 5_898_657, 60), ("case1354pegase", 19_964_025, 180)]:
         day: list[object] = ["--day", DATA / f"uc-jl/{name}-2017-02-01.json.gz"]
         yield Day(f"uc-jl {name}", cost, limit_s, DATA / f"matpower/{name}.m", {}, day)
 
