@@ -143,6 +143,11 @@ impl Control {
         if self.is_cancelled() { Err(Error::Interrupted) } else { Ok(()) }
     }
 
+    /// This share of the time that is left, as a time limit, which must be positive.
+    pub(crate) fn time_limit_s(&self, share: f64) -> Option<f64> {
+        self.remaining().map(|left| (share * left.as_secs_f64()).max(1e-3))
+    }
+
     pub(crate) fn remaining(&self) -> Option<Duration> {
         self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
     }

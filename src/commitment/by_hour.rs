@@ -21,15 +21,13 @@ pub(super) fn search_from_hours(
     job: Job<'_>,
     control: &Control,
 ) -> Result<Schedule> {
-    let Some(hourly) = in_hours(instance, settings).filter(|_| job.layers.is_empty()) else {
+    let Some(hourly) = in_hours(instance, settings) else {
         return search(instance, settings, job, control);
     };
     control.progress("committing by the hour", 0, 0);
     let timed = control.within(settings.time_limit_s);
-    let with_share = |share: f64| CommitSettings {
-        time_limit_s: timed.remaining().map(|left| (share * left.as_secs_f64()).max(1e-3)),
-        ..settings.clone()
-    };
+    let with_share =
+        |share: f64| CommitSettings { time_limit_s: timed.time_limit_s(share), ..settings.clone() };
     let in_hours = Job { set_costs: None, ..job };
     let first = match search(&hourly, &with_share(HOURLY_SHARE), in_hours, &control.trace_only()) {
         Ok(first) => first,

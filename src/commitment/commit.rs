@@ -53,9 +53,7 @@ pub fn compare(
     let job = Job { set_costs: Some(&set_costs), ..Job::new(&trace) };
     let (mut schedules, mut failure) = (Vec::new(), Error::Interrupted);
     for (done, &method) in methods.iter().enumerate().take_while(|_| !control.is_cancelled()) {
-        let time_limit_s = timed
-            .remaining()
-            .map(|left| left.as_secs_f64().max(1e-3) / (methods.len() - done) as f64);
+        let time_limit_s = timed.time_limit_s(1.0 / (methods.len() - done) as f64);
         match commit_job(
             instance,
             &CommitSettings { method, time_limit_s, ..settings.clone() },

@@ -29,7 +29,7 @@ pub(super) fn commit_for_scenarios(
     let searched = CommitSettings {
         scenarios: None,
         security: Security { errors, ..settings.security.clone() },
-        time_limit_s: timed.remaining().map(|left| (SEARCH_SHARE * left.as_secs_f64()).max(1e-3)),
+        time_limit_s: timed.time_limit_s(SEARCH_SHARE),
         polish: true,
         ..settings.clone()
     };

@@ -57,7 +57,7 @@ impl<'a> Bound<'a> {
         self.proven()
     }
 
-    pub(super) fn proven(&self) -> Option<(BoundKind, f64)> {
+    fn proven(&self) -> Option<(BoundKind, f64)> {
         let by_prices = self.dual.as_ref()?.proven;
         let (kind, proven) = match &self.flows {
             Some(flows) if flows.proven >= by_prices => (BoundKind::Flows, flows.proven),

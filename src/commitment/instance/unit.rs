@@ -165,6 +165,10 @@ impl Unit {
         reached.or(self.startup_costs.first()).map_or(0.0, |category| category.1)
     }
 
+    pub(crate) fn least_startup_cost(&self) -> f64 {
+        self.startup_costs.iter().map(|category| category.1).reduce(f64::min).unwrap_or(0.0)
+    }
+
     /// The most that it can give in the first period of a run that begins in this period.
     pub(crate) fn first_period_mw(&self, period: usize) -> f64 {
         self.rising_mw(period, 0)

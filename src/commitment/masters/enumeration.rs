@@ -134,12 +134,7 @@ impl<'a> Enumeration<'a> {
             let mut before: Vec<f64> =
                 least[period].iter().zip(&costs.0[period]).map(|(a, b)| a + b).collect();
             for (bit, unit) in self.units() {
-                let start = unit
-                    .startup_costs
-                    .iter()
-                    .map(|category| category.1)
-                    .reduce(f64::min)
-                    .unwrap_or(0.0);
+                let start = unit.least_startup_cost();
                 for off in (0..before.len()).filter(|set| set >> bit & 1 == 0) {
                     let (if_off, if_on) = (before[off], before[off | 1 << bit]);
                     before[off] = if_off.min(if_on + start);

@@ -71,12 +71,7 @@ impl CostModel<'_> {
             let choices = unit.paths.choices.iter().zip(costs);
             let most: f64 =
                 choices.map(|(&(period, _), cost)| (costs[period] - cost).max(0.0)).sum();
-            let start = rules
-                .startup_costs
-                .iter()
-                .map(|category| category.1)
-                .reduce(f64::min)
-                .unwrap_or(0.0);
+            let start = rules.least_startup_cost();
             if most <= least_gain + start + rules.shutdown_cost.min(0.0)
                 && start + rules.shutdown_cost >= 0.0
             {
