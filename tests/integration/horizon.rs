@@ -200,6 +200,22 @@ fn a_killed_run_resumes_to_the_same_schedule() {
 }
 
 #[test]
+fn a_window_that_an_earlier_version_saved_is_resumed_if_it_suits_the_run() {
+    for (options, words) in [
+        ("--method cbla", ["another version", "resumed: 1 of 2"]),
+        ("--method dc", ["other settings", "is solved again"]),
+        ("--shed-price 900", ["another version", "window 1 fails its check"]),
+    ] {
+        let folder = Folder::new();
+        std::fs::create_dir(folder.path("kept")).unwrap();
+        std::fs::copy("tests/fixtures/window-v1.json", folder.path("kept/window-0001.json"))
+            .unwrap();
+        let line = format!("uc paper30 --window 4 --look-ahead 0 --checkpoint kept {options}");
+        folder.says(&line, 0, &words);
+    }
+}
+
+#[test]
 fn a_file_with_its_own_network_is_case_and_day_and_lists_its_outages() {
     let folder = Folder::new();
     folder.write("day.json", std::fs::read("examples/data/ucjl.json").unwrap());

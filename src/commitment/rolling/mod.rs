@@ -114,11 +114,13 @@ fn allowed_s(left_s: f64, windows: &[Window], first_pace_s: &mut Option<f64>) ->
     spare_s.clamp(pace_s * own, MOST_SHARES * pace_s * own).max(1e-3)
 }
 
-/// The time limit is no part of it, so a run may resume with another.
+/// The version, and a digest that only this version can compare. The time limit is no part of it, so
+/// a run may resume with another.
 fn key(part: &Instance, settings: &CommitSettings) -> String {
     let settings = CommitSettings { time_limit_s: None, ..settings.clone() };
-    let digest = Sha256::digest(format!("{} {part:?} {settings:?}", env!("CARGO_PKG_VERSION")));
-    digest[..16].iter().map(|byte| format!("{byte:02x}")).collect()
+    let digest = Sha256::digest(format!("{part:?} {settings:?}"));
+    let digest: String = digest[..16].iter().map(|byte| format!("{byte:02x}")).collect();
+    format!("{} {digest}", env!("CARGO_PKG_VERSION"))
 }
 
 fn in_window(error: Error, horizon: Horizon, window: &Window) -> Error {

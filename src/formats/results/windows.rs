@@ -31,7 +31,7 @@ pub fn commit_resumable(
         Error::in_file(folder.display(), format!("cannot be made a folder: {error}"))
     })?;
     check_output(&path_of(folder, 0), &[])?;
-    roll(instance, settings, Some(&Folder { folder, control }), control)
+    roll(instance, settings, Some(&Folder { folder, settings, control }), control)
 }
 
 /// Removes the saved windows, and the folder if nothing else is in it.
@@ -58,7 +58,22 @@ pub(crate) struct SavedWindow<S> {
 
 struct Folder<'a> {
     folder: &'a Path,
+    settings: &'a CommitSettings,
     control: &'a Control,
+}
+
+impl Folder<'_> {
+    /// Whether a schedule has the method and the kinds of security that are asked for.
+    fn suits(&self, schedule: &Schedule) -> bool {
+        let security = &self.settings.security;
+        schedule.method == self.settings.method.to_string()
+            && schedule.outages.is_some() == security.outages.is_some()
+            && schedule.errors.as_ref().and_then(|errors| errors.risk) == security.risk
+    }
+}
+
+fn version_of(key: &str) -> Option<&str> {
+    key.split_once(' ').map(|(version, _)| version)
 }
 
 impl SavedWindows for Folder<'_> {
@@ -66,6 +81,17 @@ impl SavedWindows for Folder<'_> {
         let path = Some(path_of(self.folder, index)).filter(|path| path.exists())?;
         let cause = match text::read_bytes(&path).and_then(|bytes| parse_window(&path, &bytes)) {
             Ok(saved) if saved.key == key => return Some(saved.schedule),
+            // Like any other, it is then verified against the instance.
+            Ok(saved)
+                if version_of(&saved.key) != version_of(key) && self.suits(&saved.schedule) =>
+            {
+                self.control.warn(format!(
+                    "{}: another version of cbla saved these windows, so not all their settings can be \
+                     compared; if you have changed any, remove the folder",
+                    self.folder.display()
+                ));
+                return Some(saved.schedule);
+            }
             Ok(_) => format!(
                 "{}: a saved window is for another instance or other settings",
                 self.folder.display()
