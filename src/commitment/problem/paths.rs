@@ -59,6 +59,10 @@ impl<'a> Paths<'a> {
         } else {
             self.fall_periods.min(end - 1 - period)
         };
+        self.entry(period, rise, fall)
+    }
+
+    fn entry(&self, period: usize, rise: usize, fall: usize) -> usize {
         self.table[(period * (self.rise_periods + 2) + rise) * (self.fall_periods + 1) + fall]
     }
 
@@ -80,13 +84,22 @@ impl<'a> Paths<'a> {
             (_, Some(window)) if window.is_empty() => f64::INFINITY,
             (period, _) => costs[choice] - costs[period],
         };
-        let mut free_sums = vec![0.0];
+        let (rise, fall) = (self.rise_periods, self.fall_periods);
+        let mut free_sums = vec![0.0; periods + 1];
         for period in 0..periods {
-            let free = self.table[(period * (self.rise_periods + 2) + self.rise_periods)
-                * (self.fall_periods + 1)
-                + self.fall_periods];
-            free_sums.push(free_sums[period] + extra(free));
+            free_sums[period + 1] = free_sums[period] + extra(self.entry(period, rise, fall));
         }
+        // The two ends of a run that is long enough to keep them apart: by its start, and by its end.
+        let rising = |start: usize| {
+            let narrowed = (start..periods).take(rise).zip(0..);
+            narrowed.map(|(period, since)| extra(self.entry(period, since, fall))).sum::<f64>()
+        };
+        let falling = |end: usize| {
+            let narrowed = (0..end).rev().take(fall).zip(0..);
+            let until = |until: usize| if end == periods { fall } else { until };
+            narrowed.map(|(period, left)| extra(self.entry(period, rise, until(left)))).sum::<f64>()
+        };
+        let ends: Vec<(f64, f64)> = (0..=periods).map(|at| (rising(at), falling(at))).collect();
         // For off and for on, the first period from each on in which it is fixed the other way.
         let barred = [false, true].map(|state| {
             let mut next = vec![periods; periods + 1];
@@ -102,17 +115,15 @@ impl<'a> Paths<'a> {
             if !may_be(true, start, end) {
                 return f64::INFINITY;
             }
-            let rising_end = if start == 0 && unit.initially_on {
-                end
-            } else {
-                end.min(start + self.rise_periods)
-            };
-            let falling_start = end.saturating_sub(self.fall_periods).max(rising_end);
-            let edges = (start..rising_end)
-                .chain(falling_start..end)
-                .map(|period| extra(self.choice(period, start, end)));
             let stop = if end < periods { unit.shutdown_cost } else { 0.0 };
-            edges.sum::<f64>() + free_sums[falling_start] - free_sums[rising_end] + stop
+            if end - start < rise + fall || (start == 0 && unit.initially_on) {
+                let mut sum = stop;
+                for period in start..end {
+                    sum += extra(self.choice(period, start, end));
+                }
+                return sum;
+            }
+            ends[start].0 + ends[end].1 + free_sums[end - fall] - free_sums[start + rise] + stop
         };
 
         // `stops[end]` is the best way to finish a run there, as (cost, the run's start);
