@@ -27,7 +27,7 @@ def test_a_day_on_500_buses(shared, command):
     schedule = command("uc", case, "--day", day)
     check = runpy.run_path(str(shared / "tools/check_schedule.py"))["check"]
     assert check(schedule, case, 10_000, day=day)[0] == []
-    assert schedule["plan"]["strategy"] == "dive"
+    assert schedule["plan"]["strategy"] == "dive_and_branch"
     assert schedule["shed_mwh"] < 1e-3
     # With no network, the linear relaxation costs $670,223.
     assert 700_000 < schedule["lower_bound"] < schedule["total_cost"] <= 1.001 * 765_105

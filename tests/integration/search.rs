@@ -68,3 +68,41 @@ fn scoring_a_secure_commitment_finds_nothing_cheaper() {
         assert!(scored > 0.999 * committed, "{hazards}: {scored} against {committed}");
     }
 }
+
+/// Two lines of 60 MVA carry 100 MW to bus 2. The unit there gives 10 to 50 MW at $30 a MWh, and
+/// the one at bus 1 from `least_mw` to 200 MW at $10.
+fn two_lines(least_mw: f64) -> Folder {
+    let folder = Folder::new();
+    let line = "1 2 0 0.01 0 60 0 0 0 0 1 -360 360";
+    let case = format!(
+        "mpc.version = '2'; mpc.baseMVA = 100;
+        mpc.bus = [1 3 0 0 0 0 1 1 0 1 1 1.1 0.9; 2 1 100 0 0 0 1 1 0 1 1 1.1 0.9];
+        mpc.gen = [1 0 0 50 -50 1 100 1 200 {least_mw}; 2 0 0 50 -50 1 100 1 50 10];
+        mpc.branch = [{line}; {line}]; mpc.gencost = [2 0 0 2 10 0; 2 0 0 2 30 0];"
+    );
+    folder.write("two.m", case).write("load.csv", "load_mw\n100\n");
+    folder
+}
+
+#[test]
+fn no_unit_runs_for_an_outage_that_it_eases_but_cannot_meet() {
+    let line = "uc two.m --load load.csv --outages branches";
+    let secure = two_lines(20.0).json(line);
+    assert_near(&secure["total_cost"], 60.0 * 10.0 + 40.0 * 30.0, 5.0);
+    assert_eq!(secure["secure"], true);
+    let insecure = two_lines(70.0).json(line);
+    assert_near(&insecure["total_cost"], 100.0 * 10.0, 0.01);
+    assert_eq!(insecure["outages"]["broken"], 2);
+}
+
+/// Each unit can replace the other, so both run: the dear one at its minimum.
+#[test]
+fn a_unit_that_is_barred_from_reserve_still_responds_to_an_outage() {
+    let folder = two_lines(20.0);
+    folder.write("load.csv", "load_mw\n45\n").write("units.csv", "gen,holds_reserve\n1,1\n2,0\n");
+    let run = "two.m --load load.csv --units units.csv --outages units";
+    let schedule = folder.json(&format!("uc {run} -o day.json"));
+    assert_near(&schedule["total_cost"], 35.0 * 10.0 + 10.0 * 30.0, 0.1);
+    assert_eq!(schedule["secure"], true);
+    assert_eq!(folder.json(&format!("stress day.json {run}"))["outages"]["broken"], 0);
+}

@@ -25,7 +25,9 @@ pub(crate) enum Accuracy {
     Search,
     /// The same, with every outage and error tried afresh.
     Survey,
-    /// What is reported: long spans, and outages that cannot be met are given up.
+    /// The same, and outages that this commitment cannot meet are given up.
+    Concession,
+    /// What is reported: the same, in long spans.
     Final,
 }
 
@@ -181,7 +183,9 @@ impl Problem<'_> {
         is_allowed
             && match asked.accuracy {
                 Accuracy::Search => self.admits(period, fleet, &known.dispatch.p_mw),
-                Accuracy::Survey | Accuracy::Final => known.pool.is_none() && known.fleet == *fleet,
+                Accuracy::Survey | Accuracy::Concession | Accuracy::Final => {
+                    known.pool.is_none() && known.fleet == *fleet
+                }
             }
     }
 
@@ -215,7 +219,7 @@ impl Problem<'_> {
     /// No outage is given up before the stores are free.
     pub(super) fn held_phase(&self, asked: Evaluation<'_>) -> Phase {
         match asked.accuracy {
-            Accuracy::Final if self.has_stores() => Phase::Survey,
+            Accuracy::Concession | Accuracy::Final if self.has_stores() => Phase::Survey,
             accuracy => accuracy.into(),
         }
     }
@@ -280,7 +284,7 @@ impl From<Accuracy> for Phase {
         match accuracy {
             Accuracy::Search => Self::Search,
             Accuracy::Survey => Self::Survey,
-            Accuracy::Final => Self::Final,
+            Accuracy::Concession | Accuracy::Final => Self::Final,
         }
     }
 }

@@ -42,6 +42,10 @@ impl Outcome for SolvedPeriod {
     fn reserve_short_mw(&self) -> f64 {
         self.reserve_short_mw
     }
+
+    fn is_provisional(&self) -> bool {
+        !self.borrowed.is_empty()
+    }
 }
 
 impl SolvedPeriod {
@@ -92,6 +96,10 @@ impl Scored {
         self.periods.iter().any(|period| period.pool.is_some())
     }
 
+    pub fn has_broken_outages(&self) -> bool {
+        self.periods.iter().flat_map(|period| &period.pool).any(CutPool::has_broken_outages)
+    }
+
     /// Summed over the periods.
     pub fn shed_mw(&self) -> f64 {
         self.periods.iter().map(|period| period.dispatch.total_shed_mw()).sum()
@@ -99,6 +107,12 @@ impl Scored {
 
     pub fn imbalance_mva(&self) -> f64 {
         self.periods.iter().map(|period| period.dispatch.total_imbalance_mva()).sum()
+    }
+
+    /// What joining the periods by their ramps added to the objective.
+    pub fn ramp_cost(&self) -> f64 {
+        let periods = self.periods.iter().zip(&self.apart);
+        periods.map(|(joined, apart)| joined.objective - apart.objective).sum()
     }
 
     pub fn dispatches(&self) -> Vec<Option<&Dispatch>> {

@@ -20,6 +20,8 @@ pub(crate) struct Incumbent {
     pub revisions: usize,
     /// A centre that is dearer than the best by more than this share is not worth a descent.
     restart_margin: f64,
+    /// Whether the centre stems from a revision. It then knows what the best does not, at any cost.
+    is_centre_revised: bool,
 }
 
 impl Incumbent {
@@ -34,6 +36,7 @@ impl Incumbent {
             optimum: None,
             revisions: 0,
             restart_margin,
+            is_centre_revised: false,
         }
     }
 
@@ -46,7 +49,11 @@ impl Incumbent {
         let (centre, best) = (&self.centre, &self.best);
         let is_near = centre.expected_cost
             <= best.expected_cost + self.restart_margin * best.expected_cost.abs();
-        if is_near && centre.forecast.is_schedule() { centre } else { best }
+        if (is_near || self.is_centre_revised) && centre.forecast.is_schedule() {
+            centre
+        } else {
+            best
+        }
     }
 
     pub fn is_surveyed(&self) -> bool {
@@ -62,6 +69,7 @@ impl Incumbent {
         match proposal.role {
             Role::Revision => return self.revise(trial),
             Role::Optimum(cost) => self.optimum = Some(cost),
+            Role::Restart => self.is_centre_revised = false,
             _ => {}
         }
         let rival = if proposal.role == Role::Move { self.centre() } else { &self.centre };
@@ -83,9 +91,10 @@ impl Incumbent {
 
     /// The best only seemed better than an earlier one if that beats its true cost.
     fn revise(&mut self, revised: Arc<Trial>) {
-        let best =
-            self.surveyed.take().filter(|earlier| earlier.beats(&revised)).unwrap_or(revised);
-        (self.surveyed, self.centre, self.best) = (Some(best.clone()), best.clone(), best);
+        let earlier = self.surveyed.take().filter(|earlier| earlier.beats(&revised));
+        self.best = earlier.unwrap_or_else(|| revised.clone());
+        (self.surveyed, self.centre) = (Some(self.best.clone()), revised);
+        self.is_centre_revised = true;
         self.revisions += 1;
     }
 }

@@ -10,7 +10,7 @@ pub(super) use self::descent::{CutDescent, ExactDescent};
 pub(super) use self::enumeration::{Enumeration, SetCosts};
 pub(super) use self::incumbent::Incumbent;
 pub(super) use self::milp::{Milp, MilpKind, Relaxation, infeasible};
-pub(super) use self::survey::Survey;
+pub(super) use self::survey::{Concession, Survey};
 use super::Commitment;
 use super::cuts::BendersCuts;
 use super::dispatch::{Accuracy, Scored, Unscored};

@@ -31,6 +31,7 @@ pub(crate) struct Task {
     pub solver: Solver,
     /// Whether the dispatch answers to outages or a risk.
     pub is_secure: bool,
+    pub has_outages: bool,
     /// Whether it is one of many, as a window of a rolling horizon is.
     pub is_brief: bool,
 }
@@ -62,22 +63,26 @@ pub(crate) struct Tuning {
     pub cuts_kept: usize,
     /// The most times that the incumbent is tried against every outage and error.
     pub surveys: usize,
+    /// Outages that the incumbent still breaks after so much work are given up.
+    pub work_before_concession: f64,
     /// The time that is kept for the final dispatch, and then for judging it: multiples of what the
     /// first dispatch took, but no more than these shares of what is left.
     pub time_to_finish: (f64, f64),
     pub time_to_judge: (f64, f64),
+    /// A MILP is stopped after this share of the time that is left, so that its best can be dispatched.
+    pub milp_time_share: f64,
 
-    /// The sparse MILP, the same on tangents at the incumbent, and the dense one.
+    /// The sparse MILP before the descents, the same after them, and the dense one.
     pub sparse: MilpTuning,
-    pub tangents: MilpTuning,
+    pub refined: MilpTuning,
     pub dense: MilpTuning,
     /// A MILP whose network does not learn, and which is solved once.
     pub single: MilpTuning,
+    /// Branching is only worth its time once the MILP's objective is within this share of the AC cost.
+    pub agreement: f64,
     /// Pricing every set of units in every period is worth it with at most so many units, and sets
     /// times periods.
     pub priced_units: (usize, usize),
-    /// Turns of the MILP on tangents that may gain nothing before the last.
-    pub fruitless_restarts: usize,
     /// The dense model is worth building with at most so many inputs in a period.
     pub dense_features: usize,
     /// The largest units keep all their states open. The others' are fixed where they are the same
@@ -104,6 +109,9 @@ pub(crate) struct Tuning {
     pub sweeps: Vec<Sweep>,
     /// A kick whose answer loses no more than this gets other answers tried.
     pub near_miss: f64,
+    /// The periods are priced apart, so a deep kick that loses no more than this share of what the
+    /// incumbent's ramps cost is dispatched all the same.
+    pub ramp_doubt: f64,
     /// Kicks that are tried side by side, and the rounds of AC solves that each may ask for.
     pub kicks_at_a_time: usize,
     pub rounds_per_kick: usize,
@@ -157,6 +165,8 @@ pub(crate) struct Sweep {
     /// How many of each period's latest cuts it heeds. Many rule out most kicks at once; but where the
     /// AC problem is not convex, one of them may rule out the best.
     pub memory: usize,
+    /// Whether it only drops whole runs, and improves each answer by further kicks.
+    pub is_deep: bool,
 }
 
 impl MilpTuning {
@@ -177,6 +187,10 @@ impl MilpTuning {
 }
 
 impl Tuning {
+    pub fn sweep(&self, count: usize) -> Sweep {
+        self.sweeps[count % self.sweeps.len()]
+    }
+
     pub fn new(size: Size, task: Task) -> Self {
         let states = size.states();
         let by_size = Scale::of(size.units, UNITS).max(Scale::of(states, STATES));
@@ -189,7 +203,8 @@ impl Tuning {
         let rough_step = if task.solver == Solver::Highs { 0.35 } else { 1.0 };
         let sparse = MilpTuning {
             rounds: by_solver(
-                by_budget(by_size.count(if task.is_secure { 2 } else { 5 }, 20), 2),
+                // Until outages are given up, their penalties drown what a further round could gain.
+                by_budget(by_size.count(1, if task.has_outages { 1 } else { 20 }), 2),
                 by_size.count(2, 0),
             ),
             rough_rounds: by_size.count(2, 0),
@@ -221,6 +236,8 @@ impl Tuning {
             branchings: 2,
             ..sparse
         };
+        let sweep =
+            Sweep { order: Order::GainPerCost, is_split: false, memory: 64, is_deep: false };
         Self {
             search_span: by_size.count(size.periods, 1),
             final_span: by_size.count(size.periods.max(4), 4),
@@ -235,16 +252,20 @@ impl Tuning {
             restart_margin: by_size.number(2e-2, 1e-5),
             cuts_kept: by_size.count(64, 16),
             surveys: 8,
+            work_before_concession: 1.5e5 * size.periods as f64 / size.buses.max(50) as f64,
             time_to_finish: (by_security(5.0, 2.5), by_security(0.25, 0.45)),
             time_to_judge: (by_security(0.0, 0.4), 0.1),
+            milp_time_share: 0.9,
 
             sparse,
-            tangents: MilpTuning {
-                rounds: by_solver(by_budget(by_size.count(1, 0), 0), 0),
+            refined: MilpTuning {
+                rounds: by_solver(
+                    by_budget(by_size.count(if task.is_secure { 2 } else { 4 }, 0), 0),
+                    0,
+                ),
                 rough_rounds: 0,
-                dive_step: rough_step,
                 open_states: 1_200,
-                nodes: by_size.count(1_000, 0),
+                nodes: if task.is_secure { 0 } else { by_size.count(1_000, 0) },
                 gap: 5e-5,
                 ..sparse
             },
@@ -259,8 +280,8 @@ impl Tuning {
                 branchings: 30,
                 ..sparse
             },
+            agreement: 5e-3,
             priced_units: (8, 20_000),
-            fruitless_restarts: 1,
             dense_features: 300,
             open_units: by_size.count(size.units, 0),
             price_doubt: 0.1,
@@ -276,11 +297,13 @@ impl Tuning {
                 1e-4,
             ),
             sweeps: vec![
-                Sweep { order: Order::GainPerCost, is_split: false, memory: 64 },
-                Sweep { order: Order::GainPerMwh, is_split: true, memory: 64 },
-                Sweep { order: Order::GainPerCost, is_split: false, memory: 3 },
+                Sweep { order: Order::GainPerMwh, is_split: true, ..sweep },
+                sweep,
+                Sweep { is_deep: true, ..sweep },
+                Sweep { memory: 3, ..sweep },
             ],
             near_miss: 5e-2,
+            ramp_doubt: 0.25,
             kicks_at_a_time: 16,
             rounds_per_kick: 40,
             cut_doubt: 0.5_f64.powf(size.units as f64 / 2.0),

@@ -73,6 +73,7 @@ pub(super) fn search(
     problem.tune(Task {
         solver: settings.solver,
         is_secure: settings.security.binds(),
+        has_outages: !hazards.outages.is_empty(),
         is_brief: job.is_brief,
     });
     problem.set_security(&hazards, settings);

@@ -2,7 +2,7 @@
 
 use super::{Job, Start};
 use crate::commitment::masters::{
-    CutDescent, Enumeration, ExactDescent, Master, Milp, MilpKind, Survey,
+    Concession, CutDescent, Enumeration, ExactDescent, Master, Milp, MilpKind, Survey,
 };
 use crate::commitment::problem::Problem;
 use crate::commitment::scenarios::Recourse;
@@ -42,18 +42,21 @@ pub(super) fn masters<'a>(
         masters.push(milp(MilpKind::Dense));
     } else if job.start.is_none() {
         masters.push(milp(MilpKind::Sparse));
+        late.push(milp(MilpKind::Refined));
         late.extend(has_dense.then(|| milp(MilpKind::Dense) as Box<dyn Master>));
     }
     if settings.polish {
+        masters.push(Box::new(Concession::new(problem, tuning.work_before_concession)));
         masters.push(Box::new(CutDescent::new(recourse)));
-        masters.push(Box::new(Survey { surveys_left: tuning.surveys }));
+        masters.push(Box::new(Survey {
+            surveys_left: tuning.surveys,
+            has_risk: settings.security.risk.is_some(),
+        }));
         masters.push(Box::new(ExactDescent::new(recourse, control)));
         if problem.security.is_none() && !recourse.has_strata() && !job.is_brief {
             masters.push(Box::new(Enumeration::new(problem, job.set_costs, control)));
         }
-        if !recourse.has_strata() && job.start.is_none() {
-            masters.push(milp(MilpKind::Tangents));
-        }
+        late.push(Box::new(Concession::new(problem, 0.0)));
     }
     (masters, late)
 }

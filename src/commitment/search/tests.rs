@@ -30,8 +30,12 @@ fn search_with(instance: &Instance, settings: &CommitSettings, which: Masters) -
     let (is_large, all_on) = (matches!(which, Masters::AsIfLarge), problem.all_on());
     let size =
         if is_large { Size { units: 400, buses: 2_000, ..problem.size() } } else { problem.size() };
-    let task =
-        Task { solver: settings.solver, is_secure: settings.security.binds(), is_brief: false };
+    let task = Task {
+        solver: settings.solver,
+        is_secure: settings.security.binds(),
+        has_outages: !hazards.outages.is_empty(),
+        is_brief: false,
+    };
     problem.tuning = Tuning::new(size, task);
     problem.set_security(&hazards, settings);
     let recourse = Recourse::new(&problem, &[], &[]);
@@ -96,10 +100,15 @@ fn each_master_alone_leads_from_every_unit_on_to_near_the_optimum() {
     for (which, most) in [
         (Masters::Milp(MilpKind::Dense), 1e-6),
         (Masters::Milp(MilpKind::Sparse), 0.06),
+        (Masters::Milp(MilpKind::Refined), 0.06),
         (Masters::CutDescent, 0.06),
         (Masters::ExactDescent, 1e-6),
         (Masters::Enumeration, 1e-6),
     ] {
+        // Only HiGHS is fast enough to refine.
+        if matches!(which, Masters::Milp(MilpKind::Refined)) && !cfg!(feature = "highs") {
+            continue;
+        }
         let excess = excess(which);
         assert!((-1e-6..most).contains(&excess), "{which:?}: {excess}");
     }

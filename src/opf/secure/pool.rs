@@ -122,11 +122,19 @@ impl CutPool {
 
     /// The outages that are broken or given up, and one more if the risk is missed.
     pub fn unmet(&self) -> usize {
-        let outages = self.violations.keys().filter_map(Contingency::outage);
-        let broken = outages.filter(|outage| !self.unsecurable.contains(outage));
         self.unsecurable.len()
-            + broken.count()
+            + self.broken_outages().count()
             + usize::from(self.calibration.missed_rate.is_some())
+    }
+
+    pub fn has_broken_outages(&self) -> bool {
+        self.broken_outages().next().is_some()
+    }
+
+    /// Those that are not given up.
+    fn broken_outages(&self) -> impl Iterator<Item = usize> {
+        let outages = self.violations.keys().filter_map(Contingency::outage);
+        outages.filter(|outage| !self.unsecurable.contains(outage))
     }
 
     pub fn has_rows(&self) -> bool {
@@ -195,6 +203,11 @@ impl CutPool {
     /// Keeps what the next period needs, and works out what the cuts pay the units.
     pub(super) fn close(&mut self, security: &SecurityConstraints<'_>, operation: Operation<'_>) {
         let base = security.hazards.case.base_mva;
+        let are_small = self.violations.values().all(|&excess| excess < COLLAPSE_EXCESS);
+        let pays = self.cuts.iter().any(|held| self.is_paid(security, held.price));
+        if self.phase == Phase::Search && !pays && are_small {
+            self.penalty *= security.tuning.unsettled_share;
+        }
         let mut keys: BTreeSet<_> = self.binding_keys(security).into_iter().collect();
         // Of a limit that is only near, the newest cut is enough.
         self.cuts.reverse();

@@ -19,6 +19,11 @@ pub(crate) struct Allowance {
 pub(crate) trait Outcome: Sync {
     fn dispatch(&self) -> &Dispatch;
     fn reserve_short_mw(&self) -> f64;
+
+    /// Whether its units are yet to change, so that it is not worth screening every outage.
+    fn is_provisional(&self) -> bool {
+        false
+    }
 }
 
 /// `solve(pools, warm, allowances)` solves consecutive periods with the pools' rows, and reads
@@ -50,14 +55,18 @@ impl SecurityConstraints<'_> {
         for round in 1.. {
             let priced: Vec<_> = pools.iter().map(|pool| pool.cuts.clone()).collect();
             let in_any = |pools: &mut [CutPool], step| self.in_any(pools, settings, &solved, step);
+            let is_provisional = solved.iter().any(T::is_provisional);
             if round == self.most_rounds(phase) {
-                in_any(pools, CutPool::take_stock);
+                in_any(
+                    pools,
+                    if is_provisional { CutPool::note_violations } else { CutPool::take_stock },
+                );
                 break;
             }
             // Each step is dearer than the last, so it waits until those find nothing.
             let has_changed = in_any(pools, CutPool::separate)
                 || in_any(pools, CutPool::screen_suspects)
-                || in_any(pools, CutPool::screen_others)
+                || (!is_provisional && in_any(pools, CutPool::screen_others))
                 || in_any(pools, CutPool::calibrate);
             if !has_changed {
                 break;

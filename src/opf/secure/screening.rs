@@ -11,7 +11,7 @@ impl CutPool {
     /// Screens the outages that once broke a limit. Returns whether that changed the cuts.
     pub(super) fn screen_suspects(&mut self, cutter: &Cutter<'_>) -> bool {
         self.retry_unsecurable();
-        let suspects = self.unmonitored(cutter.security, self.suspects.iter().copied());
+        let suspects = self.unmonitored(self.suspects.iter().copied());
         self.screen(cutter, &suspects) && self.separate(cutter)
     }
 
@@ -23,7 +23,7 @@ impl CutPool {
             return false;
         }
         let others = (0..security.hazards.outages.len()).filter(|k| !self.suspects.contains(k));
-        let others = self.unmonitored(security, others);
+        let others = self.unmonitored(others);
         self.screen(cutter, &others) && self.separate(cutter)
     }
 
@@ -41,9 +41,14 @@ impl CutPool {
 
     /// Notes what the dispatch breaks, when it can no longer be changed.
     pub(super) fn take_stock(&mut self, cutter: &Cutter<'_>) -> bool {
-        let outages = self.unmonitored(cutter.security, 0..cutter.security.hazards.outages.len());
+        let outages = self.unmonitored(0..cutter.security.hazards.outages.len());
         self.screen(cutter, &outages);
         self.renew_margins(cutter, false);
+        self.note_violations(cutter)
+    }
+
+    /// The same for the monitored outages alone.
+    pub(super) fn note_violations(&mut self, cutter: &Cutter<'_>) -> bool {
         self.try_monitored(cutter);
         false
     }
@@ -62,18 +67,9 @@ impl CutPool {
         self.calibration.renew(cutter, &prices, is_met, may_change)
     }
 
-    /// Those of these outages that are neither monitored nor given up, as many as the phase screens.
-    fn unmonitored(
-        &self,
-        security: &SecurityConstraints<'_>,
-        outages: impl Iterator<Item = usize>,
-    ) -> Vec<usize> {
-        let is_open = |k: &usize| !self.monitored.contains(k) && !self.unsecurable.contains(k);
-        let most = match self.phase {
-            Phase::Search => security.tuning.screened_in_search,
-            _ => usize::MAX,
-        };
-        outages.filter(is_open).take(most).collect()
+    /// Those of these outages that are neither monitored nor given up.
+    fn unmonitored(&self, outages: impl Iterator<Item = usize>) -> Vec<usize> {
+        outages.filter(|k| !self.monitored.contains(k) && !self.unsecurable.contains(k)).collect()
     }
 
     /// Tries these outages, and from now on monitors the worst. Returns whether any breaks a limit.

@@ -19,6 +19,9 @@ pub(super) struct Tuning {
     /// A contingency that breaks anything costs as much as this many further MW past a limit, so
     /// that a search does not leave small violations.
     pub violation_mw: f64,
+    /// Where no cut is paid for, a small violation only shows that a search's few rounds did not settle. It
+    /// costs this share of that. A large network nearly always has one in some period.
+    pub unsettled_share: f64,
 
     /// The most solves in a search, in a survey, and where outages are given up.
     pub search_rounds: usize,
@@ -33,9 +36,7 @@ pub(super) struct Tuning {
     /// Outages can conflict, so only those within this share of the worst are given up together.
     pub nearly_worst: f64,
 
-    /// Unmonitored outages that a search screens after each solve, the suspects first.
-    pub screened_in_search: usize,
-    /// Times that a survey, or a triage, screens every outage.
+    /// Times that a dispatch screens every outage, unless it may give some up.
     pub full_screenings: usize,
     /// Outages that one screening adds to those monitored, for each limit. A line at its rating is
     /// passed after hundreds of them, and the rest hold once the worst do.
@@ -86,16 +87,16 @@ impl Tuning {
             search_price_factor: by_size.number(1.0, 10.0),
             final_price_factor: 10.0,
             violation_mw: 5.0,
+            unsettled_share: by_size.number(1.0, 1e-3),
 
-            search_rounds: by_size.count(8, 6),
-            survey_rounds: by_size.count(40, 12),
+            search_rounds: 8,
+            survey_rounds: by_size.count(40, 6),
             final_rounds: by_size.count(60, 40),
             restarts: 2,
             rounds_to_escape: 2,
             rounds_to_give_up: (by_size.count(8, 3), 12),
             nearly_worst: 0.3,
 
-            screened_in_search: by_size.count(4_000, 0),
             full_screenings: by_size.count(16, 1),
             monitored_per_limit: by_size.count(8, 3),
             suspects_per_limit: 64,

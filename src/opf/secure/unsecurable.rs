@@ -37,10 +37,7 @@ impl CutPool {
         let (if_paid, in_any_case) = cutter.security.tuning.rounds_to_give_up;
         let rounds = self.rounds;
         let is_due = |patience: usize| !has_new_cuts || rounds >= patience;
-        let is_broken = |contingency: &Contingency| {
-            contingency.outage().is_some_and(|outage| !self.unsecurable.contains(&outage))
-        };
-        self.violations.keys().any(is_broken)
+        self.has_broken_outages()
             && ((is_due(if_paid) && self.mark_paid_for(cutter))
                 || (is_due(in_any_case) && self.mark_worst(cutter.security)))
     }

@@ -5,46 +5,32 @@
 //! correct the model, and the kick is tried again. Only a gain that rests on exact costs is proposed,
 //! so most kicks take no AC solve at all.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::super::{Incumbent, Master, Outcome, Proposal, Role};
+use super::kicks::Kicks;
 use super::model::{CostModel, Estimate, Point};
-use super::moves::{Kick, Rules};
 use crate::commitment::cuts::BendersCuts;
 use crate::commitment::dispatch::{Fleet, SolvedPeriod};
-use crate::commitment::problem::tuning::Sweep;
 use crate::commitment::scenarios::{Outlook, Recourse, Trial};
 use crate::commitment::schedule::plan::{Plan, Polish};
 use crate::control::Control;
 use crate::error::Result;
 use crate::parallel;
-use crate::random::Stream;
 
-/// The most units that may answer one kick.
-const ANSWERS: usize = 8;
 /// A round solves one in so many of a promise's unknown periods, which most often refutes it.
 const SOLVED_ONE_IN: usize = 3;
 
 pub(crate) struct ExactDescent<'a> {
     model: CostModel<'a>,
     control: &'a Control,
-    /// The free units, the largest first, and how many have had their turn to be kicked.
-    order: Vec<usize>,
-    kicked: usize,
-    queue: VecDeque<Attempt>,
+    kicks: Kicks,
     step: Point,
     turn: Option<Turn>,
     stalled_at: Option<Arc<Trial>>,
     /// The incumbent's, when the exact costs were found.
     revisions: usize,
-}
-
-/// A kick, the sweep over the units that it belongs to, and the rounds of AC solves that it has had.
-struct Attempt {
-    kick: Kick,
-    sweep: usize,
-    rounds: usize,
 }
 
 /// What there was at the last gain that counts.
@@ -57,24 +43,11 @@ struct Turn {
 impl<'a> ExactDescent<'a> {
     pub fn new(recourse: &'a Recourse<'a>, control: &'a Control) -> Self {
         let model = CostModel::new(recourse, Estimate::Optimistic);
-        let size_mw = |index: usize| recourse.forecast.units[model.units[index].row].max_mw.abs();
-        let mut order: Vec<usize> = (0..model.units.len()).collect();
-        order.sort_by(|&a, &b| size_mw(b).total_cmp(&size_mw(a)));
-        let (queue, step) = Default::default();
-        Self {
-            model,
-            control,
-            order,
-            kicked: 0,
-            queue,
-            step,
-            turn: None,
-            stalled_at: None,
-            revisions: 0,
-        }
+        let (kicks, step) = (Kicks::new(&model), Point::default());
+        Self { model, control, kicks, step, turn: None, stalled_at: None, revisions: 0 }
     }
 
-    /// The next commitment whose periods, each on its own, cost less than the centre's.
+    /// The next commitment whose periods, each on its own, cost less than the centre's, or nearly.
     fn find_gain(&mut self, centre: &Trial, cuts: &mut BendersCuts) -> Option<Point> {
         let (recourse, size) = (self.model.recourse, centre.expected_cost.abs().max(1.0));
         let (tuning, (most_work, counts)) =
@@ -83,10 +56,10 @@ impl<'a> ExactDescent<'a> {
         let turn = turn.unwrap_or(Turn {
             cost: centre.expected_cost,
             work: recourse.work(),
-            kicked: self.kicked,
+            kicked: self.kicks.kicked,
         });
         let (last_work, last_kicked) =
-            (turn.work + most_work, turn.kicked + tuning.sweeps.len() * self.order.len());
+            (turn.work + most_work, turn.kicked + tuning.sweeps.len() * self.model.units.len());
         self.turn = Some(turn);
 
         self.model.recentre(centre, cuts);
@@ -95,9 +68,10 @@ impl<'a> ExactDescent<'a> {
         // A gain that needs no kick would be found again by every one of them.
         let mut has_single_moves = true;
         while recourse.work() < last_work && !self.control.should_stop() {
-            let sweep =
-                self.queue.front().map_or(self.kicked / self.order.len().max(1), |next| next.sweep);
-            let memory = tuning.sweeps[sweep % tuning.sweeps.len()].memory;
+            if let Some(point) = self.kicks.near_misses.pop() {
+                return Some(point);
+            }
+            let memory = tuning.sweep(self.kicks.sweep()).memory;
             if std::mem::replace(&mut self.model.memory, memory) != memory {
                 self.model.recentre(centre, cuts);
                 has_single_moves = true;
@@ -105,7 +79,7 @@ impl<'a> ExactDescent<'a> {
             let mut promises = if has_single_moves {
                 self.single_moves(size)
             } else {
-                self.kicks(size, last_kicked)?
+                self.kicks.promises(&self.model, centre, last_kicked, self.control)?
             };
             has_single_moves &= !promises.is_empty();
             promises.sort_by(|a, b| b.gain.total_cmp(&a.gain));
@@ -129,49 +103,9 @@ impl<'a> ExactDescent<'a> {
 
     fn single_moves(&self, size: f64) -> Vec<Point> {
         let least_gain = self.model.recourse.forecast.tuning.least_gain * size;
-        parallel::map(0..self.order.len(), |index| self.model.after_move(index, least_gain))
+        parallel::map(0..self.model.units.len(), |index| self.model.after_move(index, least_gain))
             .flatten()
             .collect()
-    }
-
-    /// What the next few kicks promise. Those kicks stay in the queue. `None` if there is none left.
-    fn kicks(&mut self, size: f64, last_kicked: usize) -> Option<Vec<Point>> {
-        let tuning = &self.model.recourse.forecast.tuning;
-        while self.queue.len() < tuning.kicks_at_a_time && self.kicked < last_kicked {
-            let (sweep, turn) = (self.kicked / self.order.len(), self.kicked % self.order.len());
-            self.queue.extend(self.model.kicks(self.order[turn]).into_iter().map(|kick| Attempt {
-                kick,
-                sweep,
-                rounds: 0,
-            }));
-            self.kicked += 1;
-        }
-        self.queue.front()?;
-        let batch: Vec<Attempt> =
-            self.queue.drain(..tuning.kicks_at_a_time.min(self.queue.len())).collect();
-        let promise = |Attempt { kick, sweep, .. }: &Attempt| {
-            let first_on = kick.1.iter().take_while(|&&on| !on).count();
-            let noise = [*sweep, kick.0, first_on]
-                .iter()
-                .fold(Stream::new(0), |stream, &key| stream.branch(key as u64));
-            let Sweep { order, is_split, .. } = tuning.sweeps[sweep % tuning.sweeps.len()];
-            let kicked_mw = self.model.recourse.forecast.units[self.model.units[kick.0].row].max_mw;
-            let rules = Rules {
-                least_gain: tuning.least_gain * size,
-                radius: ANSWERS,
-                largest_mw: if is_split { kicked_mw } else { f64::INFINITY },
-                order,
-                noise: (*sweep >= tuning.sweeps.len()).then_some(noise),
-            };
-            self.model.after_kick(kick, rules, tuning.near_miss * size)
-        };
-        let promises: Vec<Option<Point>> = parallel::map(&batch, promise).collect();
-        for (attempt, promise) in batch.into_iter().zip(&promises).rev() {
-            if promise.is_some() && attempt.rounds < tuning.rounds_per_kick {
-                self.queue.push_front(Attempt { rounds: attempt.rounds + 1, ..attempt });
-            }
-        }
-        Some(promises.into_iter().flatten().collect())
     }
 
     fn unknown_periods(&self, point: &Point) -> Vec<usize> {
@@ -249,8 +183,7 @@ impl Master for ExactDescent<'_> {
         }
         if self.turn.is_none() {
             self.model.clear_penalties();
-            self.queue.clear();
-            self.kicked = 0;
+            self.kicks = Kicks::new(&self.model);
         }
         let Some(step) = self.find_gain(incumbent.centre(), cuts) else {
             (self.stalled_at, self.turn) = (Some(incumbent.centre().clone()), None);
@@ -264,7 +197,12 @@ impl Master for ExactDescent<'_> {
     fn learn(&mut self, outcome: &Outcome, incumbent: &Incumbent) -> Result<()> {
         let centre = incumbent.centre();
         let gain = super::gain(centre, outcome);
-        self.model.penalise(&self.step, &centre.forecast, outcome, gain, f64::MIN_POSITIVE);
+        if self.step.gain > 0.0 {
+            self.model.penalise(&self.step, &centre.forecast, outcome, gain, f64::MIN_POSITIVE);
+        }
+        if gain > 0.0 {
+            self.kicks.near_misses.clear();
+        }
         Ok(())
     }
 

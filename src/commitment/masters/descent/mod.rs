@@ -4,6 +4,7 @@
 //! two masters differ in how far they trust it.
 
 mod exact;
+mod kicks;
 mod model;
 mod moves;
 mod penalties;

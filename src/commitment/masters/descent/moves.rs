@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::model::{CostModel, Point};
 use crate::commitment::instance::unit::runs;
 use crate::commitment::problem::tuning::Order;
+use crate::control::Control;
 use crate::random::Stream;
 
 /// Each unit may move again, so many times, after the others have.
@@ -34,6 +35,10 @@ pub(super) struct Rules {
 pub(super) type Kick = (usize, Vec<bool>);
 
 impl CostModel<'_> {
+    pub fn max_mw(&self, index: usize) -> f64 {
+        self.recourse.forecast.units[self.units[index].row].max_mw
+    }
+
     /// What a unit would gain by a pattern.
     fn gain(&self, point: &mut Point, index: usize, pattern: &[bool]) -> f64 {
         let (unit, on) = (&self.units[index], point.on[self.units[index].row].clone());
@@ -152,14 +157,35 @@ impl CostModel<'_> {
     }
 
     /// For one unit of the centre: the cheapest patterns that flip a period, drop a run or fill a
-    /// pause. A double of an earlier unit has none.
+    /// pause.
     pub fn kicks(&self, index: usize) -> Vec<Kick> {
-        let (unit, mut point) = (&self.units[index], self.centre.clone());
-        if self.has_double(&point, index, unit.twin..index) {
+        let on = &self.centre.on[self.units[index].row];
+        let off: Vec<bool> = on.iter().map(|on| !on).collect();
+        let periods = (0..on.len()).map(|period| period..period + 1);
+        let spans = runs(on).chain(runs(&off)).chain(periods);
+        self.flips(&mut self.centre.clone(), index, spans.map(|span| (!on[span.start], span)))
+    }
+
+    /// Only those that drop a run.
+    pub fn drops(&self, index: usize) -> Vec<Kick> {
+        let spans = runs(&self.centre.on[self.units[index].row]);
+        self.flips(&mut self.centre.clone(), index, spans.map(|span| (false, span)))
+    }
+
+    /// A unit's cheapest patterns that each have a state throughout a span, as far as its rules
+    /// allow. A double of an earlier unit has none.
+    fn flips(
+        &self,
+        point: &mut Point,
+        index: usize,
+        wanted: impl Iterator<Item = (bool, Range<usize>)>,
+    ) -> Vec<Kick> {
+        let unit = &self.units[index];
+        if self.has_double(point, index, unit.twin..index) {
             return Vec::new();
         }
-        let (on, present) = (&self.centre.on[unit.row], &self.centre.chosen[index]);
-        let costs = self.choice_costs(&mut point, index);
+        let (on, present) = (point.on[unit.row].clone(), point.chosen[index].clone());
+        let costs = self.choice_costs(point, index);
         // Gains that the model promises were already tried, so here they count as none.
         let changes = unit.paths.choices.iter().enumerate().map(|(choice, &(period, _))| {
             if choice == present[period] {
@@ -172,19 +198,14 @@ impl CostModel<'_> {
         let start = self.recourse.forecast.units[unit.row].startup_cost(usize::MAX).abs();
         // Dearer than any pattern can be, so that the unit gives way wherever it may.
         let bar = 1.0 + 4.0 * start + changes.iter().sum::<f64>();
-        let (off, mut kicks): (Vec<bool>, Vec<Kick>) =
-            (on.iter().map(|on| !on).collect(), Vec::new());
-        for flipped in
-            runs(on).chain(runs(&off)).chain((0..on.len()).map(|period| period..period + 1))
-        {
+        let mut kicks: Vec<Kick> = Vec::new();
+        for (state, span) in wanted.filter(|(state, span)| on[span.clone()].contains(&!state)) {
             let barred =
                 unit.paths.choices.iter().zip(&changes).map(|(&(period, window), change)| {
-                    change
-                        + bar
-                            * f64::from(flipped.contains(&period) && window.is_some() == on[period])
+                    change + bar * f64::from(span.contains(&period) && window.is_some() != state)
                 });
             let kick = self
-                .cheapest(index, &barred.collect::<Vec<_>>(), on)
+                .cheapest(index, &barred.collect::<Vec<_>>(), &on)
                 .map(|pattern| (index, pattern));
             kicks.extend(kick.filter(|kick| !kicks.contains(kick)));
         }
@@ -202,14 +223,9 @@ impl CostModel<'_> {
         Some(point)
     }
 
-    /// Where the other units' answer to a kick leads, if that gains. If it loses no more than
+    /// Where the other units' answer to a kick leads. If it loses no more than
     /// `near_miss`, each unit that answered is held back in turn, so that others take its place.
-    pub fn after_kick(
-        &self,
-        (kicked, pattern): &Kick,
-        rules: Rules,
-        near_miss: f64,
-    ) -> Option<Point> {
+    pub fn after_kick(&self, (kicked, pattern): &Kick, rules: Rules, near_miss: f64) -> Point {
         let mut point = self.centre.clone();
         self.force(&mut point, *kicked, pattern);
         let (answered, mut held) = (self.descend(&mut point, rules, &[*kicked]), vec![*kicked]);
@@ -235,7 +251,60 @@ impl CostModel<'_> {
         {
             self.descend(&mut point, Rules { largest_mw: f64::INFINITY, ..rules }, &[]);
         }
-        (point.gain > rules.least_gain && point.keys != self.centre.keys).then_some(point)
+        point
+    }
+
+    /// A large unit's place may best be taken by several, none of which pays on its own. So each other
+    /// unit is kicked on and off over the periods that `kicked` has left, until none of those
+    /// kicks gains.
+    pub fn kick_answer(&self, point: &mut Point, kicked: usize, rules: Rules, control: &Control) {
+        let row = self.units[kicked].row;
+        let differs = |period: &usize| point.on[row][*period] != self.centre.on[row][*period];
+        let periods = 0..point.keys.len();
+        let Some((first, last)) = periods.clone().find(differs).zip(periods.rev().find(differs))
+        else {
+            return;
+        };
+        let mut fruitless = 0;
+        for index in (0..self.units.len()).cycle() {
+            if fruitless == self.units.len() || control.should_stop() {
+                return;
+            }
+            fruitless += 1;
+            if self.has_double(point, index, kicked..kicked + 1) {
+                continue;
+            }
+            let wanted = [false, true].map(|state| (state, first..last + 1));
+            for (_, pattern) in self.flips(point, index, wanted.into_iter()) {
+                let mut other = point.clone();
+                self.force(&mut other, index, &pattern);
+                if !self.descend(&mut other, rules, &[kicked, index]).is_empty()
+                    && self.best_move(&mut other, index, rules.least_gain).is_some()
+                {
+                    self.descend(&mut other, rules, &[kicked]);
+                }
+                if other.gain > point.gain + rules.least_gain {
+                    (*point, fruitless) = (other, 0);
+                }
+            }
+        }
+    }
+
+    /// The units in which a point differs from the centre.
+    pub fn changes(&self, point: &Point) -> Vec<Kick> {
+        let rows = self.units.iter().map(|unit| unit.row).enumerate();
+        let changed = rows.filter(|&(_, row)| point.on[row] != self.centre.on[row]);
+        changed.map(|(index, row)| (index, point.on[row].clone())).collect()
+    }
+
+    /// Goes on from an earlier answer to a kick, on what the model knows now.
+    pub fn resume(&self, kicked: usize, answer: &[Kick], rules: Rules) -> Point {
+        let mut point = self.centre.clone();
+        for (index, pattern) in answer {
+            self.force(&mut point, *index, pattern);
+        }
+        self.descend(&mut point, rules, &[kicked]);
+        point
     }
 
     fn force(&self, point: &mut Point, index: usize, pattern: &[bool]) {

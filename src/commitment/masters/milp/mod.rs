@@ -34,11 +34,10 @@ pub(crate) enum MilpKind {
     /// The method's: none or DC, or else one row for the losses and lazy rows for the flows.
     /// Reactive power and voltages then enter through the Benders cuts alone.
     Sparse,
+    /// The same, centred on what the descents have found, and with their cuts.
+    Refined,
     /// The method's, with the reactive balances and the voltages: the paper's model.
     Dense,
-    /// The sparse one on unbiased tangents at the best schedule, where it is nearly exact. It is part
-    /// of polish, whatever the method.
-    Tangents,
 }
 
 pub(crate) struct Milp<'a> {
@@ -57,14 +56,17 @@ pub(crate) struct Milp<'a> {
     placed_no_goods: usize,
     proposed: Vec<Commitment>,
     turn: Option<Turn>,
-    /// The best cost at the start of each turn so far.
-    costs_at_turns: Vec<f64>,
+    has_had_turn: bool,
+    /// That of the last round that gave a proposal.
+    last_tuning: Option<MilpTuning>,
 }
 
 #[derive(Default)]
 struct Turn {
     rounds: usize,
     fruitless_rounds: usize,
+    /// Whether a further round could find nothing better.
+    is_last: bool,
     /// What branch and bound searches near, and the cost of the best proposal.
     guide: Option<Commitment>,
     least_cost: Option<f64>,
@@ -78,7 +80,6 @@ impl<'a> Milp<'a> {
         (relaxed, bounds): (&'a [Option<Dispatch>], &'a [Commitment]),
         control: &'a Control,
     ) -> Self {
-        let (no_goods, proposed, costs_at_turns) = Default::default();
         Self {
             kind,
             problem,
@@ -88,11 +89,12 @@ impl<'a> Milp<'a> {
             bounds,
             network: None,
             live: None,
-            no_goods,
+            no_goods: Vec::new(),
             placed_no_goods: 0,
-            proposed,
+            proposed: Vec::new(),
             turn: None,
-            costs_at_turns,
+            has_had_turn: false,
+            last_tuning: None,
         }
     }
 
@@ -102,9 +104,9 @@ impl<'a> Milp<'a> {
         let reactive =
             if self.kind == MilpKind::Dense { Reactive::Balances } else { Reactive::Priced };
         let (slopes, samples) = match (self.kind, self.settings.method) {
-            (MilpKind::Tangents, _) | (_, Method::Taylor) => (Slopes::Taylor, None),
+            (_, Method::Taylor) => (Slopes::Taylor, None),
             (_, Method::Copper | Method::Dc) => return None,
-            (MilpKind::Sparse, _) => {
+            (MilpKind::Sparse | MilpKind::Refined, _) => {
                 (Slopes::Scaled, Some(samples.min(problem.tuning.sparse_samples)))
             }
             _ if has_enough_samples(samples, problem.features()) => (Slopes::Fitted, Some(samples)),
@@ -121,8 +123,7 @@ impl<'a> Milp<'a> {
     /// Whether every set of units can be priced in every period.
     fn is_by_period(&self) -> bool {
         let (problem, units) = (self.problem, self.problem.scheduled_units().count());
-        self.kind != MilpKind::Tangents
-            && units <= problem.tuning.priced_units.0
+        units <= problem.tuning.priced_units.0
             && problem.periods << units <= problem.tuning.priced_units.1
             && problem.periods_are_independent()
             && problem.scheduled_units().all(|row| problem.units[row].fixed.is_empty())
@@ -134,9 +135,27 @@ impl<'a> Milp<'a> {
             _ if !self.adapts() => all.single,
             MilpKind::Sparse => all.sparse,
             MilpKind::Dense => all.dense,
-            MilpKind::Tangents => return all.tangents,
+            MilpKind::Refined => all.refined,
         };
         self.settings.gap.map_or(tuning, |gap| tuning.exhaustive(gap))
+    }
+
+    /// The first rounds are rough. The refined MILP branches once, when its network can be trusted.
+    fn round_tuning(&self, turn: &Turn, incumbent: &Incumbent) -> MilpTuning {
+        let (tuning, agreement) = (self.tuning(), self.problem.tuning.agreement);
+        let is_trusted = incumbent.unpolished.as_ref().is_some_and(|(scored, objective)| {
+            (scored.objective - objective).abs() <= agreement * objective.abs()
+        });
+        match self.kind {
+            _ if turn.rounds < tuning.rough_rounds => {
+                MilpTuning { dive_step: tuning.rough_step, nodes: 0, ..tuning }
+            }
+            MilpKind::Refined if is_trusted && tuning.nodes > 0 => {
+                MilpTuning { dive_step: tuning.rough_step, ..tuning }
+            }
+            MilpKind::Refined => MilpTuning { nodes: 0, ..tuning },
+            _ => tuning,
+        }
     }
 
     fn network(&self, incumbent: &Incumbent) -> Result<Box<dyn NetworkModel + Send + 'a>> {
@@ -162,21 +181,15 @@ impl<'a> Milp<'a> {
 
     fn begin_turn(&mut self, incumbent: &Incumbent, cuts: &mut BendersCuts) -> Result<Turn> {
         let best = incumbent.best();
-        self.costs_at_turns.push(best.expected_cost);
+        self.has_had_turn = true;
         cuts.renew(self.problem, &best.forecast);
-        match &mut self.network {
-            Some(network) => network.recentre(&best.forecast)?,
-            None => self.network = Some(self.network(incumbent)?),
-        }
-        if self.kind == MilpKind::Tangents {
-            self.proposed.push(best.forecast.on.clone());
-            return Ok(Turn { guide: Some(best.forecast.on.clone()), ..Turn::default() });
-        }
-        // The method's own schedule goes on from an earlier MILP's, and owes polish only its cuts.
+        let mut network = self.network(incumbent)?;
+        // The dense model goes on from the sparse one's schedule, and owes polish only its cuts.
         let earlier = incumbent.unpolished.as_ref().map(|(scored, _)| scored);
-        if let Some((network, earlier)) = self.network.as_mut().zip(earlier) {
+        if let Some(earlier) = earlier.filter(|_| self.kind == MilpKind::Dense) {
             network.recentre(earlier)?;
         }
+        self.network = Some(network);
         Ok(Turn { guide: earlier.map(|scored| scored.on.clone()), ..Turn::default() })
     }
 
@@ -211,7 +224,7 @@ impl<'a> Milp<'a> {
     /// One round. `None` if it gives nothing new.
     fn solve(
         &mut self,
-        turn: &Turn,
+        turn: &mut Turn,
         incumbent: &Incumbent,
         cuts: &BendersCuts,
     ) -> Result<Option<Proposal>> {
@@ -224,11 +237,10 @@ impl<'a> Milp<'a> {
                 .iter()
                 .for_each(|(on, periods)| milp.add_no_good_cut(on, periods.clone()));
         }
-        let (mut tuning, request) =
-            (self.tuning(), Request::new(self.settings.solver, self.control));
-        if turn.rounds < tuning.rough_rounds {
-            (tuning.dive_step, tuning.nodes) = (tuning.rough_step, 0);
-        }
+        let solving = self.control.share(self.problem.tuning.milp_time_share);
+        let (tuning, request) =
+            (self.round_tuning(turn, incumbent), Request::new(self.settings.solver, &solving));
+        turn.is_last = self.kind == MilpKind::Refined && tuning.nodes > 0;
         let mut relaxation =
             Relaxation { milp: &mut milp, network: &mut *network, tuning, request };
         let solved = match self.is_by_period() {
@@ -240,7 +252,7 @@ impl<'a> Milp<'a> {
                 premium: (self.kind != MilpKind::Dense && self.adapts())
                     .then_some(self.problem.tuning.milp_premium),
                 planned_mw: Some(milp.outputs_mw(&solution.values)),
-                milp_objective: (self.kind != MilpKind::Tangents).then_some(solution.objective),
+                milp_objective: Some(solution.objective),
                 ..Proposal::new(
                     milp.commitment(&solution.values),
                     if turn.least_cost.is_none() { Role::Restart } else { Role::Rival },
@@ -257,33 +269,27 @@ impl<'a> Milp<'a> {
             Err(Failure::Infeasible | Failure::Stopped) => None,
         };
         (self.network, self.live) = (Some(network), Some(milp));
-        Ok(proposal.filter(|proposal| !self.proposed.contains(&proposal.on)))
+        let proposal = proposal.filter(|proposal| !self.proposed.contains(&proposal.on));
+        if proposal.is_some() {
+            self.last_tuning = Some(tuning);
+        }
+        Ok(proposal)
     }
 }
 
 impl Master for Milp<'_> {
     fn name(&self) -> &'static str {
         match self.kind {
-            MilpKind::Sparse => "milp",
+            MilpKind::Sparse | MilpKind::Refined => "milp",
             MilpKind::Dense => "dense_milp",
-            MilpKind::Tangents => "tangent_milp",
         }
     }
 
-    /// The method's own has one turn. That on tangents has more, until several gain nothing.
-    fn is_due(&self, incumbent: &Incumbent) -> bool {
-        let (tuning, cost) = (self.tuning(), incumbent.best().expected_cost);
-        let least_gain = self.problem.tuning.descent_patience.1 * cost.abs();
-        let fruitless =
-            self.costs_at_turns.iter().filter(|&&before| before - cost < least_gain).count();
-        tuning.rounds > 0
-            && match self.kind {
-                MilpKind::Tangents => {
-                    incumbent.optimum.is_none()
-                        && fruitless < self.problem.tuning.fruitless_restarts
-                }
-                _ => self.costs_at_turns.is_empty(),
-            }
+    /// It has one turn. A network that does not learn would only give the same again.
+    fn is_due(&self, _: &Incumbent) -> bool {
+        let is_worth_refining = self.adapts() && self.problem.tuning.refined.rounds > 0;
+        let is_repeat = self.kind == MilpKind::Refined && !is_worth_refining;
+        !self.has_had_turn && self.tuning().rounds > 0 && !is_repeat
     }
 
     fn propose(
@@ -296,10 +302,12 @@ impl Master for Milp<'_> {
             None => self.begin_turn(incumbent, cuts)?,
         };
         let tuning = self.tuning();
-        let is_solved = !self.adapts() && turn.least_cost.is_some();
-        while !is_solved && turn.rounds < tuning.rounds && turn.fruitless_rounds < tuning.patience.0
+        turn.is_last |= !self.adapts() && turn.least_cost.is_some();
+        while !turn.is_last
+            && turn.rounds < tuning.rounds
+            && turn.fruitless_rounds < tuning.patience.0
         {
-            let proposal = self.solve(&turn, incumbent, cuts)?;
+            let proposal = self.solve(&mut turn, incumbent, cuts)?;
             turn.rounds += 1;
             if let Some(proposal) = proposal {
                 self.proposed.push(proposal.on.clone());
@@ -349,11 +357,8 @@ impl Master for Milp<'_> {
     }
 
     fn describe(&self, plan: &mut Plan) {
-        if self.proposed.is_empty() || self.kind == MilpKind::Tangents {
-            return;
-        }
-        let (tuning, fitting) = (self.tuning(), self.fitting());
-        plan.has_sketch = plan.slopes.is_some();
+        let (Some(tuning), fitting) = (self.last_tuning, self.fitting()) else { return };
+        plan.has_sketch = self.kind == MilpKind::Dense && plan.slopes.is_some();
         plan.strategy = match tuning.nodes {
             _ if self.is_by_period() => Strategy::ByPeriod,
             0 if tuning.dive_step < tuning.rough_step => Strategy::Dive,
