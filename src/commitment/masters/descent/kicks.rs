@@ -19,8 +19,8 @@ pub(super) struct Kicks {
     /// How many have had their turn, over all sweeps.
     pub kicked: usize,
     queue: VecDeque<Attempt>,
-    /// Points that cost a little more than the centre with their periods apart. Within the ramps
-    /// they may cost less.
+    /// Points that cost a little more than the centre with their periods apart. Within the ramps,
+    /// or with the stores on other paths, they may cost less.
     pub near_misses: Vec<Point>,
 }
 
@@ -61,8 +61,10 @@ impl Kicks {
             self.queue.drain(..tuning.kicks_at_a_time.min(self.queue.len())).collect();
         let points: Vec<Point> =
             parallel::map(&batch, |attempt| attempt.outcome(model, size, control)).collect();
-        let (mut promises, ramp_doubt) =
-            (Vec::new(), tuning.ramp_doubt * centre.forecast.ramp_cost());
+        let store_doubt =
+            if model.recourse.forecast.has_stores() { tuning.store_doubt } else { 0.0 };
+        let doubt = tuning.ramp_doubt * centre.forecast.ramp_cost().max(0.0) + store_doubt * size;
+        let mut promises = Vec::new();
         for (attempt, point) in batch.into_iter().zip(points).rev() {
             let is_deep = tuning.sweep(attempt.sweep).is_deep;
             if point.keys == model.centre.keys {
@@ -77,7 +79,7 @@ impl Kicks {
                     });
                 }
                 promises.push(point);
-            } else if is_deep && point.gain > -ramp_doubt {
+            } else if is_deep && point.gain > -doubt {
                 self.near_misses.push(point);
             }
         }
