@@ -124,9 +124,13 @@ impl Control {
     pub(crate) fn should_stop(&self) -> bool {
         let is_late = self.remaining() == Some(Duration::ZERO);
         if is_late {
-            self.has_timed_out.store(true, Ordering::Relaxed);
+            self.note_timed_out();
         }
         is_late || self.is_cancelled()
+    }
+
+    pub(crate) fn note_timed_out(&self) {
+        self.has_timed_out.store(true, Ordering::Relaxed);
     }
 
     /// Whether the clock has cut anything short since [`Self::timed`].

@@ -63,7 +63,7 @@ def run() -> None:
         name = f"pglib_opf_{short}"
         peer_s, found = timed(ipopt_solve(matrices(name)))
         for solver in ("auto", "pounce"):
-            own = cbla("opf", case_path(name), "--nlp-solver", solver, repeats=1)
+            own = cbla("opf", case_path(name), "--nlp-solver", solver, "--no-bound", repeats=1)
             report(
                 f"opf {short}, {solver}",
                 "Ipopt",

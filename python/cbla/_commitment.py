@@ -33,6 +33,10 @@ class Schedule:
     which algorithms ran. `outages`, `errors` and `redispatch` are as in `Stress`. `to_dict()` has
     every key of the schedule file.
 
+    No schedule can cost less than `lower_bound`, and `gap` is the share of the cost above that.
+    The bound leaves out outages and a risk. With those, `cost_without_security` is the least cost
+    that a brief search found without them, and only the gap below it is unproven.
+
     `secure` is None unless outages or a risk were asked for. `trace` has a dict for each step of
     the search of `commit`: `step`, `seconds`, `work`, `master`, `cost`, `best_cost` and
     `lower_bound`. It is not saved in the file.
@@ -51,6 +55,7 @@ class Schedule:
         self.cheapest_of_all: bool = data.get("cheapest_of_all", False)
         self.lower_bound: float | None = data["lower_bound"]
         self.gap: float | None = data["gap"]
+        self.cost_without_security: float | None = data.get("cost_without_security")
         self.faults: list[str] = data["faults"]
         self.explanations: list[dict[str, Any]] = data["explanations"]
         self.plan: dict[str, Any] | None = data.get("plan")

@@ -57,11 +57,22 @@ class OptimalPowerFlow(_OperatingPoint):
     """An optimal dispatch: the arrays of `PowerFlow`, `cost` in $/h, `shed_mw` in all, and
     `price_per_mwh` by bus row. `shunt_mvar`, at 1 p.u., is by bus row too if shunts are switched,
     and `dc_lines` lists what each dispatched DC line carries. `outages` and `errors` are as in
-    `Stress`, and `secure` as in `Schedule`."""
+    `Stress`. `secure`, `lower_bound`, `gap` and `cost_without_security` are as in `Schedule`, and
+    `proven_global` says whether the gap is at most 0.01%."""
+
+    # Pickles of earlier releases lack these.
+    lower_bound: float | None = None
+    gap: float | None = None
+    proven_global: bool = False
+    cost_without_security: float | None = None
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
         self.cost: float = self._data["cost"]
+        self.lower_bound = self._data["lower_bound"]
+        self.gap = self._data["gap"]
+        self.proven_global = self._data["proven_global"]
+        self.cost_without_security = self._data.get("cost_without_security")
         self.shed_mw: float = self._data["shed_mw"]
         self.price_per_mwh: Floats = column(self._data["buses"], "price_per_mwh")
         switched = [bus for bus in self._data["buses"] if "shunt_mvar" in bus]
@@ -98,6 +109,7 @@ def opf(
     shed_price: float | None = None,
     switched_shunts: bool = False,
     dispatch_dc_lines: bool = False,
+    no_bound: bool = False,
     method: Literal["cbla", "taylor"] = "cbla",
     seed: int = 0,
     outages: Outages | None = None,
@@ -114,11 +126,12 @@ def opf(
 
     switched_shunts: let each bus's shunt susceptance take any value from 0 to the case's.
     dispatch_dc_lines: let each DC line carry any power within its limits.
+    no_bound: leave out the lower bound, which takes longer than the dispatch.
 
     It answers to outages and a risk as in `commit`, with margins by `method`.
     """
     options, native = dict(locals()), load_case(case)._native
-    names = ("shed_price", "switched_shunts", "dispatch_dc_lines", "method", "seed")
+    names = ("shed_price", "switched_shunts", "dispatch_dc_lines", "no_bound", "method", "seed")
     hazards = security(options, native)
     settings = {name: options[name] for name in names} | {"security": hazards}
     # One period on its own has no work for a second thread.

@@ -23,6 +23,8 @@ def test_power_flow_and_opf_give_matpowers_figures():
     assert cbla.power_flow("case14").loss_mw == pytest.approx(13.393, abs=1e-3)
     solved = cbla.opf("case30")
     assert solved.cost == pytest.approx(576.89, abs=0.01)
+    assert solved.proven_global and 576.83 < solved.lower_bound < solved.cost
+    assert cbla.opf("case30", no_bound=True).gap is None
     assert solved.to_dataframe("generators")["p_mw"].tolist() == solved.p_mw.tolist()
 
 

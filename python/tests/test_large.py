@@ -29,8 +29,8 @@ def test_a_day_on_500_buses(shared, command):
     assert check(schedule, case, 10_000, day=day)[0] == []
     assert schedule["plan"]["strategy"] == "dive_and_branch"
     assert schedule["shed_mwh"] < 1e-3
-    # With no network, the linear relaxation costs $670,223.
-    assert 700_000 < schedule["lower_bound"] < schedule["total_cost"] <= 1.001 * 765_105
+    # With no network, the linear relaxation costs $670,223. Clarabel's semidefinite one has 3.9%.
+    assert 735_000 < schedule["lower_bound"] < schedule["total_cost"] <= 1.001 * 765_105
 
 
 def test_a_schedule_keeps_its_trace(capsys):

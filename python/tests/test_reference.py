@@ -7,6 +7,14 @@ import runpy
 import numpy as np
 import pytest
 
+# In percent, from PGLib's baseline for the second-order cone relaxation.
+CONE_GAPS = {
+    "case5_pjm": 14.55,
+    "case24_ieee_rts": 0.02,
+    "case118_ieee": 0.91,
+    "case300_ieee": 2.63,
+}
+
 
 def rows(path):
     with path.open() as file:
@@ -48,8 +56,9 @@ def test_other_formats_give_their_twins_voltages(shared, command, name, solution
 
 def test_opf_matches_pglib(shared, command):
     for row in rows(shared / "data/pglib-opf/baseline.csv"):
-        cost = command("opf", shared / f"data/pglib-opf/{row['case']}.m")["cost"]
-        assert cost == pytest.approx(float(row["ac_cost"]), rel=1e-4), row["case"]
+        optimum = command("opf", shared / f"data/pglib-opf/{row['case']}.m")
+        assert optimum["cost"] == pytest.approx(float(row["ac_cost"]), rel=1e-4), row["case"]
+        assert 0 <= optimum["gap"] <= CONE_GAPS.get(row["case"][10:], np.inf) / 100, row["case"]
 
 
 def test_fits_reach_the_optima_of_other_solvers(shared, command, tmp_path):

@@ -7,7 +7,7 @@ use super::security::SecurityOptions;
 use super::{Answer, Session, findings, print};
 use crate::error::Result;
 use crate::opf::{NlpSolver, OpfSettings, optimal_power_flow};
-use crate::report::dollars;
+use crate::report::{dollars, percent};
 use crate::stress::Margins;
 
 /// Find the cheapest dispatch under the AC equations
@@ -34,6 +34,9 @@ pub(super) struct Args {
     /// The seed of the draws of errors
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
+    /// Leave out the lower bound, which takes longer than the dispatch
+    #[arg(long)]
+    no_bound: bool,
     #[command(flatten)]
     security: SecurityOptions,
 }
@@ -52,12 +55,19 @@ impl Args {
                 security: self.security.read(session, &case, &[])?,
                 method: self.method,
                 seed: self.seed,
+                no_bound: self.no_bound,
             },
             &session.control,
         )?;
         let mut answer = session.answer(&optimum, || {
             let facts = print::facts([
                 ("cost", format!("{} $/h", dollars(optimum.cost))),
+                (
+                    "lower bound",
+                    optimum.lower_bound.zip(optimum.gap).map_or("-".into(), |(bound, gap)| {
+                        format!("{} $/h (gap {})", dollars(bound), percent(gap))
+                    }),
+                ),
                 ("shed", format!("{:.3} MW", optimum.shed_mw)),
                 ("losses", format!("{:.3} MW", optimum.loss_mw)),
                 ("voltages", voltage_range(optimum.buses.iter().map(|bus| (bus.bus, bus.vm_pu)))),
@@ -67,7 +77,8 @@ impl Args {
                 .dc_lines
                 .iter()
                 .map(|own| format!("DC line {} sends {:.2} MW\n", own.line, own.sent_mw));
-            let facts = facts + &dc_lines.collect::<String>();
+            let meaning = optimum.gap_in_words().map(|sentence| format!("\n{sentence}\n"));
+            let facts = facts + &dc_lines.chain(meaning).collect::<String>();
             let rows = (optimum.generators.iter()).map(|unit| {
                 vec![
                     unit.generator.to_string(),

@@ -101,14 +101,9 @@ pub(super) fn schedule(schedule: &Schedule) -> String {
         pairs.push((
             "lower bound",
             format!(
-                "{} (gap {}{})",
+                "{} (gap {})",
                 or_dash(schedule.lower_bound, money),
-                or_dash(schedule.gap, percent),
-                if schedule.has_hazards_beyond_bound() {
-                    ", with all that safety costs"
-                } else {
-                    ""
-                }
+                or_dash(schedule.gap, percent)
             ),
         ));
     }
@@ -117,5 +112,6 @@ pub(super) fn schedule(schedule: &Schedule) -> String {
         "verified",
         if schedule.faults.is_empty() { "no fault".into() } else { schedule.faults.join("; ") },
     ));
-    format!("{}\n\n{}\n{}", headline(schedule, 1), facts(pairs), on_off_chart(schedule))
+    let meaning = schedule.gap_in_words().map_or(String::new(), |sentence| sentence + "\n\n");
+    format!("{}\n\n{}\n{meaning}{}", headline(schedule, 1), facts(pairs), on_off_chart(schedule))
 }

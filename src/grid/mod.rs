@@ -21,6 +21,7 @@ pub use cost::{Cost, Curve};
 pub(crate) use cost::{Piece, lower_hull};
 pub use digest::CaseId;
 pub(crate) use elements::{End, Role};
+pub(crate) use islands::Island;
 pub(crate) use labels::Labels;
 pub(crate) use network::{Network, share_reactive};
 pub use outage::{Outage, Outages};

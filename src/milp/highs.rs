@@ -1,7 +1,7 @@
 //! HiGHS, on one thread so that results repeat. Interruption, partial starts and changes
 //! to a solved model are not in the `highs` crate, so those go through the C interface.
 
-use std::ffi::{CStr, c_char, c_int, c_void};
+use std::ffi::{c_char, c_int, c_void};
 use std::ptr::null_mut;
 
 use highs::{RowProblem, Sense};
@@ -96,7 +96,7 @@ impl Highs {
             status if is_mixed && LIMIT_STATUSES.contains(&status) => return Err(Failure::Stopped),
             status => return Err(Failure::Solver(format!("HiGHS ended with status {status}"))),
         }
-        Ok(self.read(model, is_mixed))
+        Ok(self.read(model))
     }
 
     fn update_columns(&mut self, columns: Vec<Column>) -> Result<(), Failure> {
@@ -230,10 +230,8 @@ impl Highs {
         }
     }
 
-    fn read(&mut self, model: &Model, is_mixed: bool) -> Solution {
-        const BOUND: &CStr = c"mip_dual_bound";
-        let (handle, mut values, mut bound) =
-            (self.solver.as_mut_ptr(), vec![0.0; model.columns.len()], f64::NEG_INFINITY);
+    fn read(&mut self, model: &Model) -> Solution {
+        let (handle, mut values) = (self.solver.as_mut_ptr(), vec![0.0; model.columns.len()]);
         // SAFETY: the handle is live, and the arrays have one entry per column.
         unsafe {
             highs_sys::Highs_getSolution(
@@ -243,11 +241,8 @@ impl Highs {
                 null_mut(),
                 null_mut(),
             );
-            if is_mixed {
-                highs_sys::Highs_getDoubleInfoValue(handle, BOUND.as_ptr(), &mut bound);
-            }
         }
         let objective = model.objective(&values);
-        Solution { values, objective, bound: if is_mixed { bound } else { objective } }
+        Solution { values, objective }
     }
 }

@@ -57,7 +57,5 @@ pub(super) fn solve(model: &Model, request: Request<'_>) -> Result<Solution, Fai
     let solution = outcome.solution().ok_or(Failure::Stopped)?;
     let values: Vec<f64> = variables.iter().map(|&variable| solution.var_value(variable)).collect();
     let objective = model.objective(&values);
-    let unproven = solution.stats().best_bound.unwrap_or(f64::NEG_INFINITY);
-    let bound = if outcome.is_optimal() { objective } else { unproven };
-    Ok(Solution { values, objective, bound })
+    Ok(Solution { values, objective })
 }

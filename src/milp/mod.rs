@@ -8,7 +8,7 @@ mod request;
 mod solve;
 mod text;
 
-pub(crate) use model::{Linear, Model, Variable};
+pub(crate) use model::{Linear, Model, Row, Variable};
 pub use request::Solver;
 pub(crate) use request::{Failure, Request, Solution};
 pub(crate) use solve::LiveLp;

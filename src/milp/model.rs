@@ -5,6 +5,12 @@ use std::ops::{Add, AddAssign, Mul, Sub};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Variable(pub(super) usize);
 
+impl Variable {
+    pub fn index(self) -> usize {
+        self.0
+    }
+}
+
 /// A constant plus weighted variables.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Linear {
@@ -21,6 +27,15 @@ impl Linear {
 
     pub fn variables(&self) -> impl Iterator<Item = Variable> {
         self.terms.iter().map(|term| term.0)
+    }
+
+    /// A variable may occur more than once.
+    pub fn terms(&self) -> &[(Variable, f64)] {
+        &self.terms
+    }
+
+    pub fn constant(&self) -> f64 {
+        self.constant
     }
 
     /// The variable, if the expression is just that.
@@ -95,7 +110,7 @@ impl<T: Into<Linear>> std::iter::Sum<T> for Linear {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Column {
+pub(crate) struct Column {
     pub low: f64,
     pub high: f64,
     pub cost: f64,
@@ -103,7 +118,7 @@ pub(super) struct Column {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Row {
+pub(crate) struct Row {
     pub low: f64,
     pub high: f64,
     /// Each variable once, in order.
@@ -112,9 +127,9 @@ pub(super) struct Row {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Model {
-    pub(super) columns: Vec<Column>,
-    pub(super) rows: Vec<Row>,
-    pub(super) fixed_cost: f64,
+    pub columns: Vec<Column>,
+    pub rows: Vec<Row>,
+    pub fixed_cost: f64,
 }
 
 impl Model {
@@ -171,7 +186,7 @@ impl Model {
         self.rows.len()
     }
 
-    pub(super) fn objective(&self, values: &[f64]) -> f64 {
+    pub fn objective(&self, values: &[f64]) -> f64 {
         self.columns
             .iter()
             .zip(values)

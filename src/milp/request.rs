@@ -70,8 +70,6 @@ impl<'a> Request<'a> {
 pub(crate) struct Solution {
     pub values: Vec<f64>,
     pub objective: f64,
-    /// No solution of the model costs less.
-    pub bound: f64,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -23,7 +23,7 @@ impl LiveLp {
         }
         if model.columns.is_empty() {
             let objective = model.fixed_cost;
-            return Ok(Solution { values: Vec::new(), objective, bound: objective });
+            return Ok(Solution { values: Vec::new(), objective });
         }
         match request.solver {
             #[cfg(feature = "highs")]

@@ -20,12 +20,15 @@ pub use dc_lines::DcLineFlow;
 pub(crate) use equations::Limit;
 pub(crate) use period::{Dispatch, Offer, OperatingRules, Output, Period, ReactiveReserve};
 pub(crate) use program::{Point, Program, Row, Topology};
-pub(crate) use relax::PriceCut;
+pub(crate) use relax::{
+    Certificate, ConicProgram, ConicSolution, ConicSolver, Injection, PriceCut, SemidefiniteIsland,
+    rough_work, should_stop_before,
+};
 pub(crate) use secure::{
     Ability, Allowance, CutPool, Outcome, Phase, SecurityConstraints, Setting, Terms, UnitKind,
 };
-pub(crate) use single::check_shed_price;
 pub use single::{OpfSettings, OptimalPowerFlow, PricedBus, optimal_power_flow};
+pub(crate) use single::{check_shed_price, relative_gap};
 pub(crate) use solve::Effort;
 pub use solve::NlpSolver;
 pub(crate) use stop::Stop;

@@ -8,6 +8,7 @@ use super::cause::explain_stop;
 use super::dc_lines::{DcLineColumns, DcLineFlow};
 use super::period::{Dispatch, Offer, OperatingRules, Period, far_limit_mw, finite};
 use super::program::{Program, Topology};
+use super::relax::{Choices, GLOBAL_GAP};
 use super::secure::{
     Ability, Allowance, CutPool, Outcome, Phase, SecurityConstraints, Setting, UnitKind,
 };
@@ -37,6 +38,8 @@ pub struct OpfSettings {
     pub method: Margins,
     /// The seed of the draws of errors. Default: 0.
     pub seed: u64,
+    /// Leave out the lower bound, which takes longer than the dispatch. Default: no.
+    pub no_bound: bool,
 }
 
 /// A locally optimal dispatch.
@@ -47,6 +50,16 @@ pub struct OptimalPowerFlow {
     pub cost: f64,
     /// Generation alone.
     pub generation_cost: f64,
+    /// No dispatch that meets the AC equations costs less. `None` if that was not asked for, or a
+    /// cost is of degree three or more, or an output with a cost has no limit.
+    pub lower_bound: Option<f64>,
+    /// (cost - lower bound) / cost.
+    pub gap: Option<f64>,
+    /// Whether the gap is at most 0.01%, which proves this optimum global.
+    pub proven_global: bool,
+    /// With outages or a risk, which the bound leaves out: the cost of the optimum without them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cost_without_security: Option<f64>,
     /// Load shed. Even with no shed price, it includes the load of stranded buses.
     pub shed_mw: f64,
     /// Active power lost in the branches.
@@ -96,6 +109,11 @@ pub(crate) fn check_shed_price(price: f64) -> Result<()> {
         "the shed price is {price}; give $/MWh above 0 and up to 1e9, such as 10000"
     );
     Ok(())
+}
+
+/// What a lower bound leaves unproven, as a share of a cost, or of $1 if that is more.
+pub(crate) fn relative_gap(cost: f64, lower_bound: f64) -> f64 {
+    (cost - lower_bound) / cost.abs().max(1.0)
 }
 
 /// Finds the cheapest dispatch of the generators in service under the AC equations: (14), with
@@ -204,6 +222,22 @@ pub fn optimal_power_flow(
         }
     };
     case.require_bounded(&dispatch.p_mw, &dispatch.q_mvar, far_mw)?;
+    let cost_of = |dispatch: &Dispatch| {
+        dispatch.generation_cost + settings.shed_price.unwrap_or(0.0) * dispatch.total_shed_mw()
+    };
+    let plain = (security.is_some() && !settings.no_bound)
+        .then(|| solve(&mut [], None, None).ok())
+        .flatten();
+    let (cost, plain) = (cost_of(&dispatch), plain.as_ref().map(|solved| &solved[0].dispatch));
+    let dispatches_dc_lines = settings.dispatch_dc_lines;
+    let choices =
+        Choices { topology: &topology, rules, loads: &loads, offers: &offers, dispatches_dc_lines };
+    let priced = plain.unwrap_or(&dispatch);
+    let lower_bound = (!settings.no_bound)
+        .then(|| choices.lower_bound(priced, cost_of(priced), control))
+        .flatten();
+    control.check()?;
+    let gap = lower_bound.map(|bound| relative_gap(cost, bound));
     let voltages = dispatch.voltages();
     let bus = |(row, &bus): (usize, &u64)| PricedBus {
         bus,
@@ -221,9 +255,12 @@ pub fn optimal_power_flow(
         q_mvar: dispatch.q_mvar[row],
     };
     let optimum = OptimalPowerFlow {
-        cost: dispatch.generation_cost
-            + settings.shed_price.unwrap_or(0.0) * dispatch.total_shed_mw(),
+        cost,
         generation_cost: dispatch.generation_cost,
+        lower_bound,
+        gap,
+        proven_global: gap.is_some_and(|gap| gap <= GLOBAL_GAP),
+        cost_without_security: plain.map(|plain| cost_of(plain).min(cost)),
         shed_mw: dispatch.total_shed_mw(),
         loss_mw: network.loss(&voltages) * case.base_mva,
         buses: network.numbers.iter().enumerate().map(bus).collect(),

@@ -2,6 +2,7 @@
 
 mod classes;
 mod fit;
+mod gap;
 mod on_off;
 mod page;
 mod plot;

@@ -1,5 +1,6 @@
 //! The command and the library, tested from outside. One binary, since linking is slow.
 
+mod bound;
 mod commitment;
 mod dispatch;
 mod examples;

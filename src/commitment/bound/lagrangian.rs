@@ -5,6 +5,7 @@
 //! finds its best schedule. Ramps count only through the windows that they imply. Every choice of
 //! weights gives a bound; they are improved by supergradient steps of adaptive size (Rprop).
 
+use super::tuning::TUNING;
 use crate::commitment::instance::unit::{Duty, Unit, Window};
 use crate::commitment::model::stores::add_store;
 use crate::commitment::problem::Problem;
@@ -16,10 +17,6 @@ use crate::grid::Complex;
 use crate::milp::{Linear, Model, Request, Solver};
 use crate::opf::{Dispatch, PriceCut};
 use crate::parallel;
-
-const STEPS: usize = 80;
-/// Each dispatch gives a cut with each of these multiples of its mean price added at every bus.
-const EXTRA_PRICES: [f64; 2] = [0.0, 1.0];
 
 /// A number that climbs by steps which grow while the slope keeps its sign.
 #[derive(Clone, Copy)]
@@ -82,7 +79,7 @@ fn proven_cuts(problem: &Problem<'_>, dispatch: &Dispatch, control: &Control) ->
         )
     };
     let of_prices =
-        EXTRA_PRICES.into_iter().filter(|_| !control.should_stop()).filter_map(of_prices);
+        TUNING.extra_prices.into_iter().filter(|_| !control.should_stop()).filter_map(of_prices);
     let cuts: Vec<PriceCut> = PriceCut::of_losses(&problem.topology, &dispatch.voltages())
         .into_iter()
         .chain(of_prices)
@@ -113,6 +110,11 @@ impl<'a> Lagrangian<'a> {
     pub fn tighten(&mut self, dispatches: &[Option<&Dispatch>], control: &Control) {
         let problem = self.problem;
         self.ascend(dispatches, |dispatch| proven_cuts(problem, dispatch, control), control);
+    }
+
+    /// By period.
+    pub fn cuts(&self) -> &[Vec<PriceCut>] {
+        &self.cuts
     }
 
     /// Commitments at the prices that clear the market if the network is as these dispatches'
@@ -181,7 +183,7 @@ impl<'a> Lagrangian<'a> {
             self.cuts[period].extend(cuts);
         }
         let mut weights = self.weights.clone();
-        for _ in (0..STEPS).take_while(|_| !control.should_stop()) {
+        for _ in (0..TUNING.ascent_steps).take_while(|_| !control.should_stop()) {
             let tried = weights.clone();
             let bound = self.evaluate_and_ascend(&mut weights);
             if bound > self.proven {

@@ -165,11 +165,6 @@ impl<'a> Formulation<'a> {
     pub fn solve(&mut self, request: Request<'_>) -> Result<Solution, Failure> {
         self.problem
             .add_work(self.model.row_count() * if request.relaxed { LP_WORK } else { MILP_WORK });
-        self.solve_uncounted(request)
-    }
-
-    /// The same for what runs beside the search, whose budgets must not depend on it.
-    pub fn solve_uncounted(&mut self, request: Request<'_>) -> Result<Solution, Failure> {
         if request.relaxed {
             self.live.solve(&self.model, request)
         } else {
@@ -282,23 +277,6 @@ impl<'a> Formulation<'a> {
             };
             generators.iter().map(term).sum()
         })
-    }
-
-    /// The sum of price . injection over the buses, where each unit gives the reactive power that
-    /// earns most. `generators` is by bus row.
-    pub fn priced_injections(
-        &self,
-        period: usize,
-        prices: &[Complex],
-        generators: &[Vec<usize>],
-    ) -> Linear {
-        let priced = |bus: usize| {
-            let [low, high] = self.reactive_range(period, &generators[bus], 0.0);
-            let generated = if prices[bus].im > 0.0 { high } else { low };
-            &self.active(period, bus) * prices[bus].re
-                + &(self.reactive_of_load(period, bus) + generated) * prices[bus].im
-        };
-        self.problem.network.live_buses().map(priced).sum()
     }
 
     /// The lossless balance (10b) of each island. With a price, it may be missed either way.

@@ -121,8 +121,6 @@ pub(crate) struct Tuning {
 
     /// One of many searches needs no bound, since that says nothing of the whole.
     pub has_bound: bool,
-    /// The bound's linear program is worth solving with at most so many branches times periods.
-    pub bound_flows: usize,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -309,7 +307,6 @@ impl Tuning {
             cut_doubt: 0.5_f64.powf(size.units as f64 / 2.0),
 
             has_bound: !task.is_brief,
-            bound_flows: by_solver(15_000, 1_200),
         }
     }
 }

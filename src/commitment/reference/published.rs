@@ -90,10 +90,11 @@ pub(in crate::commitment) fn commit(
     let scored = problem
         .score(&on, Effort::THOROUGH, control)
         .map_err(|cause| problem.explain_unscored(&on, &cause, control))?;
-    let (relaxed, mut bound) =
-        (problem.relax_all_periods(Effort::Quick, &timed), Bound::new(&problem, settings.solver));
-    bound.by_prices(&relaxed, &timed);
-    bound.by_flows(&relaxed, &timed);
+    let proven = Bound::new(&problem).and_then(|mut bound| {
+        let relaxed = problem.relax_all_periods(Effort::Quick, &timed);
+        bound.improve(&relaxed, &scored, |_| {}, &timed);
+        bound.finish(&scored, &timed)
+    });
     let slopes = match settings.method {
         Method::Taylor => Some(Slopes::Taylor),
         Method::Cbla if has_enough_samples(settings.samples, problem.features()) => {
@@ -104,10 +105,7 @@ pub(in crate::commitment) fn commit(
     };
     let samples = (settings.method == Method::Cbla).then_some(settings.samples);
     let mut schedule = Schedule::verified(&problem, &scored, &settings.method.to_string())?;
-    schedule.set_bound(
-        Plan { slopes, samples, ..problem.plan(Strategy::BranchAndBound) },
-        bound.finish(&scored, &timed),
-    );
+    schedule.set_bound(Plan { slopes, samples, ..problem.plan(Strategy::BranchAndBound) }, proven);
     let Schedule { total_cost, shed_mwh, .. } = schedule;
     job.trace.add_step("published", problem.work(), (Some(total_cost), Some(total_cost)), control);
     let schedule = Schedule {

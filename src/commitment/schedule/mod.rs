@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use self::plan::{BoundKind, Plan};
 use crate::control::Control;
 use crate::grid::CaseId;
+use crate::opf::relative_gap;
 use crate::stress::{ErrorReport, OutageReport, RedispatchReport, Security, shortfall};
 
 /// How a search ended.
@@ -83,6 +84,10 @@ pub struct Schedule {
     pub lower_bound: Option<f64>,
     /// (total cost - lower bound) / total cost.
     pub gap: Option<f64>,
+    /// With outages or a risk, which the bound leaves out: the least cost that a brief search found
+    /// without them. It splits the gap into what security costs and what is unproven.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cost_without_security: Option<f64>,
     /// What [`verify`](crate::verify()) found. Only short reserve can remain here.
     #[serde(default)]
     pub faults: Vec<String>,
@@ -217,8 +222,7 @@ impl Schedule {
         let (kind, lower_bound) =
             if self.faults.is_empty() { proven.unzip() } else { (None, None) };
         (self.plan, self.lower_bound) = (Some(Plan { bound: kind, ..plan }), lower_bound);
-        self.gap =
-            lower_bound.map(|bound| (self.total_cost - bound) / self.total_cost.abs().max(1e-9));
+        self.gap = lower_bound.map(|bound| relative_gap(self.total_cost, bound));
     }
 
     /// The method, and whether it is the paper's formulation.

@@ -111,10 +111,12 @@ pub enum Polish {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum BoundKind {
-    /// A linear program with each branch's flow and loss, and price cuts.
+    /// No longer occurs. A linear program with each branch's flow and loss, and price cuts.
     Flows,
     /// The Lagrangian dual over cuts from losses and from AC prices.
     Lagrangian,
+    /// The unit model under the semidefinite relaxation of the AC equations, or under its cuts.
+    Semidefinite,
 }
 
 /// The names under which the parts are stored, as in `dive, scaled slopes, lagrangian bound`.

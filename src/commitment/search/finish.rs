@@ -1,7 +1,6 @@
 //! From the best commitment to the schedule that is reported.
 
-use super::{Search, Start};
-use crate::commitment::bound::Bound;
+use super::{Proof, Search, Start};
 use crate::commitment::dispatch::{Accuracy, Evaluation, Scored, Unscored};
 use crate::commitment::schedule::plan::Plan;
 use crate::commitment::schedule::{Schedule, Status};
@@ -19,7 +18,7 @@ impl Search<'_> {
     pub(super) fn finish(
         self,
         start: &Start,
-        mut bound: Bound<'_>,
+        proof: Proof<'_>,
         plan: Plan,
         (settings, hazards): (&CommitSettings, &Hazards<'_>),
         control: &Control,
@@ -29,11 +28,13 @@ impl Search<'_> {
         control.progress("dispatching the best commitment", 0, 0);
         let (best, lower_bound) = rayon::join(
             || self.final_dispatch(chosen, start, control),
-            || bound.finish(chosen, timed),
+            || proof.bound?.finish(chosen, timed),
         );
         let best = best?;
         let mut schedule = Schedule::verified(problem, &best, &settings.method.to_string())?;
         schedule.set_bound(plan, lower_bound);
+        schedule.cost_without_security =
+            proof.cost_without_security.map(|cost| cost.min(schedule.total_cost));
         self.trace.note_bound(schedule.lower_bound, control);
         self.trace.add_step(
             "final",

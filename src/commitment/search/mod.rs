@@ -5,6 +5,7 @@
 
 mod finish;
 mod plan;
+mod proof;
 mod repair;
 mod start;
 #[cfg(test)]
@@ -13,10 +14,10 @@ mod trace;
 
 use std::sync::OnceLock;
 
+use self::proof::Proof;
 use self::start::Start;
 pub(super) use self::trace::Trace;
 use super::Commitment;
-use super::bound::Bound;
 use super::cuts::BendersCuts;
 use super::dispatch::{Accuracy, Evaluation, Unscored};
 use super::instance::Instance;
@@ -83,22 +84,16 @@ pub(super) fn search(
 
     let (mut search, start) = Search::start(&recourse, job, control, &timed)?;
     let (mut masters, late_masters) = plan::masters(&recourse, settings, job, &start);
-    let mut bound = Bound::new(&problem, settings.solver);
-    // A MILP uses one core, so the bound is worked on beside it.
-    let prove = |lower_bound| job.trace.note_bound(lower_bound, control);
-    rayon::join(
-        || search.run(&mut masters, &start.searching),
-        || prove(bound.by_prices(&start.relaxed, &start.searching)),
-    )
-    .0?;
-    masters.extend(late_masters);
-    rayon::join(
-        || search.run(&mut masters, &start.searching),
-        || prove(bound.by_flows(&start.relaxed, &start.searching)),
-    )
-    .0?;
+    let run = || {
+        search.run(&mut masters, &start.searching)?;
+        masters.extend(late_masters);
+        search.run(&mut masters, &start.searching)
+    };
+    let (searched, proof) =
+        rayon::join(run, || Proof::new(&problem, settings, &start, job.trace, control));
+    searched?;
     let plan = plan::describe(&problem, &masters, job);
-    search.finish(&start, bound, plan, (settings, &hazards), control)
+    search.finish(&start, proof, plan, (settings, &hazards), control)
 }
 
 impl Search<'_> {

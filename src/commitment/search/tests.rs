@@ -53,10 +53,12 @@ fn search_with(instance: &Instance, settings: &CommitSettings, which: Masters) -
         Masters::AsIfLarge => plan::masters(&recourse, settings, job, &start).0,
     };
     search.run(&mut masters, control).unwrap();
-    let (plan, mut bound) =
-        (plan::describe(&problem, &masters, job), Bound::new(&problem, settings.solver));
-    bound.by_prices(&start.relaxed, control);
-    let schedule = search.finish(&start, bound, plan, (settings, &hazards), control).unwrap();
+    let plan = plan::describe(&problem, &masters, job);
+    let proof = Proof {
+        bound: crate::commitment::bound::Bound::new(&problem),
+        cost_without_security: None,
+    };
+    let schedule = search.finish(&start, proof, plan, (settings, &hazards), control).unwrap();
     assert_eq!(verify(&schedule, instance).unwrap().faults, [""; 0]);
     schedule
 }

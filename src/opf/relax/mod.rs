@@ -1,9 +1,20 @@
-//! Linear inequalities in the injections that every AC operating point satisfies.
+//! What every AC operating point satisfies: linear cuts in the injections, and the semidefinite
+//! relaxation, whose multipliers give the best of those cuts.
 
+mod conic;
 mod hermitian;
+mod injection;
 mod losses;
+mod optimum;
 mod prices;
+mod semidefinite;
 
+pub(crate) use self::conic::{
+    Certificate, ConicProgram, ConicSolution, ConicSolver, rough_work, should_stop_before,
+};
+pub(crate) use self::injection::Injection;
+pub(super) use self::optimum::{Choices, GLOBAL_GAP};
+pub(crate) use self::semidefinite::SemidefiniteIsland;
 use super::period::Dispatch;
 use crate::grid::{Complex, Network};
 

@@ -82,11 +82,11 @@ pub(super) fn section(view: &View<'_>, all: &[Schedule], faults: Option<&[String
     let shed_price = view.instance.map(|own| own.shed_price).or(schedule.shed_price);
     let body = html! {
         @if all.len() == 1 { (table(&comparison_rows(all))) }
+        @if let Some(sentence) = schedule.gap_in_words() { p { (sentence) } }
         p.remark {
             "Every cost is that of an AC dispatch on the true cost curves"
             @if let Some(price) = shed_price { ", with shed load at " (money(price)) "/MWh" }
-            ". Polish is a local search on AC costs. No schedule can cost less than a lower bound."
-            @if schedule.has_hazards_beyond_bound() { " The bound leaves out outages and risk, so the gap includes what they cost." }
+            ". Polish is a local search on AC costs."
             @if let Some(plan) = schedule.plan { " Plan: " (plan) "." }
         }
         @match faults {

@@ -117,12 +117,6 @@ impl Stress {
 }
 
 impl Schedule {
-    /// Whether it has outages or a risk, which the lower bound knows nothing of.
-    pub(crate) fn has_hazards_beyond_bound(&self) -> bool {
-        let has_risk = self.errors.as_ref().is_some_and(|own| own.risk.is_some());
-        self.lower_bound.is_some() && (self.outages.is_some() || has_risk)
-    }
-
     /// A self-contained HTML page with all that the schedule and its case alone can show.
     /// [`schedule_report`] also verifies it, and shows curtailment and the reserve required.
     pub fn report(&self, case: &Case) -> Result<String> {
