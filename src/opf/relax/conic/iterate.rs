@@ -72,7 +72,7 @@ impl<'a> ConicSolver<'a> {
         }
         let mut kkt = Kkt::new(&self.analysis, at.values.len());
         let (mut bound, mut certificate, mut work) = (f64::NEG_INFINITY, None, 0.0);
-        let (mut least_gap, mut stalled, mut is_solved) = (f64::INFINITY, 0, false);
+        let (mut last_gap, mut stalled, mut is_solved) = (f64::INFINITY, 0, false);
         for _ in 0..TUNING.iterations {
             let (gap, cost) = (at.slacks.dot(&at.prices), model.objective(&at.values));
             let allowed = tolerance * cost.abs().max(1.0);
@@ -80,12 +80,12 @@ impl<'a> ConicSolver<'a> {
             let found = found.filter(|found| found.bound > bound);
             let has_gained =
                 found.as_ref().is_some_and(|found| found.bound > bound + 0.1 * allowed);
-            stalled = if has_gained || (allowed..0.9 * least_gap).contains(&gap) {
+            stalled = if has_gained || (allowed..0.9 * last_gap).contains(&gap) {
                 0
             } else {
                 stalled + 1
             };
-            least_gap = least_gap.min(gap);
+            last_gap = gap;
             if let Some(found) = found {
                 (bound, certificate) = (found.bound, Some(found));
             }
