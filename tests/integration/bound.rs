@@ -29,7 +29,7 @@ fn the_semidefinite_gap_of_three_buses_is_the_published_one() {
     assert_near(&optimum["cost"], 5812.64, 0.01);
     assert_near(&optimum["gap"], 0.0039, 5e-5);
     assert_eq!(optimum["proven_global"], false);
-    folder.says("opf three.m", 0, &["(gap 0.39%)", "saves at most 0.39%"]);
+    folder.says("opf three.m", 0, &["(gap 0.39%)", "save at most 0.39%"]);
     assert!(folder.json("opf three.m --no-bound")["lower_bound"].is_null());
 }
 

@@ -129,6 +129,11 @@ impl<'a> Kkt<'a> {
     /// Adds A, and `diagonal` to H and then to D. Returns whether the factors were found.
     pub fn factor(&mut self, presolved: &Presolved, diagonal: &[f64]) -> bool {
         let (pattern, variables) = (self.analysis.pattern.as_ref(), presolved.limits.len());
+        let added_to_rows = if self.analysis.slots.is_empty() {
+            TUNING.linear_row_regularisation
+        } else {
+            TUNING.row_regularisation
+        };
         // The scales give H, and D + A diag(H)^-1 A', a unit diagonal.
         for (unknown, &added) in diagonal.iter().enumerate() {
             let (range, rows) = (pattern.col_range(unknown), pattern.row_idx_of_col_raw(unknown));
@@ -141,8 +146,7 @@ impl<'a> Kkt<'a> {
                     size += (term.1 * self.scales[term.0]).powi(2);
                 }
             }
-            *own =
-                if unknown < variables { 1.0 } else { -added / size - TUNING.row_regularisation };
+            *own = if unknown < variables { 1.0 } else { -added / size - added_to_rows };
             let scale = size.sqrt().recip();
             others
                 .iter_mut()

@@ -18,6 +18,8 @@ pub(super) struct Tuning {
     pub backtrack: f64,
     /// Added to the rows' diagonal once the system is scaled, so that any pivot order will do.
     pub row_regularisation: f64,
+    /// The same with no cones. H is then diagonal and needs less, and more would keep rows from being met.
+    pub linear_row_regularisation: f64,
     /// A pivot under the first is lost in rounding. It becomes the second, so its unknown stays put.
     pub least_pivot: (f64, f64),
     /// Work is counted in the multiplications of a dense factorisation. An entry of the factor, an
@@ -30,12 +32,13 @@ pub(super) struct Tuning {
 pub(super) const TUNING: Tuning = Tuning {
     iterations: 100,
     usual_iterations: 40,
-    patience: 8,
+    patience: 15,
     first_barrier: 0.1,
     first_slack: 0.3,
     step_share: 0.95,
     backtrack: 0.9,
     row_regularisation: 1e-7,
+    linear_row_regularisation: 1e-11,
     least_pivot: (1e-12, 1e30),
     entry_work: 100.0,
     unknown_work: 10_000.0,
