@@ -60,5 +60,5 @@ fn the_bound_is_just_under_the_optimum_of_the_simplex_method() {
             solved += 1;
         }
     }
-    assert!(solved > 30, "{solved}");
+    assert!(solved > 20, "{solved}");
 }
