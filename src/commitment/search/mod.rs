@@ -83,14 +83,11 @@ pub(super) fn search(
     let recourse = Recourse::new(&problem, job.layers, &strata);
 
     let (mut search, start) = Search::start(&recourse, job, control, &timed)?;
-    let (mut masters, late_masters) = plan::masters(&recourse, settings, job, &start);
-    let run = || {
-        search.run(&mut masters, &start.searching)?;
-        masters.extend(late_masters);
-        search.run(&mut masters, &start.searching)
-    };
-    let (searched, proof) =
-        rayon::join(run, || Proof::new(&problem, settings, &start, job.trace, control));
+    let mut masters = plan::masters(&recourse, settings, job, &start);
+    let (searched, proof) = rayon::join(
+        || search.run(&mut masters, &start.searching),
+        || Proof::new(&problem, settings, &start, job.trace, control),
+    );
     searched?;
     let plan = plan::describe(&problem, &masters, job);
     search.finish(&start, proof, plan, (settings, &hazards), control)

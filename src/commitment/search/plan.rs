@@ -15,13 +15,13 @@ const UNITS_FOR_MICROLP: usize = 20;
 
 type Masters<'a> = Vec<Box<dyn Master + 'a>>;
 
-/// The masters, the cheapest first; and those that join when all of these have stalled.
+/// The masters, the cheapest first. Each has a turn only when those before it have stalled.
 pub(super) fn masters<'a>(
     recourse: &'a Recourse<'a>,
     settings: &'a CommitSettings,
     job: Job<'a>,
     start: &'a Start,
-) -> (Masters<'a>, Masters<'a>) {
+) -> Masters<'a> {
     let (problem, control) = (recourse.forecast, &start.searching);
     let (size, tuning) = (problem.size(), &problem.tuning);
     if size.units > UNITS_FOR_MICROLP && !cfg!(feature = "highs") {
@@ -36,29 +36,34 @@ pub(super) fn masters<'a>(
     // The sparse model only saves time, which is no use if the dense one can be solved whole.
     let is_dense_first =
         has_dense && (size.states() <= tuning.dense.open_states || settings.gap.is_some());
+    let is_sparse_first = !is_dense_first && job.start.is_none();
 
-    let (mut masters, mut late): (Masters<'a>, Masters<'a>) = Default::default();
+    let mut masters: Masters<'a> = Vec::new();
     if is_dense_first {
         masters.push(milp(MilpKind::Dense));
-    } else if job.start.is_none() {
+    } else if is_sparse_first {
         masters.push(milp(MilpKind::Sparse));
-        late.push(milp(MilpKind::Refined));
-        late.extend(has_dense.then(|| milp(MilpKind::Dense) as Box<dyn Master>));
     }
     if settings.polish {
+        let has_risk = settings.security.risk.is_some();
         masters.push(Box::new(Concession::new(problem, tuning.work_before_concession)));
         masters.push(Box::new(CutDescent::new(recourse)));
-        masters.push(Box::new(Survey {
-            surveys_left: tuning.surveys,
-            has_risk: settings.security.risk.is_some(),
-        }));
+        masters.push(Box::new(Survey { surveys_left: tuning.surveys, has_risk }));
         masters.push(Box::new(ExactDescent::new(recourse, control)));
         if problem.security.is_none() && !recourse.has_strata() && !job.is_brief {
             masters.push(Box::new(Enumeration::new(problem, job.set_costs, control)));
         }
-        late.push(Box::new(Concession::new(problem, 0.0)));
     }
-    (masters, late)
+    if is_sparse_first {
+        masters.push(milp(MilpKind::Refined));
+        if has_dense {
+            masters.push(milp(MilpKind::Dense));
+        }
+    }
+    if settings.polish {
+        masters.push(Box::new(Concession::new(problem, 0.0)));
+    }
+    masters
 }
 
 /// What ran, apart from the bound.

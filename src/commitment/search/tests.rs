@@ -50,7 +50,7 @@ fn search_with(instance: &Instance, settings: &CommitSettings, which: Masters) -
         Masters::CutDescent => vec![Box::new(CutDescent::new(&recourse))],
         Masters::ExactDescent => vec![Box::new(ExactDescent::new(&recourse, control))],
         Masters::Enumeration => vec![Box::new(Enumeration::new(&problem, None, control))],
-        Masters::AsIfLarge => plan::masters(&recourse, settings, job, &start).0,
+        Masters::AsIfLarge => plan::masters(&recourse, settings, job, &start),
     };
     search.run(&mut masters, control).unwrap();
     let plan = plan::describe(&problem, &masters, job);
