@@ -46,19 +46,21 @@ pub use approximation::{
 };
 pub use cli::run_command;
 pub use commitment::{
-    BindingLimit, BoundKind, CommitSettings, Count, Explanation, Instance, Method, Plan, Polish,
-    Ramps, Reactive, Schedule, ScheduleHour, Slopes, Status, Store, Strategy, Stress,
-    StressSettings, UnitRules, Verification, commit, compare, count, score, score_with, stress,
-    time_neighbours, verify,
+    BindingLimit, BoundKind, Cause, CommitSettings, Count, Explanation, GivenDispatch, Instance,
+    Method, Move, Plan, Polish, Ramps, Reactive, Repair, Schedule, ScheduleHour, Slopes, Status,
+    Store, Strategy, Stress, StressSettings, UnitRules, Verification, commit, compare, count,
+    score, score_near, score_with, stress, time_neighbours, verify,
 };
 pub use control::{Control, Event, Step};
 pub use error::{Error, Result};
 pub use fit::{Loss, Penalty, Risk};
 pub use formats::{
-    InstanceFiles, Source, commit_resumable, parse_for_fuzzing, read_commitment, read_ranges,
+    InstanceFiles, Source, commit_resumable, parse_for_fuzzing, read_commitment, read_dispatch,
+    read_ranges,
 };
 pub use grid::{
-    Branch, Bus, BusKind, Case, CaseId, Cost, Curve, DcLine, Generator, Outage, Outages,
+    Assumptions, Branch, Bus, BusKind, Case, CaseId, Cost, Curve, DcLine, Generator, Outage,
+    Outages,
 };
 pub use milp::Solver;
 pub use opf::{

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::print;
-use crate::commitment::Schedule;
+use crate::commitment::{Cause, Move, Repair, Schedule};
 use crate::error::some_of;
 use crate::report::{dollars, percent};
 use crate::stress::{BrokenPair, ErrorReport, OutageReport, RedispatchReport};
@@ -171,6 +171,29 @@ pub(super) fn redispatch(report: &RedispatchReport, hour: &str, shown: usize) ->
     let header =
         print::header(["scenario", "cost", "shed (MWh)", &format!("in {hour}s"), "no solution in"]);
     text + &listing(header, rows.collect(), shown)
+}
+
+/// What moved from a given dispatch, and which limits caused it.
+pub(super) fn repair(repair: &Repair, hour: &str) -> String {
+    const SHOWN: usize = 10;
+    let moved = |moved: &Move| {
+        vec![moved.name.clone(), format!("{:.1}", moved.up_mwh), format!("{:.1}", moved.down_mwh)]
+    };
+    let cause = |cause: &Cause| {
+        vec![
+            cause.limit.clone(),
+            hour_ranges(cause.hours.iter().copied()),
+            format!("{:.2}", cause.saving_mwh),
+        ]
+    };
+    let header = print::header(["because of", &format!("{hour}s"), "spared by easing it (MWh)"]);
+    format!("\n{}\n", repair.summary())
+        + &listing(
+            print::header(["what moved", "up (MWh)", "down (MWh)"]),
+            repair.moved.iter().map(moved).collect(),
+            SHOWN,
+        )
+        + &listing(header, repair.limits.iter().map(cause).collect(), SHOWN)
 }
 
 /// What follows a schedule or a dispatch.

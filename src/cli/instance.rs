@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::session::Session;
 use crate::commitment::{Instance, Schedule};
 use crate::error::{Error, Result};
-use crate::formats::{InstanceFiles, Source};
+use crate::formats::{InstanceFiles, Source, is_pypsa};
 
 #[derive(clap::Args, Clone, Default, PartialEq)]
 #[command(next_help_heading = "Load and units")]
@@ -46,7 +46,7 @@ pub(super) struct InstanceOptions {
     /// Keep only the first N hours
     #[arg(long, value_name = "N")]
     pub hours: Option<usize>,
-    /// Schedule in periods of this length, a divisor of 60 [default: 60, or the day file's own]
+    /// Schedule in periods of this length, a divisor of 60 or whole hours [default: 60, or the day file's own]
     #[arg(long, value_name = "MINUTES")]
     period_minutes: Option<usize>,
     /// The price of shed load in $/MWh [default: 500 for paper30, a day file's own, else 10000]
@@ -55,6 +55,22 @@ pub(super) struct InstanceOptions {
     /// Let each bus's shunt susceptance take any value from 0 to the case's
     #[arg(long)]
     switched_shunts: bool,
+    /// Let each DC line carry any power within its limits; a PyPSA link always does
+    #[arg(long)]
+    dispatch_dc_lines: bool,
+    /// The reactive range of a unit that has none, by its power factor at its rating [PyPSA: 0.95]
+    #[arg(long, value_name = "FACTOR")]
+    power_factor: Option<f64>,
+    /// The voltage limits of a bus that has none, in p.u. [PyPSA: 0.95,1.05]
+    #[arg(long, value_name = "LOW,HIGH", value_parser = range)]
+    voltage_range: Option<(f64, f64)>,
+}
+
+fn range(text: &str) -> Result<(f64, f64), &'static str> {
+    let ends = text
+        .split_once(',')
+        .and_then(|(low, high)| low.trim().parse().ok().zip(high.trim().parse().ok()));
+    ends.ok_or("write it as LOW,HIGH, such as 0.95,1.05")
 }
 
 fn filter(text: &str) -> Result<(String, String), &'static str> {
@@ -63,7 +79,8 @@ fn filter(text: &str) -> Result<(String, String), &'static str> {
 }
 
 impl InstanceOptions {
-    /// The instance of a schedule, whose own period and shed price hold unless they are given.
+    /// The instance of a schedule, whose own period, shed price, assumptions and dispatched DC lines
+    /// hold unless they are given.
     pub fn read_for<'a>(
         &self,
         session: &Session,
@@ -71,7 +88,11 @@ impl InstanceOptions {
         schedule: &Schedule,
     ) -> Result<Instance> {
         let own_minutes = schedule.period_h.map(|period_h| (60.0 * period_h).round() as usize);
+        let assumed = schedule.assumed.unwrap_or_default();
         let options = Self {
+            dispatch_dc_lines: self.dispatch_dc_lines || !schedule.links.is_empty(),
+            power_factor: self.power_factor.or(assumed.power_factor),
+            voltage_range: self.voltage_range.or(assumed.voltage_range_pu),
             period_minutes: self.period_minutes.or(own_minutes).or(Some(60)),
             shed_price: self.shed_price.or(schedule.shed_price),
             ..self.clone()
@@ -93,7 +114,11 @@ impl InstanceOptions {
                 "give a CASE, or --day with a file of UnitCommitment.jl 0.5".into(),
             ));
         };
-        let is_day = || load.is_none() && Source::read(case).is_ok_and(|source| source.is_ucjl());
+        let is_day = || {
+            load.is_none()
+                && !is_pypsa(case)
+                && Source::read(case).is_ok_and(|source| source.is_ucjl())
+        };
         let day = day.or_else(|| is_day().then(|| case.clone()));
         let files = InstanceFiles {
             load,
@@ -111,8 +136,14 @@ impl InstanceOptions {
             period_minutes: self.period_minutes,
             shed_price: self.shed_price,
             switched_shunts: self.switched_shunts,
+            dispatch_dc_lines: self.dispatch_dc_lines,
+            power_factor: self.power_factor,
+            voltage_range: self.voltage_range,
             ..InstanceFiles::default()
         };
+        if is_pypsa(case) {
+            return Instance::load_pypsa(session.input(case), &files, &session.control);
+        }
         Instance::load(session.case(case)?, &files, &session.control)
     }
 }

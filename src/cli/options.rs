@@ -257,7 +257,8 @@ pub(super) struct ScheduleOutputs {
     /// Write the schedule as .json, or its commitment as .csv
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
-    /// Write commitment.csv, dispatch.csv, prices.csv and any stores.csv into this folder
+    /// Write commitment.csv, dispatch.csv, prices.csv, units.csv, branches.csv, and any stores.csv
+    /// and links.csv into this folder
     #[arg(long, value_name = "DIR")]
     csv: Option<PathBuf>,
     /// Write a self-contained HTML report
@@ -281,7 +282,7 @@ impl ScheduleOutputs {
         schedule: &Schedule,
     ) -> Result<Answer> {
         self.output.iter().try_for_each(|path| schedule.save(path))?;
-        self.csv.iter().try_for_each(|folder| schedule.save_tables(folder))?;
+        self.csv.iter().try_for_each(|folder| schedule.save_tables_with(instance, folder))?;
         self.report.iter().try_for_each(|path| {
             write_text(path, &schedule_report(instance, std::slice::from_ref(schedule))?)
         })?;
@@ -294,7 +295,11 @@ impl ScheduleOutputs {
                 redispatch.as_ref(),
                 findings::period_noun(schedule),
             );
-            print::schedule(schedule) + &found + &written
+            let near = schedule
+                .near
+                .iter()
+                .map(|near| findings::repair(near, findings::period_noun(schedule)));
+            print::schedule(schedule) + &near.collect::<String>() + &found + &written
         })?;
         answer.passed = schedule.faults.is_empty();
         Ok(answer)

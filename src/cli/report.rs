@@ -8,7 +8,7 @@ use super::instance::InstanceOptions;
 use super::{Answer, Session, print};
 use crate::commitment::{Instance, Schedule, verify};
 use crate::error::Result;
-use crate::formats::{InstanceFiles, write_text};
+use crate::formats::{InstanceFiles, is_pypsa, write_text};
 use crate::grid::Case;
 use crate::report::{counted, headline, schedule_report};
 
@@ -35,7 +35,9 @@ pub(super) struct Args {
 impl Args {
     pub fn run(&self, session: &Session) -> Result<Answer> {
         let schedule = Schedule::load(session.input(&self.schedule))?;
-        let (case, instance) = if self.instance == InstanceOptions::default() {
+        let (case, instance) = if self.instance == InstanceOptions::default()
+            && !is_pypsa(&self.case)
+        {
             let case = session.case(&self.case)?;
             (case.clone(), own_instance(session, case, &schedule))
         } else {

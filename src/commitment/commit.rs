@@ -2,14 +2,15 @@
 
 use std::sync::OnceLock;
 
-use super::dispatch::Unscored;
+use super::dispatch::{Accuracy, Evaluation, Unscored};
 use super::expected_cost::commit_for_scenarios;
 use super::instance::Horizon;
+use super::near::Targets;
 use super::problem::Problem;
 use super::rolling::roll_with;
 use super::schedule::plan::Strategy;
 use super::search::{Job, Trace};
-use super::{CommitSettings, Commitment, Instance, Method, Schedule, Status};
+use super::{CommitSettings, Commitment, GivenDispatch, Instance, Method, Schedule, Status};
 use crate::control::Control;
 use crate::error::{Error, Result, require};
 use crate::opf::Effort;
@@ -83,6 +84,29 @@ pub fn score_with(
     settings: &CommitSettings,
     control: &Control,
 ) -> Result<Schedule> {
+    dispatch_given(instance, on, None, settings, control)
+}
+
+/// The AC dispatch with the fewest MWh of change from a given one, with the same units on. The
+/// schedule's `near` says what moved and why. Its costs are the true ones, and it has no prices.
+pub fn score_near(
+    instance: &Instance,
+    given: &GivenDispatch,
+    settings: &CommitSettings,
+    control: &Control,
+) -> Result<Schedule> {
+    let targets = given.targets(instance)?;
+    let on = given.commitment(&Problem::new(instance, &control.silent())?);
+    dispatch_given(instance, &on, Some(&targets), settings, control)
+}
+
+fn dispatch_given(
+    instance: &Instance,
+    on: &[Vec<bool>],
+    targets: Option<&Targets>,
+    settings: &CommitSettings,
+    control: &Control,
+) -> Result<Schedule> {
     settings.validate()?;
     let hazards = instance.hazards(&settings.security, settings.seed, control)?;
     let timed = control.timed(settings.time_limit_s);
@@ -116,16 +140,27 @@ pub fn score_with(
     }
     problem.serve_load_before_hopeless_reserve(&on);
     control.progress("scoring", 0, 0);
+    targets.inspect(|targets| targets.aim(&mut problem));
     problem.set_security(&hazards, settings);
     let explain = |cause| problem.explain_unscored(&on, &cause, control);
-    let plain = problem.score(&on, Effort::THOROUGH, control).map_err(explain)?;
+    let planned_mw = targets.map(Targets::outputs_mw);
+    let asked = Evaluation {
+        planned_mw: planned_mw.as_deref(),
+        ..Evaluation::new(&on, None, Accuracy::Final, Effort::THOROUGH)
+    };
+    let plain = problem.evaluate(asked, control).map_err(explain)?;
     // Like a first schedule, the dispatch with no regard to security is made whatever the time.
     let scored = match problem.secure_afresh(plain.clone(), &timed) {
         Err(Unscored::Stopped) => plain,
         secured => secured.map_err(explain)?,
     };
     control.check()?;
-    let schedule = Schedule::verified(&problem, &scored, "given")?;
+    let repriced = match targets {
+        Some(_) => Some(Problem::new(instance, &control.silent())?.repriced(&scored)),
+        None => None,
+    };
+    let mut schedule = Schedule::verified(&problem, repriced.as_ref().unwrap_or(&scored), "given")?;
+    targets.inspect(|targets| targets.describe(&problem, &scored, &mut schedule));
     let schedule = Schedule {
         cost_before_polish: Some(schedule.total_cost),
         shed_mwh_before_polish: Some(schedule.shed_mwh),

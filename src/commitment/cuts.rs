@@ -109,6 +109,7 @@ impl Cut {
         let (Outlook { problem, period, penalty_factor, .. }, prices) = (*outlook, &*self.prices);
         let extra_price = reserve_price - multiple * prices.reserve;
         let of_unit = |(row, unit): (usize, &UnitPrices)| UnitPrices {
+            period,
             power: unit.power * multiple
                 + f64::from(problem.units[row].holds_reserve()) * extra_price,
             reserve: reserve_price,

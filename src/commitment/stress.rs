@@ -182,7 +182,7 @@ impl Schedule {
 }
 
 impl Instance {
-    /// This instance, cut to a schedule's length and with its switched shunts. Refuses a schedule
+    /// This instance, cut to a schedule's length and with its switched shunts and DC lines. Refuses a schedule
     /// of another shape, and warns of one that does not hold, since it may be of another load.
     pub(crate) fn fitted_to(
         &self,
@@ -197,6 +197,9 @@ impl Instance {
         }
         if !self.switched_shunts && schedule.hours.iter().any(|hour| !hour.shunt_mvar.is_empty()) {
             fitted.to_mut().switched_shunts = true;
+        }
+        if self.links.is_empty() && !schedule.links.is_empty() {
+            fitted.to_mut().dispatch_dc_lines();
         }
         let (mut faults, _) = find_faults(schedule, &fitted)?;
         faults.retain(|fault| [FaultKind::Network, FaultKind::Unit].contains(&fault.kind));
@@ -231,9 +234,13 @@ impl Instance {
     ) -> Result<Hazards<'a>> {
         let capacities_mw: Vec<f64> = self.units.iter().map(|unit| unit.capacity_mw()).collect();
         let mut network = Network::new(&self.case)?;
-        network.occupy(&self.loads, &Vec::from_iter(self.stores.iter().map(|store| store.bus)));
+        let ends = self.links.iter().flat_map(|link| link.buses);
+        network.occupy(
+            &self.loads,
+            &Vec::from_iter(self.stores.iter().map(|store| store.bus).chain(ends)),
+        );
         let occasion = Occasion { clock: Some(self.clock()), used_seed };
-        Hazards::on(
+        let hazards = Hazards::on(
             &occasion,
             &self.case,
             Arc::new(network),
@@ -241,7 +248,11 @@ impl Instance {
             security,
             seed,
             control,
-        )
+        );
+        hazards.map(|mut hazards| {
+            hazards.ratings = &self.ratings;
+            hazards
+        })
     }
 
     /// One period of a schedule that has the shape of this instance.
@@ -256,6 +267,11 @@ impl Instance {
             .map(|(row, unit)| (row, hour.p_mw[row], unit.limits_mw(period), unit.can_rise()));
         let outputs = hour.storage_mw.iter().zip(&hour.storage_mvar);
         let stores = self.stores.iter().zip(outputs);
+        let ends = self.links.iter().enumerate().flat_map(|(row, link)| {
+            let sent = Complex::new(-hour.link_sent_mw[row], hour.link_from_mvar[row]);
+            let received = Complex::new(hour.link_received_mw[row], hour.link_to_mvar[row]);
+            [(link.buses[0], sent), (link.buses[1], received)]
+        });
         hazards.operating_point(Period {
             vm_pu: &hour.vm_pu,
             va_deg: &hour.va_deg,
@@ -265,6 +281,7 @@ impl Instance {
             units: units.collect(),
             injections_mva: stores
                 .map(|(store, (&mw, &mvar))| (store.bus, Complex::new(mw, mvar)))
+                .chain(ends)
                 .collect(),
         })
     }

@@ -37,6 +37,8 @@ pub fn parse_for_fuzzing(kind: &str, bytes: &[u8]) -> Result<()> {
         "pandapower" => {
             Case::from_pandapower("input", &String::from_utf8_lossy(bytes)).map(use_case)
         }
+        "netcdf" => Case::from_bytes(Path::new("input.nc"), bytes).map(use_case),
+        "dispatch" => source().dispatch(&instance, &control).map(drop),
         "loss" => Loss::from_expressions("e", &String::from_utf8_lossy(bytes)).map(drop),
         "load" => {
             load::parse(&source(), instance.case, &InstanceFiles::default(), &control).map(drop)

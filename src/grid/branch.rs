@@ -62,6 +62,10 @@ pub struct Branch {
     /// If it stands for several equal circuits, how many. All its figures are of them together.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) parallel: Option<usize>,
+    /// Whether a tiny impedance is meant as it stands, and is not a file's way to write a switch. It
+    /// then keeps its share of the flow around a loop, down to a hundredth of a jumper's.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) keeps_impedance: bool,
 }
 
 impl Branch {
@@ -132,7 +136,8 @@ impl Branch {
 
     /// Whether its impedance is too small to solve with: under 1e-6 p.u. on a base of 100 MVA.
     pub(crate) fn is_jumper(&self, base_mva: f64) -> bool {
-        self.r_pu.hypot(self.x_pu) < base_mva / MAX_ADMITTANCE_MVA
+        let share = if self.keeps_impedance { 0.01 } else { 1.0 };
+        self.r_pu.hypot(self.x_pu) < share * base_mva / MAX_ADMITTANCE_MVA
     }
 
     /// Its own impedance or, if it is a jumper, the given reactance.

@@ -240,6 +240,12 @@ impl Case {
         });
     }
 
+    /// What the user calls the bus of a row: its number, or its name in quotes.
+    pub(crate) fn bus_label(&self, row: usize) -> String {
+        let Bus { number, name, .. } = &self.buses[row];
+        if self.labels.goes_by_names { format!("'{name}'") } else { number.to_string() }
+    }
+
     /// The generator's name, or `gen 3` for the third row.
     pub(crate) fn generator_label(&self, row: usize) -> String {
         match self.generators[row].name.as_str() {

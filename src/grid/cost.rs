@@ -55,6 +55,27 @@ impl Curve {
         }
     }
 
+    /// The weighted sum of curves. It is exact if all are polynomials, or none is curved.
+    pub(crate) fn blend(parts: &[(&Self, f64)]) -> Self {
+        let (mut sums, mut outputs) = (Vec::new(), Vec::new());
+        for (curve, weight) in parts {
+            match curve {
+                Self::Polynomial(terms) => {
+                    sums.resize(sums.len().max(terms.len()), 0.0);
+                    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * term);
+                }
+                Self::Piecewise(points) => outputs.extend(points.iter().map(|point| point.0)),
+            }
+        }
+        if outputs.is_empty() {
+            return Self::Polynomial(sums);
+        }
+        outputs.sort_by(f64::total_cmp);
+        outputs.dedup();
+        let at = |mw: f64| (mw, parts.iter().map(|(curve, weight)| weight * curve.at(mw)).sum());
+        Self::Piecewise(outputs.into_iter().map(at).collect())
+    }
+
     /// The coefficients, if this is a polynomial of degree two or more.
     pub(crate) fn curved_terms(&self) -> Option<&[f64]> {
         match self {

@@ -9,11 +9,14 @@ pub(crate) struct Labels {
     pub fuels: Vec<String>,
     /// Bus numbers with x and y, such as longitude and latitude.
     pub positions: Vec<(u64, f64, f64)>,
+    /// Whether its file knows buses and branches by name, and has no numbers for them.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub goes_by_names: bool,
 }
 
 impl Labels {
     pub fn is_empty(&self) -> bool {
-        self.positions.is_empty() && self.fuels.iter().all(String::is_empty)
+        !self.goes_by_names && self.positions.is_empty() && self.fuels.iter().all(String::is_empty)
     }
 
     pub fn fuel(&self, row: usize) -> Option<&str> {

@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use super::program::{Column, FIXED_WIDTH, Point, Program};
-use crate::grid::Case;
+use super::Dispatch;
+use crate::grid::{Case, Network, Tie};
 
 /// What a dispatched DC line carries.
 #[derive(Clone, Debug, Serialize)]
@@ -21,53 +21,36 @@ pub struct DcLineFlow {
     pub to_mvar: f64,
 }
 
-/// For each live line, its row and the columns by which its power and its two reactive
-/// injections differ from their set points, which the balances already hold.
-pub(super) struct DcLineColumns(Vec<(usize, [usize; 3])>);
+/// A case in which each live DC line is a link, with a further generator row for each end.
+pub(super) struct DispatchedLines {
+    pub case: Case,
+    pub ties: Vec<Tie>,
+    /// The row of each tie's line.
+    rows: Vec<usize>,
+}
 
-impl DcLineColumns {
-    pub fn add(program: &mut Program<'_>, case: &Case, far_mw: f64) -> Self {
-        let (rows, network, mut lines) = (case.bus_rows(), program.bus_of(0).0, Vec::new());
-        for (row, line) in case.dc_lines.iter().enumerate().filter(|(_, line)| line.in_service) {
-            let buses = [rows[&line.from_bus], rows[&line.to_bus]];
-            if !buses.iter().all(|&bus| network.is_live(bus)) {
-                continue;
+impl DispatchedLines {
+    pub fn new(case: &Case, network: &Network, far_mw: f64) -> Self {
+        let (mut lines, buses) =
+            (Self { case: case.clone(), ties: Vec::new(), rows: Vec::new() }, case.bus_rows());
+        for (row, link) in lines.case.take_dc_lines(1, far_mw) {
+            if link.buses.iter().all(|bus| network.is_live(buses[bus])) {
+                lines.ties.push(link.tie(0, lines.case.generators.len()));
+                lines.case.generators.extend([link.end(0), link.end(1)]);
+                lines.rows.push(row);
             }
-            let [from, to] = buses.map(|bus| program.balance_row(0, bus));
-            let [_, _, limits @ ..] = line.further_columns;
-            let mut change = |set: f64, low: f64, high: f64, entries: &[(usize, f64)]| {
-                let [low, high] =
-                    [low.max(-far_mw), high.min(far_mw)].map(|limit| (limit - set) / case.base_mva);
-                let high = high.max(low + 2.0 * FIXED_WIDTH);
-                program.push(Column { low, high, price: 0.0, terms: &[], guess: 0.0 }, entries)
-            };
-            let columns = [
-                change(
-                    line.sent_mw,
-                    limits[0],
-                    limits[1],
-                    &[(from, -1.0), (to, 1.0 - line.loss_fraction)],
-                ),
-                change(line.from_mvar, limits[2], limits[3], &[(from + 1, 1.0)]),
-                change(line.to_mvar, limits[4], limits[5], &[(to + 1, 1.0)]),
-            ];
-            lines.push((row, columns));
         }
-        Self(lines)
+        lines
     }
 
-    pub fn read(&self, case: &Case, point: &Point) -> Vec<DcLineFlow> {
-        let flow = |&(row, columns): &(usize, [usize; 3])| {
-            let (line, [sent, from, to]) =
-                (&case.dc_lines[row], columns.map(|column| point.column(column) * case.base_mva));
-            DcLineFlow {
-                line: row + 1,
-                sent_mw: line.sent_mw + sent,
-                received_mw: line.received_mw() + (1.0 - line.loss_fraction) * sent,
-                from_mvar: line.from_mvar + from,
-                to_mvar: line.to_mvar + to,
-            }
+    pub fn read(&self, dispatch: &Dispatch) -> Vec<DcLineFlow> {
+        let flow = |(&row, &Tie { rows: [from, to], .. }): (&usize, &Tie)| DcLineFlow {
+            line: row + 1,
+            sent_mw: 0.0 - dispatch.p_mw[from],
+            received_mw: dispatch.p_mw[to],
+            from_mvar: dispatch.q_mvar[from],
+            to_mvar: dispatch.q_mvar[to],
         };
-        self.0.iter().map(flow).collect()
+        self.rows.iter().zip(&self.ties).map(flow).collect()
     }
 }

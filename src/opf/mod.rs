@@ -18,7 +18,9 @@ mod stop;
 pub(crate) use cause::explain_stop;
 pub use dc_lines::DcLineFlow;
 pub(crate) use equations::Limit;
-pub(crate) use period::{Dispatch, Offer, OperatingRules, Output, Period, ReactiveReserve};
+pub(crate) use period::{
+    Dispatch, Offer, OperatingRules, Output, Period, ReactiveReserve, far_limit_mw,
+};
 pub(crate) use program::{Point, Program, Row, Topology};
 pub(crate) use relax::{
     Certificate, ConicProgram, ConicSolution, ConicSolver, Injection, PriceCut, SemidefiniteIsland,

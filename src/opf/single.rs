@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::cause::explain_stop;
-use super::dc_lines::{DcLineColumns, DcLineFlow};
+use super::dc_lines::{DcLineFlow, DispatchedLines};
 use super::period::{Dispatch, Offer, OperatingRules, Period, far_limit_mw, finite};
 use super::program::{Program, Topology};
 use super::relax::{Choices, GLOBAL_GAP};
@@ -15,7 +15,7 @@ use super::secure::{
 use super::solve::{Effort, NlpSolver};
 use crate::control::Control;
 use crate::error::{Error, Result, require, some_of};
-use crate::grid::{Case, Complex, Generator, Network};
+use crate::grid::{Case, Complex, Curve, Generator, Network};
 use crate::powerflow::{BranchFlow, GeneratorOutput, branch_flows};
 use crate::stress::{ErrorReport, Hazards, Margins, OutageReport, Security};
 
@@ -124,50 +124,53 @@ pub fn optimal_power_flow(
     control: &Control,
 ) -> Result<OptimalPowerFlow> {
     settings.shed_price.map_or(Ok(()), check_shed_price)?;
-    require!(
-        !(settings.dispatch_dc_lines && settings.security.binds()),
-        "DC lines cannot be dispatched against outages or a risk; leave out --dispatch-dc-lines, so that they keep their set points"
-    );
     let network = Arc::new(Network::new(case)?);
     let running = (0..case.generators.len()).filter(|&row| network.generator_buses[row].is_some());
-    case.require_costs(running.clone())?;
+    case.require_costs(running)?;
     case.cost_warnings().iter().for_each(|warning| control.warn(warning));
     let capacities_mw: Vec<f64> = case.generators.iter().map(|unit| unit.p_max_mw).collect();
     let OpfSettings { seed, .. } = settings;
     let hazards =
         Hazards::new(case, network.clone(), &capacities_mw, &settings.security, *seed, control)?;
-    let offer = |generator: usize| {
-        let unit = &case.generators[generator];
-        let cost = &unit.cost.as_ref()?.running;
+    let loads: Vec<Complex> = network.loads.iter().map(|load| load * case.base_mva).collect();
+    let far_mw = far_limit_mw(case, &loads);
+    let lines = settings.dispatch_dc_lines.then(|| DispatchedLines::new(case, &network, far_mw));
+    let (topology, linked) = match &lines {
+        Some(lines) => (Topology::new(Arc::new(Network::new(&lines.case)?)), &lines.case),
+        None => (Topology::new(network.clone()), case),
+    };
+    let (buses, is_link) =
+        (&topology.network.generator_buses, |row: usize| row >= case.generators.len());
+    let offer = |(generator, unit): (usize, &'_ Generator)| {
+        const FREE: &Curve = &Curve::FREE;
+        buses[generator]?;
+        let Generator { cost, reactive_cost, .. } = &linked.generators[generator];
         Some(Offer {
             generator,
             low_mw: unit.p_min_mw,
             high_mw: unit.p_max_mw,
-            cost,
-            reactive_cost: unit.reactive_cost.as_ref(),
+            cost: &cost.as_ref()?.running,
+            // A link keeps its reactive output under a disturbance, so it needs a column of its own.
+            reactive_cost: reactive_cost.as_ref().or(is_link(generator).then_some(FREE)),
             reactive_share: 1.0,
         })
     };
-    let offers: Vec<Offer<'_>> = running.filter_map(offer).collect();
-    let loads: Vec<Complex> = network.loads.iter().map(|load| load * case.base_mva).collect();
-
-    let topology = Topology::new(network.clone());
+    let offers: Vec<Offer<'_>> = linked.generators.iter().enumerate().filter_map(offer).collect();
     let rules = OperatingRules {
-        case,
+        case: linked,
+        ties: lines.as_ref().map_or(&[], |lines| &lines.ties),
         shed_price: settings.shed_price,
         switched_shunts: settings.switched_shunts,
         most_shed_mw: None,
         reactive_reserve: None,
     };
-    let far_mw = far_limit_mw(case, &loads);
-    let ability = |(generator, &bus): (&Generator, &Option<usize>)| Ability {
-        kind: UnitKind::Dispatchable,
-        is_on: bus.is_some(),
+    let ability = |(row, generator): (usize, &Generator)| Ability {
+        kind: if is_link(row) { UnitKind::Store } else { UnitKind::Dispatchable },
+        is_on: buses[row].is_some(),
         range_mw: finite((generator.p_min_mw, generator.p_max_mw), far_mw),
-        bus,
+        bus: buses[row],
     };
-    let abilities: Vec<Ability> =
-        case.generators.iter().zip(&network.generator_buses).map(ability).collect();
+    let abilities: Vec<Ability> = linked.generators.iter().enumerate().map(ability).collect();
     let full_outputs = offers.iter().map(|own| (own.high_mw, own.cost.at(own.high_mw)));
     let security = SecurityConstraints::new(
         &hazards,
@@ -176,15 +179,13 @@ pub fn optimal_power_flow(
         full_outputs,
     );
     let mut solve = |pools: &mut [CutPool],
-                     warm: Option<&[Solved]>,
+                     warm: Option<&[Dispatch]>,
                      allowances: Option<&[Allowance]>| {
         let most_shed_mw = allowances.map(|periods| &periods[0].shed_mw[..]);
-        let (mut program, warm) = (Program::new([&topology]), warm.map(|own| &own[0].dispatch));
+        let (mut program, warm) = (Program::new([&topology]), warm.map(|periods| &periods[0]));
         let reserve = pools.first().and_then(CutPool::reactive_reserve);
         let rules = OperatingRules { most_shed_mw, reactive_reserve: reserve.as_deref(), ..rules };
         let period = Period::add(&mut program, rules, &loads, offers.clone(), warm);
-        let dc_lines =
-            settings.dispatch_dc_lines.then(|| DcLineColumns::add(&mut program, case, far_mw));
         let guarded = pools.first().zip(security.as_ref());
         let rows = guarded.map(|(pool, own)| pool.add_rows(own, &mut program, &period, &abilities));
         let point = program.solve(Effort::Full(settings.nlp_solver), control)?;
@@ -192,8 +193,7 @@ pub fn optimal_power_flow(
             .iter_mut()
             .zip(rows)
             .for_each(|(pool, rows)| pool.read_prices(&rows, &point, case.base_mva));
-        let dc_lines = dc_lines.map_or(Vec::new(), |lines| lines.read(case, &point));
-        Ok(vec![Solved { dispatch: period.read(&program, &point), dc_lines }])
+        Ok(vec![period.read(&program, &point)])
     };
     let mut pools: Vec<CutPool> = security.iter().map(|_| CutPool::new(Phase::Final)).collect();
     let solved = match &security {
@@ -203,7 +203,7 @@ pub fn optimal_power_flow(
         }
         None => solve(&mut [], None, None),
     };
-    let Solved { dispatch, dc_lines } = match solved {
+    let dispatch = match solved {
         Ok(mut solved) => solved.remove(0),
         Err(stop) => {
             control.check()?;
@@ -266,7 +266,7 @@ pub fn optimal_power_flow(
         buses: network.numbers.iter().enumerate().map(bus).collect(),
         generators: (0..case.generators.len()).map(generator).collect(),
         branches: branch_flows(case, &network, &voltages),
-        dc_lines,
+        dc_lines: lines.as_ref().map_or(Vec::new(), |lines| lines.read(&dispatch)),
         secure: None,
         outages: None,
         errors: Some(CutPool::unmet_hours(pools.iter().map(Some)))
@@ -284,14 +284,9 @@ pub fn optimal_power_flow(
     Ok(optimum)
 }
 
-struct Solved {
-    dispatch: Dispatch,
-    dc_lines: Vec<DcLineFlow>,
-}
-
-impl Outcome for Solved {
+impl Outcome for Dispatch {
     fn dispatch(&self) -> &Dispatch {
-        &self.dispatch
+        self
     }
 
     fn reserve_short_mw(&self) -> f64 {

@@ -59,10 +59,26 @@ impl Clock {
         (self.basis == Basis::Date).then(|| self.starts_s[0].div_euclid(DAY_S))
     }
 
+    /// Each period's start as `2020-07-06 13:30:00`, with any offset from UTC. Empty with no dates.
+    pub fn stamps(&self) -> Vec<String> {
+        let stamp = |(period, &start_s): (usize, &i64)| {
+            let wall = chrono::DateTime::from_timestamp(start_s, 0)?.naive_utc();
+            let offset =
+                self.offsets_s.get(period).map(|&s| chrono::FixedOffset::east_opt(s as i32));
+            Some(offset.flatten().map_or(wall.to_string(), |offset| format!("{wall}{offset}")))
+        };
+        let stamps = self.starts_s.iter().enumerate().map(stamp);
+        match self.basis {
+            Basis::Date => stamps.collect::<Option<_>>().unwrap_or_default(),
+            _ => Vec::new(),
+        }
+    }
+
     /// Whether the clocks have just gone back, and showed this period's time an hour ago.
     pub(super) fn is_second_pass(&self, period: usize) -> bool {
         let before = period.checked_sub((HOUR_S / self.period_s) as usize);
-        before.is_some_and(|before| self.starts_s[before] == self.starts_s[period])
+        before
+            .is_some_and(|before| before < period && self.starts_s[before] == self.starts_s[period])
     }
 
     /// `24 hours`, or `96 periods of 15 minutes`.

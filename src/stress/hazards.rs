@@ -1,5 +1,6 @@
 //! A [`Security`] joined to a network, and checked before any work begins.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -7,7 +8,7 @@ use super::pools::{Occasion, Pools};
 use super::{BoundErrors, ErrorReport, ErrorRows, Limits, OutageReport, Security, outage_list};
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::grid::{Case, Network, Outage, Outages};
+use crate::grid::{Case, Network, Outage, Outages, Ratings};
 use crate::parallel;
 use crate::powerflow::OperatingPoint;
 
@@ -27,6 +28,8 @@ pub(crate) struct Hazards<'a> {
     pub normal: Limits,
     /// The limits after an outage.
     pub emergency: Limits,
+    /// Those that vary by period. The two above have the greatest.
+    pub ratings: &'a [Ratings],
     pub errors: Option<BoundErrors<'a>>,
     pub(super) pools: Pools,
 }
@@ -74,6 +77,7 @@ impl<'a> Hazards<'a> {
         Ok(Self {
             normal: Limits::normal(case, &network),
             emergency: Limits::emergency(case, &network, security),
+            ratings: &[],
             pools,
             case,
             network,
@@ -88,6 +92,25 @@ impl<'a> Hazards<'a> {
     /// The rows of errors for a period of the horizon: those of hours like its own.
     pub fn rows(&self, period: usize) -> &ErrorRows {
         &self.pools.all[self.pools.place(period)].rows
+    }
+
+    /// The limits of a period: after an outage, or under forecast errors.
+    pub fn limits_in(&self, period: usize, is_after_outage: bool) -> Cow<'_, Limits> {
+        let mut limits =
+            Cow::Borrowed(if is_after_outage { &self.emergency } else { &self.normal });
+        for ratings in self.ratings {
+            let mva = match is_after_outage {
+                true => ratings
+                    .after_outage_mva
+                    .get(period)
+                    .map(|mva| self.security.emergency_rating * mva),
+                false => ratings.normal_mva.get(period).copied(),
+            };
+            if let Some((first, mva)) = self.network.first_end_of(ratings.branch).zip(mva) {
+                limits.to_mut().ratings_pu[first..first + 2].fill(mva / self.case.base_mva);
+            }
+        }
+        limits
     }
 
     pub fn are_none(&self) -> bool {

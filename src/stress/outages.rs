@@ -130,7 +130,7 @@ impl Hazards<'_> {
         };
         let batches = in_batches("trying outages", &by_period, control, |period, indices| {
             let (point, mut found) = (&points[period], Vec::new());
-            let response = Response::new(network, point);
+            let (response, limits) = (Response::new(network, point), self.limits_in(period, true));
             let make =
                 |at: usize| disturbance(&self.outages[indices[at]], point).unwrap_or_default();
             response.solve_each(indices.len(), make, |at, disturbance, settled| {

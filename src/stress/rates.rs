@@ -84,8 +84,9 @@ impl Hazards<'_> {
             let (response, mut broken, mut tally) =
                 (Response::new(network, point), 0, Tally::new());
             let make = |at: usize| errors.disturbance(rows[at], seed, point);
+            let limits = self.limits_in(period, false);
             response.solve_each(rows.len(), make, |_, disturbance, settled| {
-                let breaches = self.normal.breaches(network, &response, disturbance, settled);
+                let breaches = limits.breaches(network, &response, disturbance, settled);
                 broken += usize::from(!breaches.is_empty());
                 breaches
                     .iter()

@@ -16,6 +16,7 @@ mod pieces;
 mod powermodels;
 mod psse;
 mod psse_dc;
+mod pypsa;
 mod search;
 mod stress;
 mod support;

@@ -5,7 +5,7 @@ use serde_json::Value;
 use crate::support::{Folder, assert_all_near, assert_near};
 
 /// 100 MW of load at bus 2. Each unit is (bus, least MW, most MW, $/MWh).
-fn two_buses(units: [(u32, f64, f64, f64); 2], ratings_mva: &[f64]) -> Folder {
+pub fn two_buses(units: [(u32, f64, f64, f64); 2], ratings_mva: &[f64]) -> Folder {
     let generators =
         units.map(|(bus, low, high, _)| format!("{bus} 0 0 300 -300 1 100 1 {high} {low};"));
     let costs = units.map(|unit| format!("2 0 0 2 {} 0;", unit.3));
@@ -23,7 +23,7 @@ fn two_buses(units: [(u32, f64, f64, f64); 2], ratings_mva: &[f64]) -> Folder {
     folder
 }
 
-fn by_hour(schedule: &Value, key: &str, row: usize) -> Vec<f64> {
+pub fn by_hour(schedule: &Value, key: &str, row: usize) -> Vec<f64> {
     let hours = schedule["hours"].as_array().unwrap();
     hours.iter().map(|hour| hour[key][row].as_f64().unwrap()).collect()
 }

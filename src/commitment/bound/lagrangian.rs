@@ -13,7 +13,7 @@ use crate::commitment::problem::paths::Paths;
 use crate::commitment::problem::subproblem::{UnitPrices, UnitSolution, UnitSubproblem};
 use crate::commitment::{Commitment, Store};
 use crate::control::Control;
-use crate::grid::Complex;
+use crate::grid::{Complex, Tie};
 use crate::milp::{Linear, Model, Request, Solver};
 use crate::opf::{Dispatch, PriceCut};
 use crate::parallel;
@@ -139,6 +139,7 @@ impl<'a> Lagrangian<'a> {
                 let power = problem.network.generator_buses[row]
                     .map_or(Complex::ZERO, |bus| prices[period][bus]);
                 let prices = UnitPrices {
+                    period,
                     power: power * multiple,
                     reserve: dual.weights[period].reserve_price.value * multiple,
                     standing: 0.0,
@@ -198,13 +199,19 @@ impl<'a> Lagrangian<'a> {
         let prices: Vec<Vec<Complex>> =
             parallel::map(weights.iter().enumerate(), |(period, own)| self.prices(period, own))
                 .collect();
+        let at_bus = |row: usize, period: usize| {
+            problem.network.generator_buses[row].map_or(Complex::ZERO, |bus| prices[period][bus])
+        };
         let unit_prices = |row: usize, period: usize| UnitPrices {
-            power: problem.network.generator_buses[row]
-                .map_or(Complex::ZERO, |bus| prices[period][bus]),
+            period,
+            power: Complex::new(
+                problem.tied_price(row, period, |row| at_bus(row, period).re),
+                at_bus(row, period).im,
+            ),
             reserve: weights[period].reserve_price.value,
             standing: 0.0,
         };
-        let schedules: Vec<(f64, Vec<UnitSolution>)> =
+        let mut schedules: Vec<(f64, Vec<UnitSolution>)> =
             parallel::map(0..problem.units.len(), |row| {
                 self.best_schedule(row, |period| unit_prices(row, period))
             })
@@ -212,6 +219,11 @@ impl<'a> Lagrangian<'a> {
         let mut bound: f64 = schedules.iter().map(|schedule| schedule.0).sum();
 
         for (period, weights) in weights.iter_mut().enumerate() {
+            for tie @ Tie { rows: [sending, receiving], .. } in problem.ties(period) {
+                let sent_mw = -schedules[*sending].1[period].output.re;
+                schedules[*receiving].1[period].output.re = tie.received_mw(sent_mw);
+                bound += problem.period_h * at_bus(*receiving, period).re * tie.fixed_loss_mw;
+            }
             let (mut injections, rate) = self.loads_at(period, &prices[period]);
             let mut short_mw = problem.instance.reserve_mw[period];
             bound += problem.period_h * (rate + weights.reserve_price.value * short_mw);
@@ -285,7 +297,7 @@ impl<'a> Lagrangian<'a> {
             let on = vec![unit.duty == Duty::MustRun; self.problem.periods];
             let responses: Vec<UnitSolution> =
                 unit.windows(&on).into_iter().enumerate().map(respond).collect();
-            let (starts, stops) = self.problem.instance.units[row].switching_costs(&on);
+            let (starts, stops) = unit.switching_costs(&on);
             return (
                 starts + stops + period_h * responses.iter().map(|own| own.net_cost).sum::<f64>(),
                 responses,

@@ -60,7 +60,8 @@ impl Problem<'_> {
             {
                 return None;
             }
-            let (at_low, at_high) = (unit.cost.at(low_mw), unit.cost.at(high_mw));
+            let (at_low, at_high) =
+                (unit.cost_in(period).at(low_mw), unit.cost_in(period).at(high_mw));
             let marginal = (at_high - at_low) / (high_mw - low_mw).max(1e-6);
             let price =
                 similar.map_or(marginal, |solved| solved.dispatch.prices[bus].re.min(marginal));

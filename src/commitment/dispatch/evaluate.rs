@@ -13,6 +13,7 @@ use crate::commitment::Commitment;
 use crate::commitment::problem::Problem;
 use crate::commitment::problem::subproblem::UnitPrices;
 use crate::control::Control;
+use crate::grid::Complex;
 use crate::opf::{Effort, Phase, Stop};
 use crate::parallel;
 
@@ -238,12 +239,18 @@ impl Problem<'_> {
     }
 
     pub fn unit_prices(&self, solved: &SolvedPeriod, row: usize) -> UnitPrices {
-        let power = self.network.generator_buses[row].map(|bus| solved.dispatch.prices[bus]);
-        let (energy, standing) = solved.pool.as_ref().map_or((0.0, 0.0), |pool| pool.earnings(row));
+        let at_bus = |row: usize| {
+            self.network.generator_buses[row]
+                .map_or(Complex::ZERO, |bus| solved.dispatch.prices[bus])
+        };
+        let earnings =
+            |row: usize| solved.pool.as_ref().map_or((0.0, 0.0), |pool| pool.earnings(row));
+        let energy = self.tied_price(row, solved.period, |row| at_bus(row).re + earnings(row).0);
         UnitPrices {
-            power: power.unwrap_or_default() + energy,
+            period: solved.period,
+            power: Complex::new(energy, at_bus(row).im),
             reserve: solved.reserve_price,
-            standing,
+            standing: earnings(row).1,
         }
     }
 

@@ -24,8 +24,16 @@ impl Problem<'_> {
     ) -> Error {
         let fleets = self.fleets(on);
         let describe = |&(period, stop): &(usize, Stop)| {
-            let (loads, offers) = (&self.instance.loads[period], self.offers(&fleets[period]));
-            let cause = explain_stop(stop, &self.topology, self.rules(), loads, &offers, control);
+            let (loads, offers) =
+                (&self.instance.loads[period], self.offers(period, &fleets[period]));
+            let cause = explain_stop(
+                stop,
+                self.topology_in(period),
+                self.rules(period),
+                loads,
+                &offers,
+                control,
+            );
             let verdict = if matches!(stop, Stop::Infeasible(_)) {
                 "has no AC solution"
             } else {
@@ -112,10 +120,10 @@ impl Problem<'_> {
 
     /// Each limit with what easing it would save: by 1 MW, 1 MVA, 0.001 p.u. or 0.1 degree.
     fn priced_limits(&self, fleet: &Fleet, solved: &SolvedPeriod) -> Vec<(f64, String)> {
-        let (network, dispatch) = (&self.network, &solved.dispatch);
+        let (network, dispatch) = (&self.topology_in(solved.period).network, &solved.dispatch);
         let mut limits = vec![(solved.reserve_price, "the reserve requirement".to_owned())];
         for bus in network.live_buses() {
-            let (price, number) = (dispatch.vm_prices[bus], network.numbers[bus]);
+            let (price, number) = (dispatch.vm_prices[bus], self.case.bus_label(bus));
             let side = if price > 0.0 { "upper" } else { "lower" };
             limits.push((
                 1e-3 * price.abs(),
@@ -126,7 +134,12 @@ impl Problem<'_> {
             let end = &network.ends[limit.end()];
             let (branch, rating_mva) =
                 (&self.case.branches[end.branch], end.rating_pu * network.base_mva);
-            let name = format!("branch {} ({}-{})", end.branch + 1, branch.from_bus, branch.to_bus);
+            let name = match self.case.labels.goes_by_names {
+                true => format!("branch '{}'", branch.name),
+                false => {
+                    format!("branch {} ({}-{})", end.branch + 1, branch.from_bus, branch.to_bus)
+                }
+            };
             let (saving, text) = match limit {
                 Limit::Rating(_) => {
                     (2.0 * price / rating_mva, format!("rating of {name}, {rating_mva:.0} MVA"))

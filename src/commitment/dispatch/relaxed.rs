@@ -24,7 +24,7 @@ impl Problem<'_> {
             let resting_mw = self.store_at(row).map(|_| self.resting_mw(row, period));
             let (low_mw, high_mw) = resting_mw.map_or(unit.limits_mw(period), |mw| (mw, mw));
             let (least, most) = shares(row);
-            let points = unit.cost.convex_points(low_mw, high_mw, Curve::TANGENTS);
+            let points = unit.cost_in(period).convex_points(low_mw, high_mw, Curve::TANGENTS);
             let scaled =
                 |share: f64| points.iter().map(move |&(mw, cost)| (share * mw, share * cost));
             let mut corners: Vec<_> = scaled(least).chain(scaled(most)).collect();
@@ -40,10 +40,10 @@ impl Problem<'_> {
             reactive_cost: self.case.generators[*generator].reactive_cost.as_ref(),
             reactive_share: *share,
         });
-        let mut program = Program::new([&self.topology]);
+        let mut program = Program::new([self.topology_in(period)]);
         let columns = Period::add(
             &mut program,
-            self.rules(),
+            self.rules(period),
             &self.instance.loads[period],
             offers.collect(),
             None,

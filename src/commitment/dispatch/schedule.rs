@@ -3,7 +3,7 @@
 use super::solved::Scored;
 use crate::commitment::problem::Problem;
 use crate::commitment::verify::{FaultKind, find_faults};
-use crate::commitment::{Schedule, ScheduleHour};
+use crate::commitment::{Schedule, ScheduleHour, Store};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::opf::{CutPool, Dispatch};
@@ -16,15 +16,16 @@ impl Schedule {
         let ramping = problem.ramping(&fleets, &scored.periods);
         let dispatches = || scored.periods.iter().map(|period| &period.dispatch);
         let (instance, units) = (problem.instance, problem.instance.units.len());
-        let mut stored_mwh: Vec<f64> =
-            instance.stores.iter().map(|store| store.initial_mwh).collect();
-        let mut store_after = |outputs_mw: &[f64]| {
-            for ((held_mwh, store), &mw) in
-                stored_mwh.iter_mut().zip(&instance.stores).zip(outputs_mw)
-            {
-                *held_mwh = store.energy_after(*held_mwh, mw, problem.period_h);
-            }
-            stored_mwh.clone()
+        let links = problem.first_link_row();
+        let path_mw =
+            |row: usize| dispatches().map(|dispatch| dispatch.p_mw[row]).collect::<Vec<_>>();
+        let levels: Vec<_> = (instance.stores.iter().zip(units..))
+            .map(|(store, row)| store.levels(instance.horizon, &path_mw(row)))
+            .collect();
+        let spilling =
+            if instance.stores.iter().any(Store::has_inflow) { &levels[..] } else { &[] };
+        let ends = |outputs: &[f64], side: usize| -> Vec<f64> {
+            outputs[links..].iter().skip(side).step_by(2).copied().collect()
         };
         let pool = |period: usize| scored.periods[period].pool.as_ref();
         let periods = dispatches().enumerate().map(|(period, dispatch)| ScheduleHour {
@@ -45,9 +46,14 @@ impl Schedule {
                     price.re + pool(period).map_or(0.0, |pool| pool.load_price(bus))
                 })
                 .collect(),
-            storage_mw: dispatch.p_mw[units..].to_vec(),
-            storage_mvar: dispatch.q_mvar[units..].to_vec(),
-            stored_mwh: store_after(&dispatch.p_mw[units..]),
+            storage_mw: dispatch.p_mw[units..links].to_vec(),
+            storage_mvar: dispatch.q_mvar[units..links].to_vec(),
+            stored_mwh: levels.iter().map(|levels| levels[period].stored_mwh).collect(),
+            spill_mw: spilling.iter().map(|levels| levels[period].spill_mw).collect(),
+            link_sent_mw: ends(&dispatch.p_mw, 0).iter().map(|mw| 0.0 - mw).collect(),
+            link_received_mw: ends(&dispatch.p_mw, 1),
+            link_from_mvar: ends(&dispatch.q_mvar, 0),
+            link_to_mvar: ends(&dispatch.q_mvar, 1),
         });
         let in_all =
             |rate: fn(&Dispatch) -> f64| problem.period_h * dispatches().map(rate).sum::<f64>();
@@ -78,6 +84,13 @@ impl Schedule {
             stores: (problem.instance.stores.iter().zip(0..))
                 .map(|(store, row)| store.label(row))
                 .collect(),
+            links: instance.links.iter().map(|link| link.name.clone()).collect(),
+            bus_names: match problem.case.labels.goes_by_names {
+                true => problem.case.buses.iter().map(|bus| bus.name.clone()).collect(),
+                false => Vec::new(),
+            },
+            times: instance.clock().stamps(),
+            assumed: instance.assumed,
             period_h: Some(problem.period_h).filter(|&period_h| period_h != 1.0),
             hours: periods.collect(),
             ..Self::default()

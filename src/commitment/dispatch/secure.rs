@@ -25,8 +25,13 @@ impl<'a> Problem<'a> {
     pub fn set_security(&mut self, hazards: &'a Hazards<'a>, settings: &CommitSettings) {
         let margins =
             if settings.method == Method::Taylor { Margins::Taylor } else { Margins::Cbla };
-        let units = self.units.iter().filter(|unit| unit.duty != Duty::Unavailable);
-        let full_outputs = units.map(|unit| (unit.max_mw, unit.cost.at(unit.max_mw)));
+        let units = self.units[..self.first_link_row()]
+            .iter()
+            .filter(|unit| unit.duty != Duty::Unavailable);
+        let dearest = |unit: &Unit| {
+            unit.costs().iter().map(|cost| cost.at(unit.max_mw)).fold(f64::MIN, f64::max)
+        };
+        let full_outputs = units.map(|unit| (unit.max_mw, dearest(unit)));
         self.security = SecurityConstraints::new(hazards, margins, self.size().buses, full_outputs);
     }
 
@@ -43,10 +48,10 @@ impl<'a> Problem<'a> {
         let ability = |(row, unit): (usize, &Unit)| {
             let (low_mw, high_mw) = unit.limits_mw(period);
             Ability {
-                kind: match self.store_at(row) {
-                    Some(_) => UnitKind::Store,
-                    None if unit.can_rise() => UnitKind::Dispatchable,
-                    None => UnitKind::Renewable,
+                kind: match self.is_held(row) {
+                    true => UnitKind::Store,
+                    false if unit.can_rise() => UnitKind::Dispatchable,
+                    false => UnitKind::Renewable,
                 },
                 is_on: window(row).is_some(),
                 range_mw: (window(row).map_or(low_mw, |window| window.low_mw.min(low_mw)), high_mw),

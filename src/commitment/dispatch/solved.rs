@@ -17,6 +17,8 @@ pub(crate) type Fleet = Vec<Option<Window>>;
 
 #[derive(Clone, Debug)]
 pub(crate) struct SolvedPeriod {
+    /// Its index in the horizon.
+    pub period: usize,
     pub dispatch: Dispatch,
     /// $/MWh.
     pub reserve_price: f64,

@@ -57,20 +57,21 @@ pub(super) struct Part<'a> {
 }
 
 impl Problem<'_> {
-    pub(super) fn offers(&self, fleet: &Fleet) -> Vec<Offer<'_>> {
+    pub(super) fn offers(&self, period: usize, fleet: &Fleet) -> Vec<Offer<'_>> {
         const FREE: &Curve = &Curve::FREE;
         let offer = |(generator, window): (usize, &Option<Window>)| {
-            let (Window { low_mw, high_mw, .. }, cost) = ((*window)?, &self.units[generator].cost);
+            let (Window { low_mw, high_mw, .. }, cost) =
+                ((*window)?, self.units[generator].cost_in(period));
             Some(Offer {
                 generator,
                 low_mw,
                 high_mw: high_mw.max(low_mw),
                 cost,
-                // A store keeps its reactive output under a disturbance, so it needs a column of its own.
+                // A store or link keeps its reactive output under a disturbance, so it needs a column of its own.
                 reactive_cost: self.case.generators[generator]
                     .reactive_cost
                     .as_ref()
-                    .or(self.store_at(generator).map(|_| FREE)),
+                    .or(self.is_held(generator).then_some(FREE)),
                 reactive_share: 1.0,
             })
         };
@@ -122,7 +123,7 @@ impl Problem<'_> {
         let reserves: Vec<_> = pools.iter().map(CutPool::reactive_reserve).collect();
         let mut modes = Modes::default();
         let (program, parts, point) = loop {
-            let mut program = Program::new(span.iter().map(|_| &self.topology));
+            let mut program = Program::new(span.iter().map(|given| self.topology_in(given.period)));
             let add_network = |(index, &given): (usize, _)| {
                 self.add_network(
                     &mut program,
@@ -186,6 +187,7 @@ impl Problem<'_> {
                 + self.imbalance_price() * dispatch.total_imbalance_mva()
                 + self.reserve_shortfall_prices[part.given.period] * reserve_short_mw;
             SolvedPeriod {
+                period: part.given.period,
                 objective: self.period_h * (dispatch.generation_cost + penalties),
                 reserve_price: part.reserve.map_or(0.0, |(row, _)| point.price(row) / base),
                 dispatch,
@@ -208,12 +210,12 @@ impl Problem<'_> {
     ) -> Part<'a> {
         let (loads, guess) =
             (&self.instance.loads[given.period], given.warm.map(|warm| &warm.dispatch));
-        let mut offers = self.offers(given.fleet);
+        let mut offers = self.offers(given.period, given.fleet);
         offers.extend(given.elastic_offers.iter().map(ElasticOffer::offer));
         let most_shed_mw = given.allowance.map(|allowance| &allowance.shed_mw[..]);
         let columns = Period::add(
             program,
-            OperatingRules { most_shed_mw, reactive_reserve, ..self.rules() },
+            OperatingRules { most_shed_mw, reactive_reserve, ..self.rules(given.period) },
             loads,
             offers,
             guess,

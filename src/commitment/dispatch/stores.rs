@@ -126,8 +126,8 @@ impl Problem<'_> {
         }
     }
 
-    /// p = d - c, and e_t = retention e_{t-1} + h (efficiency c - d / efficiency). `parts` is the
-    /// whole horizon. Each energy column counts from its least value.
+    /// p = d - c, and e_t = retention e_{t-1} + h (efficiency c - d / efficiency + inflow - spill).
+    /// `parts` is the whole horizon. Each energy column counts from its least value.
     pub(super) fn add_energy_rows(
         &self,
         program: &mut Program<'_>,
@@ -135,14 +135,22 @@ impl Problem<'_> {
         modes: &Modes,
     ) -> Vec<Cycle> {
         let (base, period_h, mut cycles) = (self.case.base_mva, self.period_h, Vec::new());
+        let (horizon, last) = (self.instance.horizon, self.periods - 1);
         for (row, store) in self.stores() {
-            let retention = store.retention(period_h);
-            let (mut before, mut fixed_mwh, mut guess_mwh) =
-                (None, store.initial_mwh, store.initial_mwh);
+            let guess_mw =
+                |part: &Part<'_>| part.given.warm.map_or(0.0, |warm| warm.dispatch.p_mw[row]);
+            let guesses = store.levels(horizon, &parts.iter().map(guess_mw).collect::<Vec<_>>());
+            let add_energy = |program: &mut Program<'_>, period: usize| {
+                let (least_mwh, most_mwh) = store.limits_mwh(horizon, period);
+                let guess = (guesses[period].stored_mwh - least_mwh) / base;
+                (program.add_column((most_mwh - least_mwh) / base, 0.0, guess), least_mwh)
+            };
+            let closing = store.is_cyclic.then(|| add_energy(program, last));
+            let (mut before, mut fixed_mwh) = closing.unwrap_or((None, store.initial_mwh));
             for (period, part) in parts.iter().enumerate() {
                 let Some(output) = &part.outputs[row] else { continue };
-                let guess_mw = part.given.warm.map_or(0.0, |warm| warm.dispatch.p_mw[row]);
-                guess_mwh = store.energy_after(guess_mwh, guess_mw, period_h);
+                let (terms, guess_mw) = (store.during(period), guess_mw(part));
+                let retention = terms.retention(period_h);
                 let mut side = |charges: bool, most_mw: f64, guess_mw: f64| {
                     let is_allowed =
                         modes.charges.get(&(row, period)).is_none_or(|&mode| mode == charges);
@@ -150,13 +158,15 @@ impl Problem<'_> {
                     let price = if modes.is_sparing { 0.1 * self.shed_price } else { TIE_BREAK };
                     program.add_column(most, price * base, guess_mw.max(0.0) / base)
                 };
-                let charge = side(true, store.charge_mw, -guess_mw);
-                let discharge = side(false, store.discharge_mw, guess_mw);
-                let least_mwh = self.least_mwh(store, period);
-                let energy = program.add_column(
-                    (store.energy_mwh - least_mwh) / base,
+                let charge = side(true, terms.charge_mw, -guess_mw);
+                let discharge = side(false, terms.discharge_mw, guess_mw);
+                let (energy, least_mwh) = closing
+                    .filter(|_| period == last)
+                    .unwrap_or_else(|| add_energy(program, period));
+                let spill = program.add_column(
+                    terms.most_spill_mw() / base,
                     0.0,
-                    (guess_mwh - least_mwh) / base,
+                    guesses[period].spill_mw / base,
                 );
                 let weighted = |terms: &[(Option<usize>, f64)]| -> Vec<(usize, f64)> {
                     terms.iter().filter_map(|&(column, weight)| Some((column?, weight))).collect()
@@ -167,10 +177,12 @@ impl Problem<'_> {
                 let gain = weighted(&[
                     (energy, 1.0),
                     (before, -retention),
-                    (charge, -period_h * store.charge_efficiency),
-                    (discharge, period_h / store.discharge_efficiency),
+                    (charge, -period_h * terms.charge_efficiency),
+                    (discharge, period_h / terms.discharge_efficiency),
+                    (spill, period_h),
                 ]);
-                program.equal(&gain, (retention * fixed_mwh - least_mwh) / base, 0.0);
+                let given_mwh = retention * fixed_mwh + period_h * terms.inflow_mw;
+                program.equal(&gain, (given_mwh - least_mwh) / base, 0.0);
                 program.start_row_group();
                 (before, fixed_mwh) = (energy, least_mwh);
                 cycles.push(Cycle { row, period, charge, discharge });
@@ -187,26 +199,30 @@ impl Problem<'_> {
         };
         let known = modes.charges.len();
         for ((_, store), cycles) in self.stores().zip(cycles.chunk_by(|a, b| a.row == b.row)) {
-            let loss = store.discharge_efficiency.recip() - store.charge_efficiency;
-            let wasted_mwh =
-                |cycle: &Cycle| loss * self.period_h * mw(cycle.charge).min(mw(cycle.discharge));
+            let wasted_mwh = |cycle: &Cycle| {
+                let terms = store.during(cycle.period);
+                let loss = terms.discharge_efficiency.recip() - terms.charge_efficiency;
+                loss * self.period_h * mw(cycle.charge).min(mw(cycle.discharge))
+            };
             if cycles.iter().map(wasted_mwh).sum::<f64>() <= NEGLIGIBLE_MWH {
                 continue;
             }
-            let mut held_mwh = store.initial_mwh;
+            let net_mw = |cycle: &Cycle| mw(cycle.discharge) - mw(cycle.charge);
+            let mut held_mwh = store
+                .opening_mwh(self.instance.horizon, &cycles.iter().map(net_mw).collect::<Vec<_>>());
             for cycle in cycles {
-                let mut output_mw = mw(cycle.discharge) - mw(cycle.charge);
+                let (terms, mut output_mw) = (store.during(cycle.period), net_mw(cycle));
                 if wasted_mwh(cycle) > NEGLIGIBLE_MWH / cycles.len() as f64 {
                     let half_mwh =
-                        store.energy_after(held_mwh, -0.5 * mw(cycle.charge), self.period_h);
+                        terms.energy_after(held_mwh, -0.5 * mw(cycle.charge), self.period_h);
                     let is_last = cycle.period + 1 == self.periods;
-                    let charges = output_mw < 0.0 && (half_mwh <= store.energy_mwh || is_last);
+                    let charges = output_mw < 0.0 && (half_mwh <= terms.max_mwh || is_last);
                     modes.charges.insert((cycle.row, cycle.period), charges);
                     output_mw = if charges { -mw(cycle.charge) } else { mw(cycle.discharge) };
                 }
-                held_mwh = store
+                held_mwh = terms
                     .energy_after(held_mwh, output_mw, self.period_h)
-                    .clamp(store.min_mwh, store.energy_mwh);
+                    .clamp(terms.min_mwh, terms.max_mwh);
             }
         }
         modes.charges.len() > known

@@ -50,8 +50,10 @@ impl Problem<'_> {
         for (row, ((unit, on), wanted_mw)) in self.units.iter().zip(on).zip(wanted_mw).enumerate() {
             let mut windows = unit.windows(on);
             if let Some(store) = self.store_at(row) {
-                let held =
-                    self.store_path_mw(store, wanted_mw.clone()).into_iter().map(Window::held_at);
+                let held = store
+                    .nearest_path_mw(self.instance.horizon, wanted_mw.clone())
+                    .into_iter()
+                    .map(Window::held_at);
                 windows
                     .iter_mut()
                     .zip(held)

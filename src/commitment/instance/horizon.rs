@@ -8,6 +8,7 @@ use crate::error::{Result, require};
 
 /// Longer than any horizon.
 const LONGEST_PERIODS: f64 = 600_000.0;
+const DAY_MINUTES: usize = 24 * 60;
 
 /// A period is an index. Only its length turns $/h into $, and MW into MWh.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -19,8 +20,11 @@ pub(crate) struct Horizon {
 impl Horizon {
     pub fn new(periods: usize, period_minutes: usize) -> Result<Self> {
         require!(
-            period_minutes > 0 && 60 % period_minutes == 0,
-            "a period of {period_minutes} minutes does not divide an hour; give 60, 30, 20, 15, 10, 5 or another divisor of 60"
+            period_minutes > 0
+                && (60 % period_minutes == 0
+                    || (period_minutes.is_multiple_of(60)
+                        && DAY_MINUTES.is_multiple_of(period_minutes))),
+            "a period of {period_minutes} minutes does not divide an hour; give 60, 30, 20, 15, 10, 5 or another divisor of 60, or whole hours that divide a day"
         );
         Ok(Self { periods, period_h: period_minutes as f64 / 60.0 })
     }
@@ -29,18 +33,24 @@ impl Horizon {
         (self.period_h * 60.0).round() as usize
     }
 
+    /// The periods that an hour reaches into.
     pub fn per_hour(self) -> usize {
-        60 / self.minutes()
+        60_usize.div_ceil(self.minutes())
+    }
+
+    /// A time in periods, with any part of one.
+    pub fn periods_in(self, hours: f64) -> f64 {
+        hours * (60.0 / self.minutes() as f64)
     }
 
     /// The whole periods that a time reaches into, and at least one.
     pub fn periods_up(self, hours: f64) -> usize {
-        (hours * self.per_hour() as f64 - 1e-9).ceil().clamp(1.0, LONGEST_PERIODS) as usize
+        (self.periods_in(hours) - 1e-9).ceil().clamp(1.0, LONGEST_PERIODS) as usize
     }
 
     /// The length of so many periods.
     pub fn hours_of(self, periods: usize) -> f64 {
-        periods as f64 / self.per_hour() as f64
+        periods as f64 / self.periods_in(1.0)
     }
 
     /// The same as text, such as `0.33`.
@@ -51,16 +61,16 @@ impl Horizon {
     /// `hour 5`, or `period 18 (04:15)`, for a message.
     pub fn name(self, period: usize) -> String {
         let start = period * self.minutes();
-        match self.per_hour() {
-            1 => format!("hour {}", period + 1),
+        match self.minutes() {
+            60 => format!("hour {}", period + 1),
             _ => format!("period {} ({:02}:{:02})", period + 1, start / 60, start % 60),
         }
     }
 
     /// `24 hours`, or `96 periods of 15 minutes`.
     pub fn length(self) -> String {
-        match self.per_hour() {
-            1 => format!("{} hours", self.periods),
+        match self.minutes() {
+            60 => format!("{} hours", self.periods),
             _ => format!("{} periods of {} minutes", self.periods, self.minutes()),
         }
     }

@@ -1,7 +1,10 @@
 //! A commitment problem as its files state it.
 
 mod batteries;
+mod branches;
+mod given;
 mod horizon;
+mod levels;
 mod patterns;
 mod resample;
 mod rules;
@@ -12,13 +15,15 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::given::GivenDispatch;
 pub(crate) use self::horizon::Horizon;
 pub(crate) use self::rules::Flaw;
 pub use self::rules::UnitRules;
 pub use self::store::Store;
+pub(crate) use self::store::StorePeriod;
 use self::unit::Unit;
 use crate::error::{Error, Result, require};
-use crate::grid::{Bus, BusKind, Case, Complex, Outage};
+use crate::grid::{Assumptions, Bus, BusKind, Case, Complex, Link, Outage, Ratings};
 use crate::limits;
 use crate::opf::check_shed_price;
 use crate::stress::Clock;
@@ -45,6 +50,15 @@ pub struct Instance {
     /// `None` if its periods are only counted, from midnight.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) clock: Option<Clock>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) links: Vec<Link>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) ratings: Vec<Ratings>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) assumed: Option<Assumptions>,
+    /// The dispatch that its file holds as a result.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) solved: Option<GivenDispatch>,
 }
 
 impl Instance {
@@ -56,7 +70,8 @@ impl Instance {
         Self::with_periods(case, load_mw, 60)
     }
 
-    /// As [`Self::new`], with a period of so many minutes, a divisor of 60, for each load.
+    /// As [`Self::new`], with a period of so many minutes for each load: a divisor of 60, or
+    /// whole hours that divide a day.
     pub fn with_periods(case: Case, load_mw: &[f64], period_minutes: usize) -> Result<Self> {
         let loads = scaled_loads(&case, load_mw, Horizon::new(load_mw.len(), period_minutes)?)?;
         Self::with_bus_loads(case, loads, period_minutes)
@@ -82,6 +97,10 @@ impl Instance {
             stores: Vec::new(),
             contingencies: Vec::new(),
             clock: None,
+            links: Vec::new(),
+            ratings: Vec::new(),
+            assumed: None,
+            solved: None,
             horizon,
             case,
             loads,
@@ -125,13 +144,28 @@ impl Instance {
         &self.stores
     }
 
+    /// The dispatch that its file holds, as a PyPSA network does once it is solved.
+    pub fn solved_dispatch(&self) -> Result<&GivenDispatch> {
+        self.solved.as_ref().ok_or_else(|| {
+            Error::in_file(
+                &self.case.name,
+                "has no solved dispatch for these periods; give a PyPSA network after n.optimize(), at its own period, or a table of MW",
+            )
+        })
+    }
+
     /// Replaces the stores of energy. Default: none.
     pub fn set_stores(&mut self, stores: Vec<Store>) -> Result<()> {
-        let Horizon { periods, period_h } = self.horizon;
         for (row, store) in stores.iter().enumerate() {
+            require!(
+                [0, self.horizon.periods].contains(&store.by_period.len()),
+                "{} has limits for other periods than these {}",
+                store.label(row),
+                self.horizon.length()
+            );
             let flaw =
                 store.flaw(&self.case).map(|(field, cause)| format!("has a {field} that {cause}"));
-            if let Some(cause) = flaw.or_else(|| store.unreachable(periods, period_h)) {
+            if let Some(cause) = flaw.or_else(|| store.unreachable(self.horizon)) {
                 return Err(Error::Input(format!("{} {cause}", store.label(row))));
             }
         }
@@ -141,19 +175,47 @@ impl Instance {
 
     /// Keeps only the first hours, however many periods they hold.
     pub fn keep_hours(&mut self, hours: usize) -> Result<()> {
-        let all = self.horizon.periods / self.horizon.per_hour();
+        let minutes = self.horizon.minutes();
+        let all = self.horizon.periods * minutes / 60;
         require!(
             (1..=all).contains(&hours),
             "{hours} hours are asked for, but the load has {all}; give 1 to {all}"
         );
-        let mut kept = self.slice(0..hours * self.horizon.per_hour());
-        kept.set_stores(self.stores.clone()).map(|()| *self = kept)
+        require!(
+            (60 * hours).is_multiple_of(minutes),
+            "{hours} hours do not fill whole periods of {minutes} minutes; give a multiple of {}",
+            minutes / 60
+        );
+        let mut kept = self.slice(0..60 * hours / minutes);
+        kept.set_stores(kept.stores.clone()).map(|()| *self = kept)
     }
 
     /// These periods alone. The units and stores keep their initial states.
     pub(crate) fn slice(&self, periods: Range<usize>) -> Self {
+        fn part_of<T: Clone>(by_period: &[T], periods: &Range<usize>) -> Vec<T> {
+            by_period.get(periods.clone()).unwrap_or_default().to_vec()
+        }
+        let store = |store: &Store| Store {
+            by_period: part_of(&store.by_period, &periods),
+            ..store.clone()
+        };
+        let link =
+            |link: &Link| Link { by_period: part_of(&link.by_period, &periods), ..link.clone() };
+        let ratings = |ratings: &Ratings| Ratings {
+            branch: ratings.branch,
+            normal_mva: part_of(&ratings.normal_mva, &periods),
+            after_outage_mva: part_of(&ratings.after_outage_mva, &periods),
+        };
+        let solved = |solved: &GivenDispatch| GivenDispatch {
+            p_mw: part_of(&solved.p_mw, &periods),
+            storage_mw: part_of(&solved.storage_mw, &periods),
+            link_sent_mw: part_of(&solved.link_sent_mw, &periods),
+            on: part_of(&solved.on, &periods),
+        };
         let sliced = |unit: &Unit| Unit {
-            hourly_mw: unit.hourly_mw.get(periods.clone()).unwrap_or_default().to_vec(),
+            hourly_mw: part_of(&unit.hourly_mw, &periods),
+            hourly_cost: part_of(&unit.hourly_cost, &periods),
+            derated_mw: part_of(&unit.derated_mw, &periods),
             fixed: unit.fixed.iter().skip(periods.start).take(periods.len()).copied().collect(),
             ..unit.clone()
         };
@@ -163,7 +225,10 @@ impl Instance {
             units: self.units.iter().map(sliced).collect(),
             loads: self.loads[periods.clone()].to_vec(),
             reserve_mw: self.reserve_mw[periods.clone()].to_vec(),
-            stores: self.stores.clone(),
+            stores: self.stores.iter().map(store).collect(),
+            links: self.links.iter().map(link).collect(),
+            ratings: self.ratings.iter().map(ratings).collect(),
+            solved: self.solved.as_ref().map(solved),
             contingencies: self.contingencies.clone(),
             clock: None,
             ..*self
@@ -200,7 +265,7 @@ impl Instance {
     /// Refuses a horizon past the limits, before its loads are laid out.
     pub(crate) fn check_horizon(case: &Case, horizon: Horizon) -> Result<()> {
         require!(
-            (1..=limits::HOURS * horizon.per_hour()).contains(&horizon.periods),
+            (1..=limits::HOURS * 60 / horizon.minutes()).contains(&horizon.periods),
             "the load has {}; give 1 to the limit of {} hours",
             horizon.length(),
             limits::HOURS

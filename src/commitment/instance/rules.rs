@@ -54,6 +54,16 @@ fn ensure(holds: bool, field: &'static str, cause: impl Into<String>) -> Result<
     if holds { Ok(()) } else { Err((field, cause.into())) }
 }
 
+fn is_sound(curve: &Curve) -> bool {
+    match curve {
+        Curve::Polynomial(terms) => terms.iter().all(|term| term.is_finite()),
+        Curve::Piecewise(points) => {
+            points.iter().all(|point| (point.0 + point.1).is_finite())
+                && points.is_sorted_by(|left, right| left.0 < right.0)
+        }
+    }
+}
+
 impl Instance {
     /// Changes the rules, costs or initial state of the unit in a generator row, from 0.
     pub fn set_unit(&mut self, row: usize, rules: &UnitRules) -> Result<()> {
@@ -102,9 +112,23 @@ impl Instance {
                 horizon.name(period)
             );
         }
-        let Unit { cost, nameplate_mw, .. } = self.units[row].clone();
-        let unit =
-            Unit { cost, nameplate_mw, ..Unit::profiled(&self.case.generators[row], limits_mw) };
+        let Unit { cost, hourly_cost, nameplate_mw, .. } = self.units[row].clone();
+        let profiled = Unit::profiled(&self.case.generators[row], limits_mw);
+        self.install(row, Unit { cost, hourly_cost, nameplate_mw, ..profiled }, true);
+        Ok(())
+    }
+
+    /// Gives the unit in a generator row, from 0, a running cost for each period, in $/h.
+    pub fn set_running_costs(&mut self, row: usize, costs: &[Curve]) -> Result<()> {
+        self.require_row(row)?;
+        require!(
+            costs.len() == self.horizon.periods && costs.iter().all(is_sound),
+            "{} needs a cost for each of the {}, with finite numbers and points by rising output",
+            self.case.generator_label(row),
+            self.horizon.length()
+        );
+        let mut unit = self.units[row].clone();
+        unit.set_costs(costs.to_vec());
         self.install(row, unit, true);
         Ok(())
     }
@@ -189,15 +213,9 @@ impl UnitRules {
 
     fn set_costs(&self, unit: &mut Unit, horizon: Horizon) -> Result<(), Flaw> {
         if let Some(curve) = &self.running_cost {
-            let is_sound = match curve {
-                Curve::Polynomial(terms) => terms.iter().all(|term| term.is_finite()),
-                Curve::Piecewise(points) => {
-                    points.iter().all(|point| (point.0 + point.1).is_finite())
-                        && points.is_sorted_by(|left, right| left.0 < right.0)
-                }
-            };
-            ensure(is_sound, "running_cost", "needs finite numbers, and points by rising output")?;
-            unit.cost = curve.clone();
+            let cause = "needs finite numbers, and points by rising output";
+            ensure(is_sound(curve), "running_cost", cause)?;
+            unit.set_costs(vec![curve.clone()]);
         }
         if let Some(starts) = &self.startup_costs {
             ensure(
@@ -243,7 +261,7 @@ impl UnitRules {
     /// The initial time in periods. A part of one counts if every time that is still running has
     /// such a part too: 1.5 h into 2.5 h, one hour is left, and not 3 less 1.
     fn periods_served(&self, initial_h: f64, unit: &Unit, horizon: Horizon) -> usize {
-        let whole = (initial_h.abs() * horizon.per_hour() as f64 + 1e-9) as usize;
+        let whole = (horizon.periods_in(initial_h.abs()) + 1e-9) as usize;
         let mut times_h = Vec::new();
         if initial_h > 0.0 {
             times_h.push(self.min_up_h.unwrap_or(horizon.hours_of(unit.min_up_periods)));

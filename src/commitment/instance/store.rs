@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::grid::{BusKind, Case};
+use crate::grid::{BusKind, Case, Curve};
 
 /// A store of energy at a bus. In each period it charges or discharges, never both.
 /// Power is measured at the bus, and energy inside the store.
@@ -37,6 +37,62 @@ pub struct Store {
     pub discharge_cost_per_mwh: f64,
     /// The share of its energy that leaks away in an hour.
     pub loss_per_h: f64,
+    /// What flows into it from nature. Any part of that may be spilled, at no cost.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub inflow_mw: f64,
+    /// Whether it starts at the level at which it ends, which the dispatch chooses. Its initial and
+    /// final energy then have no part.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_cyclic: bool,
+    /// Where its terms vary. The fields above are then the loosest limits, and the first period's
+    /// other terms.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) by_period: Vec<StorePeriod>,
+}
+
+fn is_zero(mw: &f64) -> bool {
+    *mw == 0.0
+}
+
+/// A store's terms in one period, as [`Store`] explains them. Its levels are those at the end.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct StorePeriod {
+    pub charge_mw: f64,
+    pub discharge_mw: f64,
+    pub min_mwh: f64,
+    pub max_mwh: f64,
+    pub charge_efficiency: f64,
+    pub discharge_efficiency: f64,
+    pub charge_cost_per_mwh: f64,
+    pub discharge_cost_per_mwh: f64,
+    pub loss_per_h: f64,
+    pub inflow_mw: f64,
+}
+
+impl StorePeriod {
+    /// The share of its energy that is left after an idle period.
+    pub fn retention(&self, period_h: f64) -> f64 {
+        (1.0 - self.loss_per_h).powf(period_h)
+    }
+
+    /// Its energy after it has given `output_mw`, which is negative if it charges, and spilled nothing.
+    pub fn energy_after(&self, before_mwh: f64, output_mw: f64, period_h: f64) -> f64 {
+        let drawn_mw = match output_mw > 0.0 {
+            true => output_mw / self.discharge_efficiency,
+            false => output_mw * self.charge_efficiency,
+        };
+        before_mwh * self.retention(period_h) - (drawn_mw - self.inflow_mw) * period_h
+    }
+
+    pub fn most_spill_mw(&self) -> f64 {
+        self.inflow_mw.max(0.0)
+    }
+
+    /// The cost of its output.
+    pub fn cost(&self) -> Curve {
+        let (charging, discharging) = (self.charge_cost_per_mwh, self.discharge_cost_per_mwh);
+        Curve::Piecewise(vec![(-1.0, charging), (0.0, 0.0), (1.0, discharging)])
+    }
 }
 
 impl Store {
@@ -57,26 +113,61 @@ impl Store {
             charge_cost_per_mwh: 0.0,
             discharge_cost_per_mwh: 0.0,
             loss_per_h: 0.0,
+            inflow_mw: 0.0,
+            is_cyclic: false,
+            by_period: Vec::new(),
         }
+    }
+
+    /// The same store with these terms, one for each period.
+    pub(crate) fn with_periods(self, by_period: Vec<StorePeriod>) -> Self {
+        let most =
+            |term: fn(&StorePeriod) -> f64| by_period.iter().map(term).fold(f64::MIN, f64::max);
+        let first = by_period[0];
+        let is_scaled = first.charge_efficiency.max(first.discharge_efficiency) > 1.0;
+        let varies = is_scaled || by_period.iter().any(|terms| *terms != first);
+        Self {
+            charge_mw: most(|terms| terms.charge_mw),
+            discharge_mw: most(|terms| terms.discharge_mw),
+            energy_mwh: most(|terms| terms.max_mwh).max(if varies {
+                self.initial_mwh
+            } else {
+                f64::MIN
+            }),
+            min_mwh: -most(|terms| -terms.min_mwh),
+            charge_efficiency: first.charge_efficiency,
+            discharge_efficiency: first.discharge_efficiency,
+            charge_cost_per_mwh: first.charge_cost_per_mwh,
+            discharge_cost_per_mwh: first.discharge_cost_per_mwh,
+            loss_per_h: first.loss_per_h,
+            inflow_mw: first.inflow_mw,
+            by_period: if varies { by_period } else { Vec::new() },
+            ..self
+        }
+    }
+
+    pub(crate) fn during(&self, period: usize) -> StorePeriod {
+        self.by_period.get(period).copied().unwrap_or(StorePeriod {
+            charge_mw: self.charge_mw,
+            discharge_mw: self.discharge_mw,
+            min_mwh: self.min_mwh,
+            max_mwh: self.energy_mwh,
+            charge_efficiency: self.charge_efficiency,
+            discharge_efficiency: self.discharge_efficiency,
+            charge_cost_per_mwh: self.charge_cost_per_mwh,
+            discharge_cost_per_mwh: self.discharge_cost_per_mwh,
+            loss_per_h: self.loss_per_h,
+            inflow_mw: self.inflow_mw,
+        })
+    }
+
+    pub(crate) fn has_inflow(&self) -> bool {
+        self.inflow_mw != 0.0 || self.by_period.iter().any(|terms| terms.inflow_mw != 0.0)
     }
 
     /// Its name, or else `store 3` for the third.
     pub(crate) fn label(&self, row: usize) -> String {
         if self.name.is_empty() { format!("store {}", row + 1) } else { self.name.clone() }
-    }
-
-    /// The share of its energy that is left after an idle period.
-    pub(crate) fn retention(&self, period_h: f64) -> f64 {
-        (1.0 - self.loss_per_h).powf(period_h)
-    }
-
-    /// Its energy after a period in which it gives `output_mw`, which is negative if it charges.
-    pub(crate) fn energy_after(&self, before_mwh: f64, output_mw: f64, period_h: f64) -> f64 {
-        let drawn_mw = match output_mw > 0.0 {
-            true => output_mw / self.discharge_efficiency,
-            false => output_mw * self.charge_efficiency,
-        };
-        before_mwh * self.retention(period_h) - drawn_mw * period_h
     }
 
     /// The field that is wrong, and what it must be.
@@ -91,46 +182,49 @@ impl Store {
             Some(_) => {}
         }
         let (any, full_mwh) = (f64::MAX, self.energy_mwh);
-        let ranges = [
-            ("charge_mw", self.charge_mw, 0.0, any),
-            ("discharge_mw", self.discharge_mw, 0.0, any),
+        let common = [
             ("energy_mwh", full_mwh, 0.0, any),
-            ("min_mwh", self.min_mwh, 0.0, full_mwh),
             ("initial_mwh", self.initial_mwh, 0.0, full_mwh),
             ("final_mwh", self.final_mwh, 0.0, full_mwh),
-            ("charge_efficiency", self.charge_efficiency, 0.01, 1.0),
-            ("discharge_efficiency", self.discharge_efficiency, 0.01, 1.0),
             ("reactive_mvar", self.reactive_mvar, 0.0, any),
-            ("charge_cost_per_mwh", self.charge_cost_per_mwh, 0.0, any),
-            ("discharge_cost_per_mwh", self.discharge_cost_per_mwh, 0.0, any),
-            ("loss_per_h", self.loss_per_h, 0.0, 0.99),
         ];
+        // A period that counts for more than its length scales the efficiencies.
+        let (least_share, most_share) =
+            if self.by_period.is_empty() { (0.01, 1.0) } else { (1e-9, any) };
+        let of_period = |period: usize| {
+            let terms = self.during(period);
+            // A cycle may not pay for itself, but one side may where the other makes up for it.
+            let [charge_floor, discharge_floor] =
+                [terms.discharge_cost_per_mwh, terms.charge_cost_per_mwh]
+                    .map(|other| -other.max(0.0));
+            [
+                ("charge_mw", terms.charge_mw, 0.0, any),
+                ("discharge_mw", terms.discharge_mw, 0.0, any),
+                ("min_mwh", terms.min_mwh, 0.0, terms.max_mwh),
+                ("charge_efficiency", terms.charge_efficiency, least_share, most_share),
+                ("discharge_efficiency", terms.discharge_efficiency, least_share, most_share),
+                ("charge_cost_per_mwh", terms.charge_cost_per_mwh, charge_floor, any),
+                ("discharge_cost_per_mwh", terms.discharge_cost_per_mwh, discharge_floor, any),
+                ("loss_per_h", terms.loss_per_h, 0.0, 0.99),
+                ("inflow_mw", terms.inflow_mw, -any, any),
+            ]
+        };
+        let (first, later) = (of_period(0), (1..self.by_period.len()).flat_map(of_period));
+        let mut ranges = first[..2]
+            .iter()
+            .chain(&common[..1])
+            .chain(&first[2..])
+            .chain(&common[1..])
+            .copied()
+            .chain(later);
         let (field, _, low, high) =
-            ranges.into_iter().find(|&(_, value, low, high)| !(low..=high).contains(&value))?;
+            ranges.find(|&(_, value, low, high)| !(low..=high).contains(&value))?;
         let range = match high {
+            f64::MAX if low == -any => "a finite number".to_owned(),
             f64::MAX => "a finite number, 0 or more".to_owned(),
             _ if field.ends_with("mwh") => format!("0 to its energy_mwh of {high}"),
             _ => format!("a share from {low} to {high}"),
         };
         Some((field, format!("is out of range; give {range}")))
-    }
-
-    /// Why it cannot keep its least and final energy even if it charges throughout.
-    pub(crate) fn unreachable(&self, periods: usize, period_h: f64) -> Option<String> {
-        let mut most_mwh = self.initial_mwh;
-        for period in 1..=periods {
-            most_mwh = self.energy_after(most_mwh, -self.charge_mw, period_h).min(self.energy_mwh);
-            let (field, least_mwh) = match period == periods && self.final_mwh > self.min_mwh {
-                true => ("final_mwh", self.final_mwh),
-                false => ("min_mwh", self.min_mwh),
-            };
-            if most_mwh < least_mwh - 1e-6 {
-                return Some(format!(
-                    "can hold at most {most_mwh:.2} MWh after {} h, under its {field} of {least_mwh}; lower that, or raise its initial_mwh",
-                    period as f64 * period_h
-                ));
-            }
-        }
-        None
     }
 }

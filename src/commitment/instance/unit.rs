@@ -58,6 +58,19 @@ pub(crate) struct Unit {
     /// Whether a start in the first period is held by the start-up limit alone, and not by the ramp.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_first_start_unramped: bool,
+    /// Its running cost in each period, where that varies. `cost` is then the first period's.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub hourly_cost: Vec<Curve>,
+    /// Narrower limits while it runs, by period, for a unit that keeps all its other rules.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub derated_mw: Vec<(f64, f64)>,
+    /// Whether every start and stop is held by its own limit alone, and not by the ramps.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub are_switches_unramped: bool,
+    /// The least that it gives in the first period of a run, and in the last, if either is above
+    /// its minimum.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub switching_floors_mw: Option<[f64; 2]>,
 }
 
 fn is_zero(count: &usize) -> bool {
@@ -105,6 +118,10 @@ impl Unit {
             is_barred_from_reserve: false,
             further_limited_periods: 0,
             is_first_start_unramped: false,
+            hourly_cost: Vec::new(),
+            derated_mw: Vec::new(),
+            are_switches_unramped: false,
+            switching_floors_mw: None,
         }
     }
 
@@ -123,6 +140,14 @@ impl Unit {
             initially_on: true,
             ..Self::of(generator)
         }
+    }
+
+    /// A store or a link's end as the optimisers see it, with limits and a cost for each period.
+    pub fn always_on(generator: &Generator, hourly_mw: Vec<(f64, f64)>, costs: Vec<Curve>) -> Self {
+        let mut unit =
+            Self { duty: Duty::MustRun, initially_on: true, hourly_mw, ..Self::of(generator) };
+        unit.set_costs(costs);
+        unit
     }
 
     /// Makes a start before the first lag pay the coldest cost, which alone has no condition in
@@ -156,7 +181,36 @@ impl Unit {
     }
 
     pub fn limits_mw(&self, period: usize) -> (f64, f64) {
+        let (low_mw, high_mw) = self.underated_mw(period);
+        match self.derated_mw.get(period).filter(|_| !self.is_profiled()) {
+            Some(derated) => (low_mw.max(derated.0), high_mw.min(derated.1)),
+            None => (low_mw, high_mw),
+        }
+    }
+
+    /// Its limits before any derating. Ramps count from this minimum.
+    pub fn underated_mw(&self, period: usize) -> (f64, f64) {
         self.hourly_mw.get(period).copied().unwrap_or((self.min_mw, self.max_mw))
+    }
+
+    pub fn cost_in(&self, period: usize) -> &Curve {
+        self.hourly_cost.get(period).unwrap_or(&self.cost)
+    }
+
+    /// Its one cost curve, or that of each period.
+    pub fn costs(&self) -> &[Curve] {
+        if self.hourly_cost.is_empty() {
+            std::slice::from_ref(&self.cost)
+        } else {
+            &self.hourly_cost
+        }
+    }
+
+    /// One curve for each period, or one for all.
+    pub fn set_costs(&mut self, costs: Vec<Curve>) {
+        self.cost = costs[0].clone();
+        let varies = costs.iter().any(|cost| *cost != self.cost);
+        self.hourly_cost = if varies { costs } else { Vec::new() };
     }
 
     pub(crate) fn startup_cost(&self, periods_off: usize) -> f64 {
@@ -176,7 +230,7 @@ impl Unit {
 
     /// The most that it can give in the last period of a run.
     pub(crate) fn last_period_mw(&self) -> f64 {
-        self.max_mw.min(self.shutdown_limit_mw).min(self.min_mw + self.ramp_down_mw)
+        self.reach_mw(0, self.shutdown_limit_mw, self.ramp_down_mw)
     }
 
     /// The periods at each end of a run in which the start-up or the shutdown limit holds.
@@ -195,7 +249,10 @@ impl Unit {
 
     fn reach_mw(&self, periods: usize, limit_mw: f64, ramp_mw: f64) -> f64 {
         let limited = self.limited_periods().min(periods + 1);
-        let limited_mw = self.max_mw.min(limit_mw).min(ramped(self.min_mw, limited, ramp_mw));
+        let mut limited_mw = self.max_mw.min(limit_mw);
+        if !self.are_switches_unramped {
+            limited_mw = limited_mw.min(ramped(self.min_mw, limited, ramp_mw));
+        }
         ramped(limited_mw, periods + 1 - limited, ramp_mw)
     }
 
@@ -231,8 +288,11 @@ impl Unit {
         };
         let to_ramp_down = to_reach(self.last_period_mw(), 0)
             .max(to_reach(self.shutdown_limit_mw, self.limited_periods() - 1));
+        let floors = self.initial_mw.zip(self.switching_floors_mw);
+        let is_under_floor = floors.is_some_and(|(mw, [_, last_mw])| mw < last_mw - TOLERANCE_MW);
         self.min_up_periods
             .saturating_sub(self.initial_periods)
+            .max(is_under_floor.into())
             .max(to_ramp_down as usize)
             .min(LONG_AGO_PERIODS)
     }
@@ -253,6 +313,24 @@ impl Unit {
     /// `since_start` is `None` in a run that began before the horizon, and `until_stop` in one
     /// that outlasts it. Both are 0 in a run of one period.
     pub(crate) fn window(
+        &self,
+        period: usize,
+        since_start: Option<usize>,
+        until_stop: Option<usize>,
+    ) -> Window {
+        let window = self.underated_window(period, since_start, until_stop);
+        if self.derated_mw.is_empty() {
+            return window;
+        }
+        let (low_mw, high_mw) = self.limits_mw(period);
+        Window {
+            low_mw: window.low_mw.max(low_mw),
+            high_mw: window.high_mw.min(high_mw),
+            ceiling_mw: window.ceiling_mw.map(|ceiling_mw| ceiling_mw.min(high_mw)),
+        }
+    }
+
+    pub(crate) fn underated_window(
         &self,
         period: usize,
         since_start: Option<usize>,
@@ -280,8 +358,14 @@ impl Unit {
         let descent_mw = until_stop.map_or(f64::INFINITY, |periods| {
             self.reach_mw(periods, self.shutdown_limit_mw, self.ramp_down_mw)
         });
+        let floor_mw = self.switching_floors_mw.map_or(self.min_mw, |[first_mw, last_mw]| {
+            let after_start =
+                since_start.map(|periods| ramped(first_mw, periods, -self.ramp_down_mw));
+            let before_stop = until_stop.map(|periods| ramped(last_mw, periods, -self.ramp_up_mw));
+            after_start.into_iter().chain(before_stop).fold(self.min_mw, f64::max)
+        });
         Window {
-            low_mw: low_mw.max(self.min_mw),
+            low_mw: low_mw.max(floor_mw),
             high_mw: ceiling_mw.min(descent_mw),
             ceiling_mw: self.holds_reserve().then_some(ceiling_mw),
         }

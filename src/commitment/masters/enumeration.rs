@@ -178,8 +178,7 @@ impl<'a> Enumeration<'a> {
         }
         // Units with no choice may still start or stop, in the first period.
         let unchosen = (0..units.len()).filter(|row| !self.rows.contains(row)).map(|row| {
-            let (starts, stops) =
-                self.problem.instance.units[row].switching_costs(&[self.running(0, 0)[row]]);
+            let (starts, stops) = units[row].switching_costs(&[self.running(0, 0)[row]]);
             starts + stops
         });
         let to_come = self.least_to_come(costs);

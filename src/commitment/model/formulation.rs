@@ -140,9 +140,15 @@ impl<'a> Formulation<'a> {
                     }
                 }
                 milp.pay(period, cost);
-                milp.outputs[row][period] = &rows.on[period] * unit.limits_mw(period).0 + &above;
+                milp.outputs[row][period] = &rows.on[period] * unit.underated_mw(period).0 + &above;
                 milp.generation[period][bus] += &milp.outputs[row][period];
                 above_before = Some(above);
+            }
+        }
+        for period in 0..problem.periods {
+            for tie in problem.ties(period) {
+                let [sending, receiving] = tie.rows.map(|row| &milp.outputs[row][period]);
+                milp.model.equal(sending * tie.efficiency + receiving, -tie.fixed_loss_mw);
             }
         }
         for (period, reserve) in reserves

@@ -142,10 +142,11 @@ impl<'a> UnitRows<'a> {
     /// (10c) by cost pieces, with quadratic costs as tangents. Returns the output above minimum,
     /// and the running cost.
     pub fn add_output(&self, model: &mut Model, period: usize, detail: Detail) -> (Linear, Linear) {
-        let (unit, (low_mw, high_mw)) = (self.unit, self.unit.limits_mw(period));
-        let (cost_at_minimum, mut pieces) = unit.cost.pieces(low_mw, high_mw, detail.tangents());
+        let (unit, (low_mw, high_mw)) = (self.unit, self.unit.underated_mw(period));
+        let (cost_at_minimum, mut pieces) =
+            unit.cost_in(period).pieces(low_mw, high_mw, detail.tangents());
         if let [first, .., last] = pieces[..] {
-            let (width_mw, at_maximum) = (high_mw - low_mw, unit.cost.at(high_mw));
+            let (width_mw, at_maximum) = (high_mw - low_mw, unit.cost_in(period).at(high_mw));
             if detail == Detail::Coarse
                 && (last.price - first.price) * width_mw / 4.0 <= NEARLY_STRAIGHT * at_maximum
             {
@@ -190,6 +191,19 @@ impl<'a> UnitRows<'a> {
                 }
             }
         }
+        let (least_mw, most_mw) = unit.limits_mw(period);
+        if least_mw > low_mw {
+            model.at_most(&self.on[period] * (least_mw - low_mw), &above);
+        }
+        if most_mw < high_mw {
+            model.at_most(&above, &self.on[period] * (most_mw - low_mw));
+        }
+        let events = [&self.starts[period], &self.stops[period + 1]];
+        for (floor_mw, event) in unit.switching_floors_mw.into_iter().flatten().zip(events) {
+            if floor_mw > low_mw && !unit.is_profiled() {
+                model.at_most(event * (floor_mw - low_mw), &above);
+            }
+        }
         // A limit under the minimum output rules the start or stop out.
         for (limit_mw, event) in [
             (unit.first_period_mw(period), &self.starts[period]),
@@ -214,6 +228,9 @@ impl<'a> UnitRows<'a> {
         let unit = self.unit;
         let range = unit.max_mw - unit.min_mw;
         let mut ceilings = self.ceilings(period);
+        let most_mw = unit.limits_mw(period).1;
+        ceilings
+            .extend((most_mw < unit.max_mw).then(|| &self.on[period] * (most_mw - unit.min_mw)));
         let limited = unit.limited_periods();
         let has_limits = unit.startup_limit_mw.min(unit.shutdown_limit_mw) < unit.max_mw;
         if !unit.has_ramps() && (ceilings.len() == 1 || !is_wanted) && (limited == 1 || !has_limits)

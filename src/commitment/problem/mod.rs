@@ -1,5 +1,6 @@
 //! An instance made ready for the optimisers, once it is known not to be plainly impossible.
 
+mod links;
 pub(super) mod paths;
 mod stores;
 pub(super) mod subproblem;
@@ -12,18 +13,23 @@ use std::sync::{Arc, OnceLock};
 use self::subproblem::UnitSubproblem;
 use self::tuning::{Size, Task, Tuning};
 use crate::commitment::schedule::plan::{Plan, Ramps, Strategy};
-use crate::commitment::{Duty, Instance, Unit};
+use crate::commitment::{Duty, Instance, Store, Unit};
 use crate::control::Control;
 use crate::error::{Error, Result, some_of};
-use crate::grid::{Case, Network};
+use crate::grid::{Case, Network, Tie};
 use crate::opf::{OperatingRules, SecurityConstraints, Topology};
 
 pub(crate) struct Problem<'a> {
     pub instance: &'a Instance,
-    /// The instance's, with a further generator row for each store.
+    /// The instance's, with a further generator row for each store, and then two for each link.
     pub case: Cow<'a, Case>,
+    /// Each with a branch's greatest rating of any period. See [`Self::topology_in`].
     pub network: Arc<Network>,
     pub topology: Topology,
+    /// By period, if any rating varies.
+    rated: Vec<Topology>,
+    /// By period.
+    ties: Vec<Vec<Tie>>,
     pub tuning: Tuning,
     /// What stands in for an infinite limit.
     pub far_mw: f64,
@@ -48,9 +54,13 @@ impl<'a> Problem<'a> {
     pub fn new(instance: &'a Instance, control: &Control) -> Result<Self> {
         let (mut case, periods) = (Cow::Borrowed(&instance.case), instance.horizon.periods);
         let mut units = instance.units.clone();
-        for (index, store) in instance.stores.iter().enumerate() {
-            let generator = stores::as_generator(store, index);
-            units.push(stores::as_unit(&generator, instance));
+        let stores = instance
+            .stores
+            .iter()
+            .zip(0..)
+            .map(|(store, index)| stores::as_row(store, index, periods));
+        for (generator, unit) in stores.chain(instance.links.iter().flat_map(links::as_rows)) {
+            units.push(unit);
             case.to_mut().generators.push(generator);
         }
         let network = Arc::new(Network::new(&case)?);
@@ -66,9 +76,12 @@ impl<'a> Problem<'a> {
         case.require_costs((0..units.len()).filter(|&row| units[row].duty != Duty::Unavailable))?;
         instance.case.cost_warnings().iter().for_each(|warning| control.warn(warning));
         let shed_price = instance.shed_price;
+        let rated = |period| Topology::new(Arc::new(network.rated(&instance.ratings, period)));
         let mut problem = Self {
             instance,
             case,
+            rated: (0..if instance.ratings.is_empty() { 0 } else { periods }).map(rated).collect(),
+            ties: Vec::new(),
             topology: Topology::new(network.clone()),
             network,
             tuning: Tuning::new(Size::default(), Task::default()),
@@ -83,8 +96,9 @@ impl<'a> Problem<'a> {
             steady_subproblems: OnceLock::new(),
             resting_paths_mw: Vec::new(),
         };
-        let resting = |store| problem.store_path_mw(store, vec![0.0; periods]);
+        let resting = |store: &Store| store.nearest_path_mw(instance.horizon, vec![0.0; periods]);
         problem.resting_paths_mw = instance.stores.iter().map(resting).collect();
+        problem.tie_links();
         problem.tune(Task::default());
         Ok(problem)
     }
@@ -148,12 +162,15 @@ impl<'a> Problem<'a> {
 
     /// Whether a unit costs nothing and can idle. In a minor island it may still do harm, by keeping
     /// energised what cannot cover its own losses.
-    fn is_harmless(&self, row: usize) -> bool {
+    pub fn is_harmless(&self, row: usize) -> bool {
         let (unit, generator) = (&self.units[row], &self.case.generators[row]);
         let bus = self.network.generator_buses[row];
-        let can_idle =
-            unit.min_mw == 0.0 && generator.q_min_mvar <= 0.0 && generator.q_max_mvar >= 0.0;
-        let is_free = unit.cost.at(0.0) <= 0.0
+        let can_idle = unit.min_mw == 0.0
+            && unit.switching_floors_mw.is_none()
+            && generator.q_min_mvar <= 0.0
+            && generator.q_max_mvar >= 0.0;
+        let is_free = unit.costs().iter().all(|cost| cost.at(0.0) <= 0.0)
+            && unit.derated_mw.iter().all(|limits| limits.0 <= 0.0)
             && generator.reactive_cost.is_none()
             && unit.shutdown_cost >= 0.0
             && unit.startup_costs.iter().all(|category| category.1 == 0.0);
@@ -232,8 +249,14 @@ impl<'a> Problem<'a> {
         }
     }
 
-    pub fn rules(&self) -> OperatingRules<'_> {
+    /// The network with the ratings of a period.
+    pub fn topology_in(&self, period: usize) -> &Topology {
+        self.rated.get(period).unwrap_or(&self.topology)
+    }
+
+    pub fn rules(&self, period: usize) -> OperatingRules<'_> {
         OperatingRules {
+            ties: self.ties(period),
             case: &self.case,
             shed_price: Some(self.shed_price),
             switched_shunts: self.instance.switched_shunts,
@@ -247,7 +270,7 @@ impl<'a> Problem<'a> {
         let units = self.units.iter().zip(&self.case.generators);
         units.filter(|(unit, _)| unit.duty != Duty::Unavailable).all(|(unit, generator)| {
             (generator.p_max_mw - generator.p_min_mw).is_finite()
-                && unit.cost.has_exact_underestimate()
+                && unit.costs().iter().all(|cost| cost.has_exact_underestimate())
                 && generator.reactive_cost.is_none()
         })
     }
@@ -255,9 +278,11 @@ impl<'a> Problem<'a> {
     /// Whether there is no store, and no ramp, start-up or shutdown limit can bind.
     pub fn periods_are_independent(&self) -> bool {
         !self.has_stores()
+            && !self.has_ramps()
             && self.units.iter().all(|unit| {
                 unit.duty == Duty::Unavailable
-                    || unit.first_period_mw(1).min(unit.last_period_mw()) >= unit.max_mw
+                    || (unit.first_period_mw(1).min(unit.last_period_mw()) >= unit.max_mw
+                        && unit.switching_floors_mw.is_none())
             })
     }
 

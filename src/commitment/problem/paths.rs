@@ -21,14 +21,15 @@ pub(crate) struct Paths<'a> {
 
 impl<'a> Paths<'a> {
     pub fn new(unit: &'a Unit, periods: usize) -> Self {
-        let free = unit.window(0, Some(periods + MAX_RAMP_PERIODS), None);
+        let free = unit.underated_window(0, Some(periods + MAX_RAMP_PERIODS), None);
         let narrowed = |window: &dyn Fn(usize) -> Window| {
             (0..MAX_RAMP_PERIODS).take_while(|&k| window(k) != free).count()
         };
         // A start after the first period is the slowest.
         let later = |k: usize| if unit.is_first_start_unramped { k + 1 } else { 0 };
-        let rise_periods = narrowed(&|k| unit.window(later(k), Some(k), None));
-        let fall_periods = narrowed(&|k| unit.window(0, Some(periods + MAX_RAMP_PERIODS), Some(k)));
+        let rise_periods = narrowed(&|k| unit.underated_window(later(k), Some(k), None));
+        let fall_periods =
+            narrowed(&|k| unit.underated_window(0, Some(periods + MAX_RAMP_PERIODS), Some(k)));
         let mut choices: Vec<_> = (0..periods).map(|period| (period, None)).collect();
         let mut table = Vec::new();
         for period in 0..periods {
@@ -181,10 +182,11 @@ impl Unit {
     pub(crate) fn soonest(&self, periods: usize) -> Vec<bool> {
         let unless_forced =
             || (0..periods).map(|period| self.forced(period).unwrap_or(true)).collect();
-        if self.duty != Duty::Scheduled || !self.fixed.contains(&Some(false)) {
+        let may_not_start = self.switching_floors_mw.is_some() || !self.derated_mw.is_empty();
+        if self.duty != Duty::Scheduled || !(may_not_start || self.fixed.contains(&Some(false))) {
             return unless_forced();
         }
-        // A fixed pause may have to be longer, for the minimum times.
+        // A fixed pause may have to be longer, for the minimum times, and a start may have to wait.
         let unit = Self { startup_costs: Vec::new(), shutdown_cost: 0.0, ..self.clone() };
         let paths = Paths::new(&unit, periods);
         let is_off: Vec<f64> = paths.choices.iter().map(|own| own.1.is_none().into()).collect();

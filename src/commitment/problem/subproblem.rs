@@ -5,8 +5,10 @@ use crate::commitment::instance::unit::{Unit, Window};
 use crate::grid::{Complex, Curve, Generator};
 
 /// What a unit is paid, in $/MWh and $/MVArh.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct UnitPrices {
+    /// The period, whose own cost curve they meet.
+    pub period: usize,
     pub power: Complex,
     pub reserve: f64,
     /// In $/h for being on, from the cuts against outages and errors.
@@ -27,8 +29,8 @@ pub(crate) struct UnitSolution {
 /// A unit that takes prices as given.
 #[derive(Clone)]
 pub(crate) struct UnitSubproblem {
-    /// The convex stand-in for its cost, as (MW, $/h).
-    corners: Vec<(f64, f64)>,
+    /// The convex stand-in for its cost, as (MW, $/h): one for all periods, or one for each.
+    corners: Vec<Vec<(f64, f64)>>,
     reactive_limits_mvar: (f64, f64),
     most_reserve_mw: f64,
 }
@@ -42,24 +44,21 @@ impl UnitSubproblem {
         let Some(Window { low_mw, high_mw, ceiling_mw }) = window else {
             return UnitSolution::default();
         };
+        let corners = self.corners.get(prices.period).unwrap_or(&self.corners[0]);
         // Below this output, the reserve is at its cap and more power costs none of it.
         let knee_mw =
             ceiling_mw.map_or(f64::INFINITY, |ceiling_mw| ceiling_mw - self.most_reserve_mw);
         let wanted_mw = |price: f64| {
-            self.corners[self.corners.windows(2).take_while(|pair| slope(pair) < price).count()].0
+            corners[corners.windows(2).take_while(|pair| slope(pair) < price).count()].0
         };
         let p_mw = wanted_mw(prices.power.re)
             .min(knee_mw)
             .max(wanted_mw(prices.power.re - prices.reserve))
             .min(high_mw)
             .max(low_mw);
-        let piece = self
-            .corners
-            .windows(2)
-            .find(|pair| p_mw <= pair[1].0)
-            .or(self.corners.windows(2).next_back());
-        let cost =
-            piece.map_or(self.corners[0].1, |pair| pair[0].1 + slope(pair) * (p_mw - pair[0].0));
+        let piece =
+            corners.windows(2).find(|pair| p_mw <= pair[1].0).or(corners.windows(2).next_back());
+        let cost = piece.map_or(corners[0].1, |pair| pair[0].1 + slope(pair) * (p_mw - pair[0].0));
         let (low_mvar, high_mvar) = self.reactive_limits_mvar;
         let output = Complex::new(p_mw, if prices.power.im > 0.0 { high_mvar } else { low_mvar });
         let reserve_mw =
@@ -94,7 +93,11 @@ impl Problem<'_> {
             let (low_mw, high_mw) =
                 unit.hourly_mw.iter().fold((unit.min_mw, unit.max_mw.max(unit.min_mw)), widen);
             UnitSubproblem {
-                corners: unit.cost.convex_points(low_mw, high_mw, Curve::TANGENTS),
+                corners: unit
+                    .costs()
+                    .iter()
+                    .map(|cost| cost.convex_points(low_mw, high_mw, Curve::TANGENTS))
+                    .collect(),
                 most_reserve_mw: f64::INFINITY,
                 reactive_limits_mvar: (finite(generator.q_min_mvar), finite(generator.q_max_mvar)),
             }

@@ -230,7 +230,7 @@ fn period_rows(
     round: u64,
     generation_mw: Vec<f64>,
 ) -> Result<PeriodRows> {
-    let (problem, network) = (context.problem, &context.problem.network);
+    let (problem, network) = (context.problem, &context.problem.topology_in(period).network);
     let (base, is_taylor) = (network.base_mva, context.settings.method == Method::Taylor);
     let (newton, mut setup, mut swings) =
         (Newton::new(network), Setup::of_case(network), Vec::new());

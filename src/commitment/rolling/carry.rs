@@ -1,8 +1,10 @@
 //! The states that pass from one schedule to the instance that follows it.
 
+use std::borrow::Cow;
+
 use crate::commitment::instance::unit::LONG_AGO_PERIODS;
 use crate::commitment::verify::{FaultKind, find_faults};
-use crate::commitment::{Duty, Instance, Schedule, Unit};
+use crate::commitment::{Duty, Horizon, Instance, Schedule, Store, Unit};
 use crate::error::{Result, require, some_of};
 
 const TOLERANCE_MW: f64 = 1e-4;
@@ -62,13 +64,34 @@ impl Instance {
                 unit.fixed[..periods].iter_mut().for_each(|state| *state = state.or(Some(true)));
             }
         }
-        let period_h = earlier.horizon.period_h;
+        let horizon = Horizon { periods: plan.hours.len(), ..earlier.horizon };
         for (row, (store, before)) in self.stores.iter_mut().zip(&earlier.stores).enumerate() {
-            let outputs_mw = plan.hours[..kept].iter().map(|hour| hour.storage_mw[row]);
-            let held_mwh = outputs_mw
-                .fold(before.initial_mwh, |mwh, mw| before.energy_after(mwh, mw, period_h));
+            let outputs_mw: Vec<f64> = plan.hours.iter().map(|hour| hour.storage_mw[row]).collect();
+            let held_mwh = before.levels(horizon, &outputs_mw)[kept - 1].stored_mwh;
             store.initial_mwh = held_mwh.clamp(0.0, store.energy_mwh);
+            if store.is_cyclic {
+                store.open_cycle(self.horizon, store.initial_mwh);
+            }
         }
+    }
+
+    /// No window sees both ends of a cycle, so each cyclic store opens halfway up.
+    pub(super) fn with_cycles_opened(&self) -> Cow<'_, Self> {
+        let mut opened = Cow::Borrowed(self);
+        for (row, store) in self.stores.iter().enumerate().filter(|(_, store)| store.is_cyclic) {
+            let (least_mwh, most_mwh) = store.cycle_range_mwh(self.horizon);
+            opened.to_mut().stores[row].open_cycle(self.horizon, (least_mwh + most_mwh) / 2.0);
+        }
+        opened
+    }
+}
+
+impl Store {
+    /// Makes a cyclic store one that starts and ends at this level.
+    fn open_cycle(&mut self, horizon: Horizon, level_mwh: f64) {
+        self.by_period = (0..horizon.periods).map(|period| self.during(period)).collect();
+        self.by_period[horizon.periods - 1].max_mwh = level_mwh;
+        (self.is_cyclic, self.initial_mwh, self.final_mwh) = (false, level_mwh, level_mwh);
     }
 }
 

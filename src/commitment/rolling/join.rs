@@ -1,7 +1,7 @@
 //! The windows' kept periods as one schedule.
 
 use crate::commitment::verify::{FaultKind, find_faults, held_reserve_mw};
-use crate::commitment::{Explanation, Instance, Schedule, Status};
+use crate::commitment::{Explanation, Instance, Schedule, Status, Store};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::stress::{ErrorReport, Hazards, OutageReport, SetAside, UnmetHour};
@@ -27,6 +27,9 @@ impl Joined {
                 generators,
                 buses,
                 stores,
+                links,
+                bus_names,
+                assumed,
                 period_h,
                 ..
             } = window.clone();
@@ -39,6 +42,9 @@ impl Joined {
                 generators,
                 buses,
                 stores,
+                links,
+                bus_names,
+                assumed,
                 period_h,
                 ..Schedule::default()
             };
@@ -75,6 +81,13 @@ impl Joined {
         control: &Control,
     ) -> Result<Schedule> {
         let Self { mut whole, set_aside, unmet } = self;
+        if instance.stores.iter().any(Store::has_inflow) {
+            whole
+                .hours
+                .iter_mut()
+                .for_each(|hour| hour.spill_mw.resize(instance.stores.len(), 0.0));
+        }
+        whole.times = instance.clock().stamps();
         for (row, unit) in instance.units.iter().enumerate() {
             let on: Vec<bool> = whole.hours.iter().map(|hour| hour.on[row] != 0).collect();
             let (starts, stops) = unit.switching_costs(&on);

@@ -43,7 +43,8 @@ struct Window {
 
 /// The first window that sees the end of the horizon keeps all its periods.
 fn windows(horizon: Horizon, settings: &CommitSettings) -> Vec<Window> {
-    let periods_of = |hours: usize| hours.saturating_mul(horizon.per_hour()).min(horizon.periods);
+    let periods_of =
+        |hours: usize| (horizon.periods_in(hours as f64).ceil() as usize).min(horizon.periods);
     let window_h = settings.window_h.unwrap_or(usize::MAX);
     let (kept, ahead) =
         (periods_of(window_h), periods_of(settings.look_ahead_h.unwrap_or(window_h / 2)));
@@ -79,10 +80,11 @@ pub(super) fn roll_with(
     if windows.len() == 1 {
         return commit(instance, settings, job, control);
     }
+    let opened = &instance.with_cycles_opened();
     let timed = control.within(settings.time_limit_s.map(|seconds| WINDOWS_SHARE * seconds));
     let hazards = instance.hazards(&settings.security, settings.seed, control)?;
     let (mut chain, inner) =
-        (Chain::new(instance, &windows, settings, saved), control.warnings_only());
+        (Chain::new(opened, &windows, settings, saved), control.warnings_only());
     let mut first_pace_s = None;
     while let Some(index) = chain.next_window() {
         control.progress("rolling", index, windows.len());

@@ -35,8 +35,11 @@ impl Targets {
         for (opening, store) in part.stores.iter().zip(&whole.stores) {
             let [for_final, for_load, for_losses] =
                 spares_mw.each_ref().map(|spare_mw| needed_mwh(whole, store, spare_mw));
-            let [idle_mwh, most_mwh] = [0.0, -store.charge_mw].map(|mw| {
-                let next = |mwh, _| store.energy_after(mwh, mw, period_h).min(store.energy_mwh);
+            let [idle_mwh, most_mwh] = [0.0, -1.0].map(|share| {
+                let next = |mwh, period| {
+                    let terms = opening.during(period);
+                    terms.energy_after(mwh, share * terms.charge_mw, period_h).min(terms.max_mwh)
+                };
                 (0..part.hours()).fold(opening.initial_mwh, next)
             });
             let share = end as f64 / periods as f64;
@@ -103,13 +106,14 @@ fn needed_mwh(whole: &Instance, store: &Store, spare_mw: &[f64]) -> f64 {
     let all_charge_mw: f64 = whole.stores.iter().map(|store| store.charge_mw).sum();
     let all_discharge_mw: f64 = whole.stores.iter().map(|store| store.discharge_mw).sum();
     let period_h = whole.period_h();
-    spare_mw.iter().rev().fold(store.final_mwh, |after_mwh, &spare_mw| {
+    let periods = (0..whole.hours()).rev().map(|period| store.during(period));
+    periods.zip(spare_mw.iter().rev()).fold(store.final_mwh, |after_mwh, (terms, &spare_mw)| {
         let output_mw = match spare_mw < 0.0 {
-            true => store.discharge_mw * (-spare_mw / all_discharge_mw).min(1.0),
-            false => -store.charge_mw * (spare_mw / all_charge_mw).min(1.0),
+            true => terms.discharge_mw * (-spare_mw / all_discharge_mw).min(1.0),
+            false => -terms.charge_mw * (spare_mw / all_charge_mw).min(1.0),
         };
-        let gain_mwh = store.energy_after(0.0, output_mw, period_h);
-        let before_mwh = (after_mwh.max(store.min_mwh) - gain_mwh) / store.retention(period_h);
+        let gain_mwh = terms.energy_after(0.0, output_mw, period_h);
+        let before_mwh = (after_mwh.max(terms.min_mwh) - gain_mwh) / terms.retention(period_h);
         before_mwh.clamp(0.0, store.energy_mwh)
     })
 }

@@ -42,7 +42,7 @@ impl Instance {
             (locked.unwrap_or(0) + limited + switching) as f64 + finite_or_zero(ramping)
         };
         let filling = self.stores.iter().map(|store| {
-            let gain_mwh = store.energy_after(0.0, -store.charge_mw, self.period_h());
+            let gain_mwh = store.during(0).energy_after(0.0, -store.charge_mw, self.period_h());
             finite_or_zero(store.energy_mwh / gain_mwh)
                 + finite_or_zero(store.energy_mwh / (store.discharge_mw * self.period_h()))
         });

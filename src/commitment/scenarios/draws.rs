@@ -60,7 +60,9 @@ impl Instance {
     /// A unit that is given this follows the weather from then on, whatever its kind.
     fn set_available(&mut self, row: usize, period: usize, available_mw: f64) {
         let (unit, periods) = (&mut self.units[row], self.horizon.periods);
-        unit.hourly_mw.resize(periods, (unit.min_mw, unit.max_mw));
+        if !unit.is_profiled() {
+            unit.hourly_mw = (0..periods).map(|period| unit.limits_mw(period)).collect();
+        }
         unit.hourly_mw[period] = (unit.hourly_mw[period].0.min(available_mw), available_mw);
         unit.max_mw = unit.max_mw.max(available_mw);
     }

@@ -1,12 +1,14 @@
 //! A commitment with its AC dispatch and costs: what is stored and reported.
 
 pub(super) mod plan;
+pub(super) mod repair;
 
 use serde::{Deserialize, Serialize};
 
 use self::plan::{BoundKind, Plan};
+use self::repair::Repair;
 use crate::control::Control;
-use crate::grid::CaseId;
+use crate::grid::{Assumptions, CaseId};
 use crate::opf::relative_gap;
 use crate::stress::{ErrorReport, OutageReport, RedispatchReport, Security, shortfall};
 
@@ -116,6 +118,21 @@ pub struct Schedule {
     /// The name of each store.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub stores: Vec<String>,
+    /// The name of each link: a DC line that is dispatched, or a PyPSA `Link`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub links: Vec<String>,
+    /// The name of each bus row, where the network's file has names in place of numbers.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub bus_names: Vec<String>,
+    /// When each period begins, as `2020-07-06 13:00:00`, if the load has dates.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub times: Vec<String>,
+    /// What was assumed where the network gave no reactive range or no voltage limits.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub assumed: Option<Assumptions>,
+    /// How it differs from the dispatch that [`score_near`](crate::score_near()) was given.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub near: Option<Repair>,
     /// The length of a period, unless that is an hour. See [`Self::period_h()`].
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub period_h: Option<f64>,
@@ -166,6 +183,21 @@ pub struct ScheduleHour {
     /// What each store holds at the period's end.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub stored_mwh: Vec<f64>,
+    /// The inflow that each store lets go. Empty unless some store has an inflow.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub spill_mw: Vec<f64>,
+    /// What each link takes from its sending bus: negative when the power goes the other way.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub link_sent_mw: Vec<f64>,
+    /// What each link gives to its receiving bus.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub link_received_mw: Vec<f64>,
+    /// Each link's reactive injection at its sending bus.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub link_from_mvar: Vec<f64>,
+    /// The same at its receiving bus.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub link_to_mvar: Vec<f64>,
     /// The costliest limits that bind, which are what sets the buses' prices apart.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub binding: Vec<BindingLimit>,

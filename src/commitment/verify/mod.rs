@@ -5,6 +5,7 @@
 
 mod dark;
 mod faults;
+mod links;
 mod network;
 mod stores;
 mod units;
@@ -80,6 +81,20 @@ pub(super) fn find_faults(schedule: &Schedule, instance: &Instance) -> Result<(V
             index + 1,
             instance.stores.len()
         );
+        require!(
+            [0, instance.stores.len()].contains(&hour.spill_mw.len()),
+            "hour {} of the schedule does not have spill_mw for each store",
+            index + 1
+        );
+        require!(
+            [&hour.link_sent_mw, &hour.link_received_mw, &hour.link_from_mvar, &hour.link_to_mvar]
+                .map(Vec::len)
+                == [instance.links.len(); 4],
+            "hour {} of the schedule does not have the power of exactly {} links; give \
+             --dispatch-dc-lines if, and only if, it was made with that",
+            index + 1,
+            instance.links.len()
+        );
     }
 
     let mut faults = Faults { found: Vec::new(), kind: FaultKind::Network, horizon };
@@ -95,6 +110,10 @@ pub(super) fn find_faults(schedule: &Schedule, instance: &Instance) -> Result<(V
     for (row, store) in instance.stores.iter().enumerate() {
         let place = (row, bus_rows[&store.bus]);
         stores::check_store(instance, place, hours, &mut totals.running, &mut faults);
+    }
+    for (row, link) in instance.links.iter().enumerate() {
+        let place = (row, link.buses.map(|bus| bus_rows[&bus]));
+        links::check_link(instance, place, hours, &mut totals.running, &mut faults);
     }
     faults.kind = FaultKind::Reserve;
     for (index, (held, wanted)) in totals.reserve_mw.iter().zip(&instance.reserve_mw).enumerate() {

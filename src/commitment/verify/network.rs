@@ -10,7 +10,8 @@ use crate::grid::{BusKind, Complex};
 const VOLTAGE_TOLERANCE_PU: f64 = 5e-6;
 const ANGLE_TOLERANCE_DEG: f64 = 1e-3;
 /// A branch that lets more MVA through than this for 1 p.u. across it is solved as a reactance:
-/// that of this limit, or 1e-6 p.u. if that is more.
+/// that of this limit, or 1e-6 p.u. if that is more. One that keeps its impedance may let a hundred
+/// times as much through.
 const MOST_ADMITTANCE_MVA: f64 = 1e8;
 
 pub(super) fn check_network(
@@ -30,6 +31,13 @@ pub(super) fn check_network(
     for (row, store) in instance.stores.iter().enumerate() {
         net[bus_rows[&store.bus]] += Complex::new(hour.storage_mw[row], hour.storage_mvar[row]);
     }
+    for (row, link) in instance.links.iter().enumerate() {
+        net[bus_rows[&link.buses[0]]] +=
+            Complex::new(-hour.link_sent_mw[row], hour.link_from_mvar[row]);
+        net[bus_rows[&link.buses[1]]] +=
+            Complex::new(hour.link_received_mw[row], hour.link_to_mvar[row]);
+    }
+    let ratings_mva = instance.ratings_mva(index);
     for line in case.dc_lines.iter().filter(|line| line.in_service) {
         let (from, to) = (bus_rows[&line.from_bus], bus_rows[&line.to_bus]);
         if hour.vm_pu[from] != 0.0 && hour.vm_pu[to] != 0.0 {
@@ -50,7 +58,7 @@ pub(super) fn check_network(
         let inner = voltage(from) / Complex::from_polar(ratio, branch.shift_deg.to_radians());
         let least_pu = case.base_mva / MOST_ADMITTANCE_MVA;
         let impedance = Some(Complex::new(branch.r_pu, branch.x_pu))
-            .filter(|z| z.norm() >= least_pu)
+            .filter(|z| z.norm() >= least_pu * if branch.keeps_impedance { 0.01 } else { 1.0 })
             .unwrap_or(Complex::new(0.0, least_pu.max(1e-6)));
         let (series, charging) =
             ((inner - voltage(to)) / impedance, Complex::new(0.0, branch.b_pu / 2.0));
@@ -60,8 +68,8 @@ pub(super) fn check_network(
         net[from] -= sent;
         net[to] += received;
         let name = || case.branch_label(row);
-        if branch.rating_mva > 0.0 {
-            let excess = sent.norm().max(received.norm()) - branch.rating_mva;
+        if ratings_mva[row] > 0.0 {
+            let excess = sent.norm().max(received.norm()) - ratings_mva[row];
             faults.power(index, excess, "MVA", || format!("{} is over its rating", name()));
         }
         if branch.angle_min_deg != 0.0 || branch.angle_max_deg != 0.0 {

@@ -76,8 +76,9 @@ fn check_unit(
             totals.stops += if on { 0.0 } else { unit.shutdown_cost };
             lasted_periods = 0;
         }
-        let (low_mw, high_mw) =
-            unit.hourly_mw.get(index).copied().unwrap_or((unit.min_mw, unit.max_mw));
+        let derated_mw = unit.derated_mw.get(index).unwrap_or(&(f64::NEG_INFINITY, f64::INFINITY));
+        let steady_mw = (unit.min_mw.max(derated_mw.0), unit.max_mw.min(derated_mw.1));
+        let (low_mw, high_mw) = unit.hourly_mw.get(index).copied().unwrap_or(steady_mw);
         let while_on = |low: f64, high: f64| if on { (low, high) } else { (0.0, 0.0) };
         let ((low_mw, high_mw), (low_mvar, high_mvar)) =
             (while_on(low_mw, high_mw), while_on(generator.q_min_mvar, generator.q_max_mvar));
@@ -94,7 +95,17 @@ fn check_unit(
             let limit = |applies: bool, mw: f64| if on && applies { mw } else { f64::INFINITY };
             let limit_mw = limit(is_starting, unit.startup_limit_mw)
                 .min(limit(stops_soon, unit.shutdown_limit_mw));
-            if index == 0 && !was_on && unit.is_first_start_unramped {
+            if let Some([first_mw, last_mw]) = unit.switching_floors_mw.filter(|_| on != was_on) {
+                let short_mw =
+                    if on { first_mw - p_mw } else { before_mw.map_or(0.0, |mw| last_mw - mw) };
+                faults.power(index, short_mw, "MW", || {
+                    format!("{name} starts or stops under its least output for that")
+                });
+            }
+            let is_first_start = index == 0 && !was_on;
+            if (is_first_start && unit.is_first_start_unramped)
+                || (on != was_on && unit.are_switches_unramped)
+            {
                 before_mw = None;
             }
             let (mut excess_mw, headroom_mw) =
@@ -106,12 +117,15 @@ fn check_unit(
             faults.power(index, excess_mw, "MW", || {
                 format!("{name} breaks a ramp, start-up or shutdown limit")
             });
-            totals.reserve_mw[index] +=
-                if on && !unit.is_barred_from_reserve { headroom_mw.max(0.0) } else { 0.0 };
+            totals.reserve_mw[index] += if on && !unit.is_barred_from_reserve {
+                headroom_mw.min(high_mw - p_mw).max(0.0)
+            } else {
+                0.0
+            };
         }
         if on {
             totals.running[index] += instance.horizon.period_h
-                * (cost_at(&unit.cost, p_mw)
+                * (cost_at(unit.hourly_cost.get(index).unwrap_or(&unit.cost), p_mw)
                     + generator.reactive_cost.as_ref().map_or(0.0, |curve| cost_at(curve, q_mvar)));
         }
         (was_on, before_mw, lasted_periods) = (on, Some(p_mw), lasted_periods + 1);

@@ -1,6 +1,7 @@
 //! Loads, unit rules, days and commitment tables.
 
 pub(super) mod commitment;
+pub(super) mod dispatch;
 pub(super) mod files;
 pub(super) mod load;
 mod load_columns;

@@ -8,7 +8,7 @@ use crate::formats::io::table::{Row, Table, is_missing};
 use crate::grid::Case;
 
 /// Each column's own header, and then the others that it may have.
-const COLUMNS: [&[&str]; 16] = [
+const COLUMNS: [&[&str]; 18] = [
     &["name", "store"],
     &["bus", "bus_id", "bus_number"],
     &["power_mw"],
@@ -25,6 +25,8 @@ const COLUMNS: [&[&str]; 16] = [
     &["charge_cost_per_mwh", "charge_cost_mwh"],
     &["discharge_cost_per_mwh", "discharge_cost_mwh"],
     &["loss_per_h"],
+    &["inflow_mw"],
+    &["cyclic"],
 ];
 
 pub(crate) fn parse(source: &Source, case: &Case, control: &Control) -> Result<Vec<Store>> {
@@ -118,8 +120,20 @@ impl<'a> Columns<'a> {
             ("charge_cost_per_mwh", &mut store.charge_cost_per_mwh),
             ("discharge_cost_per_mwh", &mut store.discharge_cost_per_mwh),
             ("loss_per_h", &mut store.loss_per_h),
+            ("inflow_mw", &mut store.inflow_mw),
         ] {
             *amount = value(field)?.unwrap_or(*amount);
+        }
+        if let Some(column) = self.source_of("cyclic", row) {
+            store.is_cyclic = table.flag(row, column)?;
+            if store.is_cyclic
+                && ["initial_mwh", "final_mwh"]
+                    .iter()
+                    .any(|field| self.source_of(field, row).is_some())
+            {
+                let cause = "lets the dispatch choose the level at both ends; leave initial_mwh and final_mwh empty";
+                return Err(table.cell_error(row, column, cause));
+            }
         }
         if let Some(column) = self.source_of("round_trip_efficiency", row) {
             let ways = ["charge_efficiency", "discharge_efficiency"];

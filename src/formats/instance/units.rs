@@ -91,7 +91,7 @@ pub(crate) fn apply(source: &Source, instance: &mut Instance, control: &Control)
         let rules = cells.rules(instance.units[generator].min_down_periods, horizon)?;
         instance.apply_rules(generator, &rules).map_err(|flaw| cells.error(flaw))?;
         let is_rounded = |hours: f64| {
-            let periods = hours * horizon.per_hour() as f64;
+            let periods = horizon.periods_in(hours);
             (periods - periods.round()).abs() > 1e-9
         };
         if rules.min_up_h.into_iter().chain(rules.min_down_h).any(is_rounded) {
@@ -99,7 +99,7 @@ pub(crate) fn apply(source: &Source, instance: &mut Instance, control: &Control)
         }
     }
     if !rounded.is_empty() {
-        let periods = if instance.horizon.per_hour() == 1 { "hours" } else { "periods" };
+        let periods = if instance.horizon.minutes() == 60 { "hours" } else { "periods" };
         table.warn(format!(
             "minimum times are rounded up to whole {periods} for {}",
             some_of(rounded)

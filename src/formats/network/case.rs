@@ -10,12 +10,14 @@ use crate::formats::io::matlab::Fields;
 use crate::formats::io::stored::parse_json;
 use crate::formats::io::{mat, matlab, text};
 use crate::formats::lax_json::with_nulls;
+use crate::formats::pypsa::{Pypsa, is_netcdf};
 use crate::formats::{builtin, extension, ucjl, write_text};
 use crate::grid::Case;
 
 impl Case {
     /// Reads a MATPOWER `.m` or `.mat`, a PSS/E `.raw` or `.rawx`, or a pandapower or PowerModels
-    /// `.json` file, or the network of a UnitCommitment.jl 0.5 instance, or gives the built-in `case14`, `case24`, `case30`, `case118` or `paper30`.
+    /// `.json` file, or the network of a UnitCommitment.jl 0.5 instance, or the first snapshot of a PyPSA
+    /// `.nc` file or CSV folder, or gives the built-in `case14`, `case24`, `case30`, `case118` or `paper30`.
     /// See [`Case::warnings`] for what was approximated.
     pub fn load(path_or_name: impl AsRef<Path>) -> Result<Self> {
         let path = path_or_name.as_ref();
@@ -27,12 +29,17 @@ impl Case {
                 builtin::NAMES.join(", ")
             );
             return Err(Error::in_file(path.display(), cause));
+        } else if path.is_dir() {
+            return Pypsa::read(path)?.case();
         }
         Self::from_bytes(path, &text::read_bytes(path)?)
     }
 
     /// Reads a case from memory. `path` names it in messages, and its ending picks the format.
     pub fn from_bytes(path: &Path, bytes: &[u8]) -> Result<Self> {
+        if is_netcdf(bytes) || extension(path, &["nc"]).is_ok() {
+            return Pypsa::from_netcdf(path, bytes)?.case();
+        }
         let stem = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let ending = extension(path, &["m", "mat", "raw", "json"]).ok();
         if ending == Some("mat") || (ending.is_none() && bytes.starts_with(b"MATLAB ")) {

@@ -35,5 +35,9 @@ pub(super) fn labels(fields: &Fields, case: &Case) -> Labels {
             _ => None,
         }
     });
-    Labels { fuels: fuels.unwrap_or_default(), positions: positions.unwrap_or_default() }
+    Labels {
+        goes_by_names: false,
+        fuels: fuels.unwrap_or_default(),
+        positions: positions.unwrap_or_default(),
+    }
 }

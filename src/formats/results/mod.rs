@@ -7,4 +7,5 @@ pub(super) mod ranges;
 pub(super) mod samples;
 mod schedule;
 mod stress;
+mod tables;
 pub(super) mod windows;

@@ -37,7 +37,6 @@ pub(super) struct Entry<'a> {
 /// The one value that stands for a series that we hold constant.
 #[derive(Clone, Copy)]
 pub(super) enum Pick {
-    Least,
     Most,
     Mean,
 }
@@ -71,7 +70,8 @@ impl<'a> File<'a> {
         const STEP: &str = "Time step (min)";
         let parameters = self.parameters();
         let step = parameters.number(STEP)?.unwrap_or(60.0);
-        let horizon = Horizon::new(0, if step.fract() == 0.0 { step as usize } else { 0 })
+        let is_whole = step.fract() == 0.0 && step <= 60.0;
+        let horizon = Horizon::new(0, if is_whole { step as usize } else { 0 })
             .map_err(|_| parameters.error(STEP, format!("is {step}; give a divisor of 60")))?;
         let mut lengths = Vec::new();
         for (key, minutes) in
@@ -288,7 +288,6 @@ impl<'a> Entry<'a> {
             return Ok(Some(series[0]));
         }
         let (word, value) = match pick {
-            Pick::Least => ("least", series.iter().copied().fold(f64::MAX, f64::min)),
             Pick::Most => ("greatest", series.iter().copied().fold(f64::MIN, f64::max)),
             Pick::Mean => ("mean", series.iter().sum::<f64>() / series.len() as f64),
         };

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::entry::{Entry, File, Pick};
+use super::entry::{Entry, File, is_steady};
 use crate::error::{Error, Result, some_of};
-use crate::grid::{Branch, BusKind, Case, Outage};
+use crate::grid::{Branch, BusKind, Case, Outage, Ratings};
 
 /// An emergency rating that no flow reaches.
 const UNLIMITED_MVA: f64 = 1e9;
@@ -196,18 +196,36 @@ fn assign<P: Eq + std::hash::Hash>(
     rows
 }
 
-/// The file's flow limits replace the case's ratings. Those in MW hold as MVA.
-pub(super) fn limit_flow(entry: Entry<'_>, branch: &mut Branch) -> Result<()> {
-    entry.require_built()?;
+/// The normal limit and the emergency one, by time step. Those in MW hold as MVA.
+fn flow_limits_mva(entry: Entry<'_>) -> Result<[Option<Vec<f64>>; 2]> {
     let limit = |keys: [&'static str; 2]| {
-        let [mva, mw] = keys.map(|key| match entry.steady(key, Pick::Least)? {
-            Some(..=0.0) => Err(entry.error(key, "is not above 0; give a positive limit, or none")),
-            limit => Ok(limit),
+        let [mva, mw] = keys.map(|key| match entry.series(key)? {
+            Some(limits) if limits.iter().any(|&limit| limit <= 0.0) => {
+                Err(entry.error(key, "is not above 0; give a positive limit, or none"))
+            }
+            limits => Ok(limits),
         });
         Ok::<_, Error>(mva?.or(mw?))
     };
-    let normal = limit(["Normal flow limit (MVA)", "Normal flow limit (MW)"])?;
-    let emergency = limit(["Emergency flow limit (MVA)", "Emergency flow limit (MW)"])?;
+    Ok([
+        limit(["Normal flow limit (MVA)", "Normal flow limit (MW)"])?,
+        limit(["Emergency flow limit (MVA)", "Emergency flow limit (MW)"])?,
+    ])
+}
+
+/// The limits of the branch in a row, if they vary.
+pub(super) fn varying_ratings(entry: Entry<'_>, branch: usize) -> Result<Option<Ratings>> {
+    let [normal_mva, after_outage_mva] = flow_limits_mva(entry)?
+        .map(|limits| limits.filter(|limits| !is_steady(limits)).unwrap_or_default());
+    let varies = !normal_mva.is_empty() || !after_outage_mva.is_empty();
+    Ok(varies.then_some(Ratings { branch, normal_mva, after_outage_mva }))
+}
+
+/// The file's flow limits replace the case's ratings: the greatest, where they vary.
+pub(super) fn limit_flow(entry: Entry<'_>, branch: &mut Branch) -> Result<()> {
+    entry.require_built()?;
+    let [normal, emergency] =
+        flow_limits_mva(entry)?.map(|limits| limits?.into_iter().reduce(f64::max));
     branch.rating_mva = normal.unwrap_or(0.0);
     branch.further_ratings_mva = [emergency.or(normal.and(Some(UNLIMITED_MVA))).unwrap_or(0.0); 2];
     branch.emergency_rating_mva = emergency.filter(|&mva| mva < branch.rating_mva);

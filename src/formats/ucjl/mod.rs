@@ -151,6 +151,9 @@ pub(super) fn read_instance(
         file.note("no entry for the battery", &store.name, "it is left out");
     }
     instance.set_stores(stores).map_err(refuse)?;
+    for (entry, row) in joined.branch_rows(&instance.case)? {
+        instance.ratings.extend(join::varying_ratings(entry, row)?);
+    }
     instance.contingencies = joined.contingencies(&instance.case)?;
     set_shed_price(file, &mut instance)?;
     file.note_unread();

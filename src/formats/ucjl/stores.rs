@@ -1,8 +1,8 @@
 //! Storage units.
 
-use super::entry::{Entry, Pick};
-use super::units::{REACTIVE_LIMITS, price};
-use crate::commitment::Store;
+use super::entry::Entry;
+use super::units::{REACTIVE_LIMITS, prices};
+use crate::commitment::{Store, StorePeriod};
 use crate::error::Result;
 use crate::grid::Case;
 
@@ -28,28 +28,45 @@ fn key_of(field: &'static str) -> &'static str {
 
 pub(super) fn store(entry: Entry<'_>, bus: u64, case: &Case) -> Result<Store> {
     entry.require_built()?;
-    let steady = |field, pick| entry.steady(key_of(field), pick);
-    let limit = |field| entry.needed(key_of(field), |entry, key| entry.steady(key, Pick::Least));
-    let min_mwh = steady("min_mwh", Pick::Most)?.unwrap_or(0.0);
-    let kept_per_step = 1.0 - steady("loss_per_h", Pick::Mean)?.unwrap_or(0.0);
+    let horizon = entry.file.horizon;
+    let series = |field, default: f64| {
+        entry.series(key_of(field)).map(|found| found.unwrap_or(vec![default; horizon.periods]))
+    };
+    let limit = |field| entry.needed(key_of(field), Entry::series);
+    let (charge_mw, discharge_mw, max_mwh) =
+        (limit("charge_mw")?, limit("discharge_mw")?, limit("energy_mwh")?);
+    let (min_mwh, losses) = (series("min_mwh", 0.0)?, series("loss_per_h", 0.0)?);
+    let (storing, giving) =
+        (series("charge_efficiency", 1.0)?, series("discharge_efficiency", 1.0)?);
+    for (field, shares) in [("charge_efficiency", &storing), ("discharge_efficiency", &giving)] {
+        if !shares.iter().all(|share| (0.01..=1.0).contains(share)) {
+            return Err(entry.error(key_of(field), "is out of range; give a share from 0.01 to 1"));
+        }
+    }
+    let charge_costs = prices(entry, key_of("charge_cost_per_mwh"))?;
+    let discharge_costs = prices(entry, key_of("discharge_cost_per_mwh"))?;
+    let terms = |step: usize| StorePeriod {
+        charge_mw: charge_mw[step],
+        discharge_mw: discharge_mw[step],
+        min_mwh: min_mwh[step],
+        max_mwh: max_mwh[step],
+        charge_efficiency: storing[step],
+        discharge_efficiency: giving[step],
+        charge_cost_per_mwh: charge_costs[step],
+        discharge_cost_per_mwh: discharge_costs[step],
+        loss_per_h: 1.0 - (1.0 - losses[step]).max(0.0).powi(horizon.per_hour() as i32),
+        inflow_mw: 0.0,
+    };
     let [q_min, q_max] = REACTIVE_LIMITS.map(|key| entry.number(key));
     let (q_min, q_max) = (q_min?.unwrap_or(0.0), q_max?.unwrap_or(0.0));
     let store = Store {
         name: entry.name.to_owned(),
-        bus,
-        charge_mw: limit("charge_mw")?,
-        discharge_mw: limit("discharge_mw")?,
-        energy_mwh: limit("energy_mwh")?,
-        min_mwh,
         initial_mwh: entry.number(key_of("initial_mwh"))?.unwrap_or(0.0),
-        final_mwh: entry.number(key_of("final_mwh"))?.unwrap_or(min_mwh),
-        charge_efficiency: steady("charge_efficiency", Pick::Mean)?.unwrap_or(1.0),
-        discharge_efficiency: steady("discharge_efficiency", Pick::Mean)?.unwrap_or(1.0),
+        final_mwh: entry.number(key_of("final_mwh"))?.unwrap_or(min_mwh[horizon.periods - 1]),
         reactive_mvar: q_max.min(-q_min).max(0.0),
-        charge_cost_per_mwh: price(entry, key_of("charge_cost_per_mwh"))?,
-        discharge_cost_per_mwh: price(entry, key_of("discharge_cost_per_mwh"))?,
-        loss_per_h: 1.0 - kept_per_step.max(0.0).powi(entry.file.horizon.per_hour() as i32),
+        ..Store::new(bus, 0.0, 0.0)
     };
+    let store = store.with_periods((0..horizon.periods).map(terms).collect());
     if let Some((field, cause)) = store.flaw(case) {
         return Err(entry.error(key_of(field), cause));
     }

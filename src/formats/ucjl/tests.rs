@@ -105,12 +105,16 @@ fn a_stores_costs_and_loss_are_for_a_step() {
     let (instance, said) = changed(&["Storage units"], store);
     let store = &instance.unwrap().stores[0];
     assert_eq!(
-        (store.energy_mwh, store.discharge_cost_per_mwh, store.loss_per_h),
-        (30.0, 4.0, 0.75)
+        (
+            [0, 1].map(|step| store.during(step).max_mwh),
+            store.discharge_cost_per_mwh,
+            store.loss_per_h
+        ),
+        ([40.0, 30.0], 4.0, 0.75)
     );
     assert!(
         said.contains("'Minimum charge rate (MW)' of cell")
-            && said.contains("'Maximum level (MWh)' of cell"),
+            && !said.contains("'Maximum level (MWh)' of cell"),
         "{said}"
     );
 }
@@ -134,8 +138,8 @@ fn what_is_not_modelled_is_named() {
         ),
         (
             &["Generators", "gas", "Production cost curve (MW)"],
-            json!([10, [50, 40, 50, 50]]),
-            "varies over time",
+            json!([10, [50, 5, 50, 50]]),
+            "does not rise",
         ),
         (
             &["Generators", "gas", "Minimum uptime (h)"],
@@ -257,4 +261,24 @@ fn a_branch_has_the_files_limits_and_shunts() {
     );
     assert_eq!((branch.end_shunts()[1].re, case.buses[1].shunt_mw), (0.005, 0.0));
     assert!(!said.contains("east"), "{said}");
+}
+
+#[test]
+fn prices_and_limits_that_vary_hold_for_their_step() {
+    let keys = json!({"Production cost curve (MW)": [20, [100, 50]], "Production cost curve ($)": [[200, 400], 1000]});
+    let mut root = one_bus(&[60.0, 80.0], keys);
+    root["Generators"]["sun"] =
+        json!({"Bus": "B1", "Type": "Profiled", "Maximum power (MW)": 10, "Cost ($/MW)": [50, 5]});
+    root["Storage units"] = json!({"s1": {
+        "Bus": "B1", "Maximum level (MWh)": 50, "Maximum charge rate (MW)": [8, 30], "Maximum discharge rate (MW)": 30,
+        "Charge cost ($/MW)": [1, 9], "Discharge cost ($/MW)": [9, 2],
+    }});
+    let (instance, said) = alone(&root);
+    assert_eq!(said, "");
+    assert_cost(&instance, 680.0 + 8.0 + (1000.0 + 50.0 + 16.0 + 12.0 * 100.0));
+
+    let (instance, said) =
+        changed(&["Branches", "east", "Normal flow limit (MVA)"], json!([90, 70, 80, 90]));
+    assert_eq!([0, 1].map(|step| instance.as_ref().unwrap().ratings_mva(step)[0]), [90.0, 70.0]);
+    assert!(!said.contains("varies"), "{said}");
 }

@@ -2,7 +2,7 @@
 //!
 //! The format's running costs and ramps are for a time step; ours are for an hour.
 
-use super::entry::{Entry, File, Pick, is_steady};
+use super::entry::{Entry, File, is_steady};
 use super::repair;
 use crate::commitment::{Instance, Unit, UnitRules};
 use crate::error::Result;
@@ -40,7 +40,10 @@ pub(super) struct Offer<'a> {
     limits_mw: (f64, f64),
     /// Empty for a thermal unit.
     profile_mw: Vec<(f64, f64)>,
-    cost: Curve,
+    /// One for all time steps, or one for each.
+    costs: Vec<Curve>,
+    /// A thermal unit's limits in each time step, if they vary.
+    derated_mw: Vec<(f64, f64)>,
 }
 
 /// The generators, and then the price-sensitive loads.
@@ -61,7 +64,7 @@ pub(super) fn offers<'a>(file: &'a File<'a>) -> Result<Vec<Offer<'a>>> {
                     entry,
                     "Maximum power (MW)",
                     profile_mw,
-                    price(entry, "Cost ($/MW)")?,
+                    &prices(entry, "Cost ($/MW)")?,
                 )
             }
             _ => Err(entry.error("Type", "is neither Thermal nor Profiled; give one of those")),
@@ -71,15 +74,16 @@ pub(super) fn offers<'a>(file: &'a File<'a>) -> Result<Vec<Offer<'a>>> {
         let profile_mw =
             entry.needed("Demand (MW)", Entry::series)?.iter().map(|mw| (0.0 - mw, 0.0)).collect();
         let offer =
-            Offer::profiled(entry, "Demand (MW)", profile_mw, price(entry, "Revenue ($/MW)")?)?;
+            Offer::profiled(entry, "Demand (MW)", profile_mw, &prices(entry, "Revenue ($/MW)")?)?;
         Ok(Offer { is_load: true, ..offer })
     });
     generators.chain(loads).collect()
 }
 
-/// In $/MWh.
-pub(super) fn price(entry: Entry<'_>, key: &'static str) -> Result<f64> {
-    Ok(entry.needed(key, |entry, key| entry.steady(key, Pick::Mean))? / entry.file.horizon.period_h)
+/// In $/MWh, by time step.
+pub(super) fn prices(entry: Entry<'_>, key: &'static str) -> Result<Vec<f64>> {
+    let prices = entry.needed(key, Entry::series)?;
+    Ok(prices.iter().map(|price| price / entry.file.horizon.period_h).collect())
 }
 
 impl<'a> Offer<'a> {
@@ -87,7 +91,7 @@ impl<'a> Offer<'a> {
         entry: Entry<'a>,
         key: &str,
         profile_mw: Vec<(f64, f64)>,
-        price: f64,
+        prices: &[f64],
     ) -> Result<Self> {
         if let Some(step) =
             profile_mw.iter().position(|own| own.0 > own.1 || (own.1 - own.0).is_infinite())
@@ -98,9 +102,9 @@ impl<'a> Offer<'a> {
             ));
         }
         let widen = |(low, high): (f64, f64), own: &(f64, f64)| (low.min(own.0), high.max(own.1));
-        let (limits_mw, cost) =
-            (profile_mw.iter().fold((0.0, 0.0), widen), Curve::Polynomial(vec![0.0, price]));
-        Ok(Self { entry, is_load: false, limits_mw, profile_mw, cost })
+        let limits_mw = profile_mw.iter().fold((0.0, 0.0), widen);
+        let costs = prices.iter().map(|&price| Curve::Polynomial(vec![0.0, price])).collect();
+        Ok(Self { entry, is_load: false, limits_mw, profile_mw, costs, derated_mw: Vec::new() })
     }
 
     fn thermal(entry: Entry<'a>) -> Result<Self> {
@@ -114,21 +118,43 @@ impl<'a> Offer<'a> {
         } else if !outputs.iter().chain(&costs).all(|series| is_steady(series)) {
             return Self::varying(entry, &outputs, &costs);
         }
-        let period_h = entry.file.horizon.period_h;
-        let mut points: Vec<(f64, f64)> =
-            outputs.iter().zip(&costs).map(|(mw, cost)| (mw[0], cost[0] / period_h)).collect();
-        points.dedup();
-        if !points.is_sorted_by(|left, right| left.0 < right.0) {
-            return Err(entry.error(CURVE_MW, "does not rise; sort the points"));
+        Self::with_curves(entry, &outputs, &costs, 1)
+    }
+
+    /// A thermal unit with the curves of so many first time steps.
+    fn with_curves(
+        entry: Entry<'a>,
+        outputs: &[Vec<f64>],
+        costs: &[Vec<f64>],
+        steps: usize,
+    ) -> Result<Self> {
+        let (period_h, mut curves, mut derated_mw) =
+            (entry.file.horizon.period_h, Vec::new(), Vec::new());
+        for step in 0..steps {
+            let mut points: Vec<(f64, f64)> = outputs
+                .iter()
+                .zip(costs)
+                .map(|(mw, cost)| (mw[step], cost[step] / period_h))
+                .collect();
+            points.dedup();
+            if !points.is_sorted_by(|left, right| left.0 < right.0) {
+                return Err(entry.error(CURVE_MW, "does not rise; sort the points"));
+            }
+            repair::cost_curve(entry, &mut points);
+            derated_mw.push((points[0].0, points[points.len() - 1].0));
+            curves.push(Curve::Piecewise(points));
         }
-        repair::cost_curve(entry, &mut points);
-        let limits_mw = (points[0].0, points[points.len() - 1].0);
+        let limits_mw = derated_mw.iter().fold(derated_mw[0], |a, b| (a.0.min(b.0), a.1.max(b.1)));
+        if derated_mw.iter().all(|&limits| limits == limits_mw) {
+            derated_mw.clear();
+        }
         Ok(Self {
             entry,
             is_load: false,
             limits_mw,
             profile_mw: Vec::new(),
-            cost: Curve::Piecewise(points),
+            costs: curves,
+            derated_mw,
         })
     }
 
@@ -146,10 +172,7 @@ impl<'a> Offer<'a> {
             && !starts_cost
             && !status.contains(&Some(false));
         if !is_linear || !(can_idle || status.iter().all(|&state| state == Some(true))) {
-            return Err(entry.error(
-                CURVE_MW,
-                "or its cost varies over time, which is modelled only for a unit with one price that can stay on throughout; make the curve constant, or the unit Profiled",
-            ));
+            return Self::with_curves(entry, outputs, costs, entry.file.horizon.periods);
         }
         entry.note(
             "the varying curve of",
@@ -158,7 +181,12 @@ impl<'a> Offer<'a> {
         KEYS.iter().for_each(|own| _ = entry.get(own.1));
         entry.get("Startup delays (h)");
         let profile_mw = outputs[0].iter().copied().zip(outputs[outputs.len() - 1].iter().copied());
-        Self::profiled(entry, CURVE_MW, profile_mw.collect(), price / entry.file.horizon.period_h)
+        Self::profiled(
+            entry,
+            CURVE_MW,
+            profile_mw.collect(),
+            &[price / entry.file.horizon.period_h],
+        )
     }
 
     /// Puts its name, limits and cost on a generator. Reactive limits that it lacks stay.
@@ -177,7 +205,7 @@ impl<'a> Offer<'a> {
         }
         (generator.p_min_mw, generator.p_max_mw) = self.limits_mw;
         generator.in_service = true;
-        generator.cost = Some(Cost { running: self.cost.clone(), ..Cost::FREE });
+        generator.cost = Some(Cost { running: self.costs[0].clone(), ..Cost::FREE });
         Ok(())
     }
 
@@ -195,8 +223,9 @@ impl<'a> Offer<'a> {
     pub fn apply(&self, instance: &mut Instance, row: usize, holds_reserve: bool) -> Result<()> {
         let entry = self.entry;
         if !self.profile_mw.is_empty() {
-            let unit = Unit::profiled(&instance.case.generators[row], self.profile_mw.clone());
-            instance.install(row, Unit { cost: self.cost.clone(), ..unit }, false);
+            let mut unit = Unit::profiled(&instance.case.generators[row], self.profile_mw.clone());
+            unit.set_costs(self.costs.clone());
+            instance.install(row, unit, false);
             return Ok(());
         }
         let number = |field| entry.number(key_of(field));
@@ -224,6 +253,11 @@ impl<'a> Offer<'a> {
             .apply_rules(row, &rules)
             .map_err(|(field, cause)| entry.error(key_of(field), cause))?;
         let unit = &mut instance.units[row];
+        unit.set_costs(self.costs.clone());
+        // Ramps count from the least minimum, so they would bar a start at a higher one.
+        unit.are_switches_unramped =
+            self.derated_mw.iter().any(|limits| limits.0 > self.limits_mw.0);
+        unit.derated_mw.clone_from(&self.derated_mw);
         // Its start-up and shutdown limits hold for one time step.
         unit.further_limited_periods = 0;
         unit.is_first_start_unramped =

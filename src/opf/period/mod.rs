@@ -10,7 +10,7 @@ pub(crate) use self::offer::{Offer, Output, ReactiveReserve};
 use self::offer::{add_output, merit_order_price};
 use self::shunts::{SwitchedShunts, add_shunts};
 use super::program::{Column, FIXED_WIDTH, Point, Program};
-use crate::grid::{Case, Complex, Curve, Network, share_reactive};
+use crate::grid::{Case, Complex, Curve, Network, Tie, share_reactive};
 
 /// What the interior-point method leaves of a zero, in p.u.
 const NEGLIGIBLE_SHED_PU: f64 = 2e-8;
@@ -23,6 +23,8 @@ const DARK_ROOM_PU: f64 = 100.0;
 #[derive(Clone, Copy)]
 pub(crate) struct OperatingRules<'a> {
     pub case: &'a Case,
+    /// The links, each of whose ends is offered.
+    pub ties: &'a [Tie],
     /// $/MWh, if load may be shed.
     pub shed_price: Option<f64>,
     pub switched_shunts: bool,
@@ -72,8 +74,14 @@ impl<'a> Period<'a> {
         offers: Vec<Offer<'a>>,
         warm: Option<&Dispatch>,
     ) -> Self {
-        let OperatingRules { case, shed_price, switched_shunts, most_shed_mw, reactive_reserve } =
-            rules;
+        let OperatingRules {
+            case,
+            ties,
+            shed_price,
+            switched_shunts,
+            most_shed_mw,
+            reactive_reserve,
+        } = rules;
         let (index, base) = (program.guess.vm.len() / case.buses.len(), case.base_mva);
         let network = &*program.states[index].topology.network;
         let mut period = Self {
@@ -122,9 +130,26 @@ impl<'a> Period<'a> {
             let column = program.push(column, &[(row, 1.0), (row + 1, load.im / load.re)]);
             period.shed.push((bus, Output { fixed_pu: 0.0, columns: column..column + 1 }));
         }
+        ties.iter().for_each(|tie| period.add_tie(program, tie, warm));
         period.shunts = add_shunts(program, index, switched_shunts, warm);
         period.add_guess(program, price, warm);
         period
+    }
+
+    /// receiving end's output + efficiency * sending end's output = -fixed loss.
+    fn add_tie(&self, program: &mut Program<'a>, tie: &Tie, warm: Option<&Dispatch>) {
+        let output = |row: usize| {
+            Some(&self.outputs[self.offers.iter().position(|offer| offer.generator == row)?])
+        };
+        let [Some(sending), Some(receiving)] = tie.rows.map(output) else { return };
+        let base = self.case.base_mva;
+        let terms: Vec<_> = sending.terms(tie.efficiency).chain(receiving.terms(1.0)).collect();
+        let fixed = tie.efficiency * sending.fixed_pu + receiving.fixed_pu;
+        // The receiving end's power is free, so the tie's price offsets that of its bus.
+        let price = warm.zip(self.network.generator_buses[tie.rows[1]]);
+        let price = price.map_or(0.0, |(warm, bus)| -warm.prices[bus].re * base);
+        program.equal(&terms, -tie.fixed_loss_mw / base - fixed, price);
+        program.start_row_group();
     }
 
     /// The reactive output of a generator that shares its column with no other.

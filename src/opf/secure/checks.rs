@@ -2,7 +2,7 @@
 
 use crate::grid::Network;
 use crate::powerflow::{Disturbance, Measure, Response, Settled};
-use crate::stress::Limits;
+use crate::stress::{Hazards, Limits};
 
 /// 0.01 p.u. of voltage counts as 0.1 p.u. of power.
 pub(super) const POWER_PER_VOLTAGE: f64 = 10.0;
@@ -28,10 +28,25 @@ impl Check {
     }
 }
 
-pub(super) struct Checks(pub Vec<Check>);
+/// The checks at the greatest ratings and, by period, their aims if any rating varies.
+pub(super) struct Checks(pub Vec<Check>, Vec<Vec<f64>>);
 
 impl Checks {
-    pub fn new(network: &Network, limits: &Limits) -> Self {
+    pub fn new(hazards: &Hazards<'_>, is_after_outage: bool) -> Self {
+        let periods =
+            hazards.ratings.iter().map(|all| all.normal_mva.len().max(all.after_outage_mva.len()));
+        let aims = |period: usize| {
+            let checks = Self::list(&hazards.network, &hazards.limits_in(period, is_after_outage));
+            checks.iter().map(|check| check.aim).collect()
+        };
+        let limits = if is_after_outage { &hazards.emergency } else { &hazards.normal };
+        Self(
+            Self::list(&hazards.network, limits),
+            (0..periods.max().unwrap_or(0)).map(aims).collect(),
+        )
+    }
+
+    fn list(network: &Network, limits: &Limits) -> Vec<Check> {
         let check = |measure, weight: f64, limit: f64, (inside, outside): (f64, f64)| Check {
             measure,
             weight,
@@ -53,12 +68,13 @@ impl Checks {
             [Measure::Shortage { island }, Measure::Surplus { island }]
                 .map(|measure| check(measure, 1.0, 0.0, room_pu))
         });
-        Self(voltages.chain(flows).chain(rooms).filter(|check| check.aim.is_finite()).collect())
+        voltages.chain(flows).chain(rooms).filter(|check| check.aim.is_finite()).collect()
     }
 
     /// Each check's excess over its aim. It is minus infinity where the check does not apply.
     pub fn excesses(
         &self,
+        period: usize,
         (network, response): (&Network, &Response<'_>),
         (disturbance, depth): (&Disturbance, f64),
         settled: &Settled,
@@ -81,8 +97,9 @@ impl Checks {
             }
         };
         excesses.clear();
-        excesses.extend(self.0.iter().map(|check| {
-            value(check.measure).map_or(f64::NEG_INFINITY, |own| check.weight * own - check.aim)
+        excesses.extend(self.0.iter().enumerate().map(|(index, check)| {
+            let aim = self.1.get(period).map_or(check.aim, |aims| aims[index]);
+            value(check.measure).map_or(f64::NEG_INFINITY, |own| check.weight * own - aim)
         }));
     }
 }

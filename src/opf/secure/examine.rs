@@ -137,7 +137,13 @@ impl Cutter<'_> {
             };
             let checks = self.security.checks(contingency);
             let pair = (&*hazards.network, self.response);
-            checks.excesses(pair, (disturbance, depth), settled, &mut excesses);
+            checks.excesses(
+                self.operation.period,
+                pair,
+                (disturbance, depth),
+                settled,
+                &mut excesses,
+            );
             if whole.is_some() {
                 excesses.iter_mut().zip(extras).for_each(|(sum, &extra)| *sum += f64::from(extra));
             } else {
@@ -173,6 +179,7 @@ impl Cutter<'_> {
                 break;
             };
             self.security.checks(contingency).excesses(
+                self.operation.period,
                 pair,
                 (disturbance, depth),
                 &settled,

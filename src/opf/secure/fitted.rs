@@ -82,6 +82,7 @@ impl CutPool {
         response.solve_each(draws.len(), make, |sample, disturbance, settled| {
             let Some(settled) = settled else { return };
             security.after_errors.excesses(
+                operation.period,
                 (&hazards.network, &response),
                 (disturbance, 1.0),
                 settled,

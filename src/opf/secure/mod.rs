@@ -68,8 +68,8 @@ impl<'a> SecurityConstraints<'a> {
             price: tuning.search_price_factor * price,
             final_price: tuning.final_price_factor * price,
             tuning,
-            after_outages: Checks::new(&hazards.network, &hazards.emergency),
-            after_errors: Checks::new(&hazards.network, &hazards.normal),
+            after_outages: Checks::new(hazards, true),
+            after_errors: Checks::new(hazards, false),
         })
     }
 

@@ -86,7 +86,13 @@ impl Sampling<'_> {
             excesses.clear();
             if let Some(settled) = settled {
                 let pair = (&*security.hazards.network, response);
-                security.after_errors.excesses(pair, (disturbance, 1.0), settled, &mut excesses);
+                security.after_errors.excesses(
+                    self.cutter.operation.period,
+                    pair,
+                    (disturbance, 1.0),
+                    settled,
+                    &mut excesses,
+                );
             }
             visit(index, &excesses);
         });

@@ -48,6 +48,7 @@ fn with_case24(
         (Topology::new(network), Setting { period: 0, loads: &loads, abilities });
     job(&security, &setting, &|pool| {
         let rules = OperatingRules {
+            ties: &[],
             case: &case,
             shed_price: None,
             switched_shunts: false,

@@ -87,8 +87,15 @@ fn loadings(view: &View<'_>) -> Option<Figure> {
     let pairs = 0..view.network.series.len();
     let any_rated = pairs.clone().any(|pair| view.rating_mva(pair).is_some());
     let peak_and_mean = |pair: usize| {
-        let scale = if any_rated { 100.0 / view.rating_mva(pair)? } else { 1.0 };
-        let all = view.flows_mva.iter().map(|own| scale * own[pair].abs());
+        if any_rated {
+            view.rating_mva(pair)?;
+        }
+        let scale = |period: usize| view.rating_in_mva(period, pair).map_or(1.0, |mva| 100.0 / mva);
+        let all = view
+            .flows_mva
+            .iter()
+            .enumerate()
+            .map(|(period, flows_mva)| scale(period) * flows_mva[pair].abs());
         Some((
             pair,
             all.clone().fold(0.0, f64::max),

@@ -58,8 +58,17 @@ pub(super) fn groups(case: &Case, instance: Option<&Instance>, schedule: &Schedu
     };
     let cost = |row: usize| {
         let of_case = || case.generators[row].cost.as_ref().map(|cost| &cost.running);
-        let curve = instance.map(|own| &own.units[row].cost).or_else(of_case)?;
-        Some(period_h * outputs(row).map(|mw| curve.at(mw)).sum::<f64>())
+        let curve = |period: usize| {
+            instance.map(|instance| instance.units[row].cost_in(period)).or_else(of_case)
+        };
+        curve(0)?;
+        let running = schedule.hours.iter().enumerate().filter(|(_, hour)| hour.on[row] == 1);
+        Some(
+            period_h
+                * running
+                    .filter_map(|(period, hour)| Some(curve(period)?.at(hour.p_mw[row])))
+                    .sum::<f64>(),
+        )
     };
     let mut groups = Groups {
         noun: "",

@@ -4,8 +4,10 @@
 mod costs;
 mod flows;
 mod groups;
+mod links;
 mod network;
 mod prices;
+mod repair;
 mod reserve;
 mod supply;
 mod surplus;
@@ -175,11 +177,13 @@ impl<'a> Page<'a> {
         let view = &self.view;
         let (case, timeline) = (view.case, view.timeline);
         let parts = [
+            repair::section(view),
             Some(supply::section(view)),
             surplus::section(view),
             prices::section(view),
             reserve::section(view),
             Some(flows::section(view)),
+            links::section(view),
         ];
         let mut parts: Vec<_> = parts.into_iter().flatten().collect();
         let place = if self.leads_with_stress { 0 } else { parts.len() };
@@ -195,7 +199,22 @@ impl<'a> Page<'a> {
         if timeline.period_h != 1.0 {
             subject += &format!(" of {} minutes", amount(60.0 * timeline.period_h));
         }
-        let body = html! { (self.opening) (tiles(key_figures(view))) (sections(&parts)) };
+        subject.extend(view.schedule.times.first().map(|time| format!(", from {time}")));
+        let assumed = view.schedule.assumed.unwrap_or_default();
+        let assumed: Vec<String> = (assumed
+            .power_factor
+            .map(|factor| format!("a power factor of {factor} at each rating"))
+            .into_iter())
+        .chain(
+            assumed
+                .voltage_range_pu
+                .map(|(low, high)| format!("voltages from {low} to {high} p.u.")),
+        )
+        .collect();
+        let remark = html! { @if !assumed.is_empty() {
+            p.remark { "Assumed where the network gives no limits: " (assumed.join(", and ")) }
+        } };
+        let body = html! { (self.opening) (remark) (tiles(key_figures(view))) (sections(&parts)) };
         page_with_script(&subject, &self.answer, &body, network::SCRIPT)
     }
 }

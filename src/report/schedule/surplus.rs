@@ -42,6 +42,10 @@ pub(super) fn section(view: &View<'_>) -> Option<Section> {
             parts.push(html! { (figures(&stores.charts())) (table(&stores.rows())) });
         }
     }
+    let spilled_mwh = view.energy_mwh(&view.series("", INK, |hour| hour.spill_mw.iter().sum()));
+    if spilled_mwh >= NOTICED_MWH {
+        answers.push(format!("{} of their inflow is spilled.", energy(spilled_mwh)));
+    }
     let body = html! { @for part in parts { (part) } };
     let title = "What is curtailed and stored";
     (!answers.is_empty()).then(|| Section { id: "surplus", title, answer: answers.join(" "), body })

@@ -25,6 +25,8 @@ pub(in crate::report) struct View<'a> {
     /// By period: the schedule's own or, if it has none, the ratings that its flows reach.
     pub binding: Vec<Vec<BindingLimit>>,
     pub(super) groups: Groups,
+    /// By period and branch row, if any varies.
+    ratings_mva: Vec<Vec<f64>>,
 }
 
 impl<'a> View<'a> {
@@ -71,6 +73,12 @@ impl<'a> View<'a> {
             flows_mva: schedule.hours.iter().map(flows).collect(),
             binding: schedule.hours.iter().map(|hour| hour.binding.clone()).collect(),
             groups: groups(case, instance, schedule),
+            ratings_mva: match instance.filter(|instance| !instance.ratings.is_empty()) {
+                Some(instance) => {
+                    (0..schedule.hours.len()).map(|period| instance.ratings_mva(period)).collect()
+                }
+                None => Vec::new(),
+            },
             network,
         };
         if !view.has_priced_limits() && view.has_prices() {
@@ -97,20 +105,29 @@ impl<'a> View<'a> {
         self.instance.map_or(self.schedule.hours[period].load_mw, |own| own.load_mw(period))
     }
 
-    /// As `12 (101-102)`.
+    /// As `12 (101-102)`, or by its name where the file has no numbers.
     pub fn branch_name(&self, pair: usize) -> String {
         let row = self.network.ends[2 * pair].branch;
         let branch = &self.case.branches[row];
-        format!("{} ({}-{})", row + 1, branch.from_bus, branch.to_bus)
+        match self.case.labels.goes_by_names {
+            true => format!("'{}'", branch.name),
+            false => format!("{} ({}-{})", row + 1, branch.from_bus, branch.to_bus),
+        }
     }
 
+    /// The greatest of any period.
     pub fn rating_mva(&self, pair: usize) -> Option<f64> {
         Some(self.network.ends[2 * pair].rating_pu * self.network.base_mva)
             .filter(|mva| mva.is_finite())
     }
 
+    pub fn rating_in_mva(&self, period: usize, pair: usize) -> Option<f64> {
+        let (greatest_mva, row) = (self.rating_mva(pair)?, self.network.ends[2 * pair].branch);
+        Some(self.ratings_mva.get(period).map_or(greatest_mva, |ratings_mva| ratings_mva[row]))
+    }
+
     pub(super) fn is_at_rating(&self, period: usize, pair: usize) -> bool {
-        self.rating_mva(pair)
+        self.rating_in_mva(period, pair)
             .is_some_and(|mva| self.flows_mva[period][pair].abs() >= AT_RATING * mva)
     }
 
@@ -138,7 +155,7 @@ impl<'a> View<'a> {
     fn ratings_reached(&self, period: usize) -> Vec<BindingLimit> {
         let prices = &self.schedule.hours[period].price_per_mwh;
         let limit = |pair: usize| {
-            let (end, mva) = (&self.network.ends[2 * pair], self.rating_mva(pair)?);
+            let (end, mva) = (&self.network.ends[2 * pair], self.rating_in_mva(period, pair)?);
             self.is_at_rating(period, pair).then(|| BindingLimit {
                 limit: format!("rating of branch {}, {mva:.0} MVA", self.branch_name(pair)),
                 saving_per_h: (prices[end.bus] - prices[end.other_bus]).abs(),
@@ -158,13 +175,24 @@ impl<'a> View<'a> {
             if hour.load_mw == 0.0 || hour.vm_pu.contains(&0.0) {
                 continue;
             }
+            let are_lines_held = f64::from(hour.link_sent_mw.is_empty());
             let drawn = |bus: usize| {
-                network.shunts[bus].re * hour.vm_pu[bus].powi(2) - network.transfers[bus].re
+                network.shunts[bus].re * hour.vm_pu[bus].powi(2)
+                    - are_lines_held * network.transfers[bus].re
             };
             let lost_pu =
                 network.loss(&phasors(hour)) + network.live_buses().map(drawn).sum::<f64>();
-            let given_mw: f64 = hour.p_mw.iter().chain(&hour.storage_mw).chain(&hour.shed_mw).sum();
-            let mismatch_mw = given_mw - hour.load_mw - network.base_mva * lost_pu;
+            let given_mw: f64 = hour
+                .p_mw
+                .iter()
+                .chain(&hour.storage_mw)
+                .chain(&hour.shed_mw)
+                .chain(&hour.link_received_mw)
+                .sum();
+            let mismatch_mw = given_mw
+                - hour.load_mw
+                - hour.link_sent_mw.iter().sum::<f64>()
+                - network.base_mva * lost_pu;
             require!(
                 mismatch_mw.abs() <= 0.01 + 1e-5 * hour.load_mw.abs(),
                 "in {}, the schedule's power is {:.2} MW out of balance on {}; give the case that \

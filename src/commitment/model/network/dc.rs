@@ -22,7 +22,7 @@ impl<'a> Dc<'a> {
     }
 
     fn add_limit(&self, milp: &mut Formulation<'_>, period: usize, end: usize) {
-        let network = &milp.problem.network;
+        let network = &milp.problem.topology_in(period).network;
         let at_rest = self.flow.flow(end, &self.flow.angles(&vec![0.0; network.bus_count()]));
         let factors = self.flow.distribution_factors(end).into_iter().enumerate();
         let moved: Linear = factors
@@ -45,8 +45,9 @@ impl NetworkModel for Dc<'_> {
     }
 
     fn add_violated_rows(&mut self, milp: &mut Formulation<'_>, values: &[f64]) -> Result<bool> {
-        let (network, known) = (&milp.problem.network, self.rows.len());
+        let known = self.rows.len();
         for period in 0..milp.problem.periods {
+            let network = &milp.problem.topology_in(period).network;
             let injection = |bus: usize| milp.active(period, bus).value(values) / network.base_mva;
             let angles =
                 self.flow.angles(&(0..network.bus_count()).map(injection).collect::<Vec<_>>());

@@ -149,7 +149,7 @@ impl<'a> Linearised<'a> {
                 .map(|&x| model.centre.sampler.centre_value(x))
                 .collect();
             rows.rows.extend(model.violated(
-                network,
+                &problem.topology_in(period).network,
                 &at_centre,
                 -BINDING,
                 &self.loss,
@@ -316,7 +316,7 @@ impl NetworkModel for Linearised<'_> {
     }
 
     fn add_violated_rows(&mut self, milp: &mut Formulation<'_>, values: &[f64]) -> Result<bool> {
-        let (network, base) = (&self.problem.network, self.problem.case.base_mva);
+        let base = self.problem.case.base_mva;
         let features_of = |(period, rows): (usize, &PeriodRows<'_>)| -> Vec<f64> {
             let channels = rows.model.iter().flat_map(|model| &model.centre.sampler.features);
             channels
@@ -324,16 +324,16 @@ impl NetworkModel for Linearised<'_> {
                 .collect()
         };
         let features: Vec<Vec<f64>> = self.periods.iter().enumerate().map(features_of).collect();
-        let found =
-            parallel::map(
-                self.periods.iter_mut().zip(&features),
-                |(rows, features)| match &mut rows.model {
-                    Some(model) => {
-                        model.violated(network, features, VIOLATED, &self.loss, self.control)
-                    }
-                    None => Ok(Vec::new()),
-                },
-            );
+        let found = parallel::map(
+            self.periods.iter_mut().zip(&features).enumerate(),
+            |(period, (rows, features))| match &mut rows.model {
+                Some(model) => {
+                    let network = &self.problem.topology_in(period).network;
+                    model.violated(network, features, VIOLATED, &self.loss, self.control)
+                }
+                None => Ok(Vec::new()),
+            },
+        );
         let known = milp.model.row_count();
         for (period, found) in found.collect::<Result<Vec<_>>>()?.into_iter().enumerate() {
             let first = milp.model.row_count();

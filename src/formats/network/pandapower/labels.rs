@@ -52,6 +52,7 @@ impl Converter<'_> {
         let listed = table.iter().flat_map(|table| table.rows());
         let listed = listed.filter_map(|row| placed(row, row.cell("x")?, row.cell("y")?));
         Labels {
+            goes_by_names: false,
             fuels: self.generator_origins.iter().map(kind).collect(),
             positions: points.chain(listed).collect(),
         }

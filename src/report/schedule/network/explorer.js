@@ -33,7 +33,8 @@
   const voltage = (bus, at = period) => at.vm[bus] / 1e3;
   const price = (bus, at = period) => (at.prices.length && at.vm[bus] ? at.prices[bus] / 100 : null);
   const flow = (branch) => Math.abs(period.flows[branch]) * branches.steps_mva[branch];
-  const loading = (branch) => (branches.ratings_mva[branch] ? (100 * flow(branch)) / branches.ratings_mva[branch] : null);
+  const ratingOf = (branch) => period.ratings_mva[branch] ?? branches.ratings_mva[branch];
+  const loading = (branch) => (ratingOf(branch) ? (100 * flow(branch)) / ratingOf(branch) : null);
   const busRow = (bus, at) => [
     fixed(voltage(bus, at), 3),
     fixed(price(bus, at), 2),
@@ -54,7 +55,7 @@
   function describeBranch(branch) {
     const ends = branches.ends[branch].map((bus) => buses.numbers[bus]);
     const [from, to] = period.flows[branch] < 0 ? ends.reverse() : ends;
-    const rating = branches.ratings_mva[branch];
+    const rating = ratingOf(branch);
     const share = rating ? `${fixed(loading(branch), 0)}% of its ${power(rating)} MVA` : "no rating";
     return `Branch ${branches.names[branch]}\n${power(flow(branch))} MVA, from bus ${from} to ${to}\n${share}`;
   }

@@ -128,7 +128,13 @@ fn period(view: &View<'_>, period: usize, steps_mva: &[f64]) -> Value {
     };
     let flows = view.flows_mva[period].iter().zip(steps_mva).map(|(mva, step)| mva / step);
     let limits = view.binding[period].iter().take(LIMITS_NAMED).map(|own| &own.limit);
+    let lowered = |pair: usize| {
+        let mva =
+            view.rating_in_mva(period, pair).filter(|&mva| Some(mva) < view.rating_mva(pair))?;
+        Some((pair, five_digits(mva)))
+    };
     json!({
+        "ratings_mva": (0..steps_mva.len()).filter_map(lowered).collect::<BTreeMap<_, _>>(),
         "name": view.timeline.name(period..period + 1),
         "vm": whole(&hour.vm_pu, 1e3),
         "prices": whole(if view.has_prices() { &hour.price_per_mwh } else { &[] }, 1e2),

@@ -109,7 +109,9 @@ fn words_of(text: &str) -> Option<Vec<Word>> {
 /// `15_min_interval` is `interval`, of 900 seconds.
 fn without_length(key: &str) -> (String, Option<i64>) {
     let padded = format!("_{key}_");
-    let lengths = (1..=60).filter(|minutes| 60 % minutes == 0 && key.contains("min"));
+    let lengths =
+        (1..=60).filter(|minutes| 60 % minutes == 0).chain([120, 180, 240, 360, 480, 720, 1440]);
+    let lengths = lengths.filter(|_| key.contains("min"));
     let mut spellings = lengths.flat_map(|minutes| {
         ["min", "_min", "minute", "_minute"].map(|unit| (format!("_{minutes}{unit}_"), minutes))
     });
