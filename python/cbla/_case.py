@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from . import _native
 from ._pandapower import to_json
 from ._pandapower_v1 import to_pypower
+from ._pypsa import Network, as_path, is_pypsa
 from ._support import PathLike
 
 # Version 0.1.0 joined switched buses exactly, which moves voltages by less than this.
@@ -61,18 +62,22 @@ class Case:
         return _from_bytes, (self._native.to_bytes(),)
 
 
-CaseLike = Case | PathLike | Mapping[str, Any]
+CaseLike = Case | PathLike | Mapping[str, Any] | Network
 
 
 def load_case(source: CaseLike) -> Case:
-    """Load a case from a file, a built-in name, a PYPOWER dict or a pandapower net.
+    """Load a case from a file, a built-in name, a PYPOWER dict or a pandapower net, or the first
+    snapshot of a PyPSA network.
 
     The built-in names are case14, case24, case30, case118 and paper30. A pandapower net keeps its
     bus indices as bus numbers. Every function that takes a case also takes any of these.
     """
     if isinstance(source, Case):
         return source
-    if isinstance(source, str | os.PathLike):
+    if is_pypsa(source):
+        with as_path(source) as path:
+            case = Case(_native.Case.load(path))
+    elif isinstance(source, str | os.PathLike):
         case = Case(_native.Case.load(source))
     elif isinstance(source, Mapping) and "ext_grid" in source:
         case = Case(_native.Case.from_pandapower("pandapower", to_json(source)), source)
@@ -80,7 +85,8 @@ def load_case(source: CaseLike) -> Case:
         case = _from_pypower("pypower", source)
     else:
         raise _native.InputError(
-            f"a {type(source).__name__} is no case; give a path, a PYPOWER dict or a pandapower net"
+            f"a {type(source).__name__} is no case; give a path, a PYPOWER dict or a pandapower "
+            "net, or a PyPSA network"
         )
     for warning in case.warnings:
         warnings.warn(f"{case.name}: {warning}", _native.CblaWarning, stacklevel=2)

@@ -13,9 +13,12 @@ from ._case import CaseLike, load_case
 from ._hazards import Outages, security
 from ._instance import Instance
 from ._progress import tracing
+from ._pypsa import Network
 from ._report import Report
 from ._support import Floats, PathLike, choose, column, dataframe, given, names_its_options, to_json
-from ._tables import Table, has_columns, read_table
+from ._tables import Table, as_source, has_columns, read_table
+from ._to_pandapower import to_pandapower
+from ._to_pypsa import to_pypsa
 
 Method = Literal["cbla", "taylor", "dc", "copper"]
 Solver = Literal["highs", "microlp"]
@@ -29,7 +32,9 @@ class Schedule:
 
     `on`, `p_mw` and `q_mvar` are hours by generator rows. `vm_pu`, `va_deg`, `shed_mw` and
     `price_per_mwh` are hours by bus rows, as is `shunt_mvar` if shunts are switched. `storage_mw`,
-    `storage_mvar` and `stored_mwh` are hours by stores. An "hour" lasts `period_h`. `plan` says
+    `storage_mvar`, `stored_mwh` and any `spill_mw` are hours by stores, and `link_sent_mw` and
+    `link_received_mw` hours by links. `times` has each period's start, if the load has dates, and
+    `near` what `score` changed in a given dispatch. An "hour" lasts `period_h`. `plan` says
     which algorithms ran. `outages`, `errors` and `redispatch` are as in `Stress`. `to_dict()` has
     every key of the schedule file.
 
@@ -73,14 +78,21 @@ class Schedule:
         self.price_per_mwh: Floats = column(hours, "price_per_mwh")
         self.shunt_mvar: Floats = np.array([hour.get("shunt_mvar", []) for hour in hours], float)
         self.period_h: float = data.get("period_h") or 1.0
-        self.storage_mw, self.storage_mvar, self.stored_mwh = (
+        self.storage_mw, self.storage_mvar, self.stored_mwh, self.spill_mw = (
             np.array([hour.get(key, []) for hour in hours], float)
-            for key in ("storage_mw", "storage_mvar", "stored_mwh")
+            for key in ("storage_mw", "storage_mvar", "stored_mwh", "spill_mw")
         )
+        self.link_sent_mw, self.link_received_mw = (
+            np.array([hour.get(key, []) for hour in hours], float)
+            for key in ("link_sent_mw", "link_received_mw")
+        )
+        self.times: list[str] = data.get("times", [])
+        self.bus_names: list[str] = data.get("bus_names", [])
+        self.near: dict[str, Any] | None = data.get("near")
 
     @classmethod
     def load(cls, path: PathLike, instance: Instance | None = None) -> "Schedule":
-        """Read a .json file. Only `report` needs the instance."""
+        """Read a .json file. `report`, `to_pandapower` and some tables need the instance."""
         return cls(_native.load_schedule(path), instance)
 
     def save(self, path: PathLike) -> None:
@@ -92,18 +104,55 @@ class Schedule:
         return dict(json.loads(self._text))
 
     def to_dataframe(self, table: str = "generators") -> Any:
-        """The "generators", "buses" or "stores" as a DataFrame, with a row per hour and each."""
+        """The "generators", "buses", "stores", "links" or "branches" as a DataFrame, with a row per
+        hour and each; or the "units", with their totals. Where the load has dates, `time` has them.
+        """
         tables = {
             "generators": ("gen", "on", "p_mw", "q_mvar"),
             "buses": ("bus", "vm_pu", "va_deg", "shed_mw", "price_per_mwh", "shunt_mvar"),
-            "stores": ("store", "storage_mw", "storage_mvar", "stored_mwh"),
+            "stores": ("store", "storage_mw", "storage_mvar", "stored_mwh", "spill_mw"),
+            "links": ("link", "link_sent_mw", "link_received_mw"),
+            "branches": (),
+            "units": (),
         }
-        label, *keys = choose(tables, table)
+        if not choose(tables, table):
+            return self._table(table)
+        label, *keys = tables[table]
         hours, count = getattr(self, keys[0]).shape
         names = self.to_dict().get(table) or range(1, count + 1)
         columns = {"hour": np.repeat(np.arange(1, hours + 1), count), label: np.tile(names, hours)}
         columns |= {key: getattr(self, key).ravel() for key in keys if getattr(self, key).size}
-        return dataframe(columns).set_index(["hour", label])
+        if table == "buses" and self.bus_names:
+            columns["name"] = np.tile(self.bus_names, hours)
+        if self.times:
+            columns["time"] = np.repeat(self.times, count)
+        return _with_times(dataframe(columns).set_index(["hour", label]))
+
+    def _table(self, name: str) -> Any:
+        """One of the library's own tables, which need the instance."""
+        frame = dataframe(**json.loads(self._own_instance()._native.table(self._text, name)))
+        if name == "units":
+            return frame.set_index("name")
+        frame = frame.rename(columns={frame.columns[0]: "hour"})
+        return _with_times(frame.set_index(list(frame.columns[:2])))
+
+    def _own_instance(self) -> Instance:
+        if self._instance is None:
+            raise _native.InputError("this needs the instance; give it to Schedule.load")
+        return self._instance
+
+    def to_pypsa(self, network: Network) -> Any:
+        """A copy of its PyPSA network, with the schedule as its set points and results.
+        `pf(use_seed=True)` reproduces it."""
+        if self._instance is not None or not self.bus_names:
+            return to_pypsa(self, network)
+        instance = Instance(network, power_factor=1.0, voltage_range=(1.0, 1.0))
+        return to_pypsa(Schedule(self._text, instance), network)
+
+    def to_pandapower(self, net: Mapping[str, Any], period: int) -> Any:
+        """A copy of its pandapower net, with one period, from 0, as its set points and results.
+        `runpp` reproduces it."""
+        return to_pandapower(self, net, period)
 
     def report(self, case: CaseLike | None = None) -> Report:
         """Charts of the schedule. One that was loaded without its instance needs the `case`."""
@@ -122,6 +171,16 @@ class Schedule:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Schedule, (self._text, self._instance, self.trace)
+
+
+def _with_times(frame: Any) -> Any:
+    import pandas
+
+    if "time" in frame and len(frame):
+        # One column cannot hold several offsets from UTC.
+        has_offsets = frame["time"].str.slice(19).nunique() > 1
+        frame["time"] = pandas.to_datetime(frame["time"], utc=has_offsets)
+    return frame
 
 
 def summary(schedules: Mapping[str, Schedule]) -> Any:
@@ -158,7 +217,7 @@ class Comparison(Mapping[str, Schedule]):
         return f"<cbla.Comparison of {', '.join(self)}>"
 
 
-def as_instance(instance: Instance | str) -> Instance:
+def as_instance(instance: Instance | str | Network) -> Instance:
     return instance if isinstance(instance, Instance) else Instance(instance)
 
 
@@ -175,7 +234,7 @@ def commit_settings(options: Mapping[str, Any], instance: Instance) -> str:
 
 @names_its_options
 def commit(
-    instance: Instance | str,
+    instance: Instance | str | Network,
     method: Method = "cbla",
     *,
     time_limit: float | None = None,
@@ -239,7 +298,7 @@ def commit(
 
 @names_its_options
 def compare(
-    instance: Instance | str,
+    instance: Instance | str | Network,
     *,
     method: Method | None = None,
     time_limit: float | None = None,
@@ -276,9 +335,10 @@ def compare(
 
 @names_its_options
 def score(
-    instance: Instance | str,
-    on: Table | ArrayLike,
+    instance: Instance | str | Network,
+    on: Table | ArrayLike | None = None,
     *,
+    near: Table | None = None,
     method: Literal["cbla", "taylor"] = "cbla",
     time_limit: float | None = None,
     seed: int = 0,
@@ -295,9 +355,24 @@ def score(
     """Find the AC cost of a commitment: a table with a column per unit, or a matrix of hours by
     generator rows, of 0 and 1.
 
+    near: find the fewest MWh of change that make this dispatch hold: a table with a column of MW
+        for each unit, store and link, or "solved" for a PyPSA network's own. Its units stay on and
+        off as they are, or as in `on`. The schedule's `near` says what moved, and why.
+
     Its dispatch answers to outages and a risk as in `commit`, with margins by `method`.
     """
     options, instance = dict(locals()), as_instance(instance)
+    settings = commit_settings(options, instance)
+    states = None if on is None else _states(on, instance)
+    if near is not None:
+        source = None if isinstance(near, str) and near == "solved" else as_source(near, "near")
+        return Schedule(instance._native.score_near(source, states, settings, threads), instance)
+    if states is None:
+        raise _native.InputError("give a commitment as `on`, or a dispatch as `near`")
+    return Schedule(instance._native.score(states, settings, threads), instance)
+
+
+def _states(on: Any, instance: Instance) -> list[list[bool]]:
     # pandas numbers a matrix's columns from 0, and those numbers name no unit.
     is_numbered = all(name == k for k, name in enumerate(getattr(on, "columns", [None])))
     if isinstance(on, str | os.PathLike) or (has_columns(on) and not is_numbered):
@@ -305,10 +380,9 @@ def score(
     states = np.asarray(on)
     if states.ndim != 2 or not np.isin(states, (0, 1)).all():
         raise _native.InputError("a commitment is a matrix of hours by generators, of 0 and 1")
-    table, settings = states.astype(bool).tolist(), commit_settings(options, instance)
-    return Schedule(instance._native.score(table, settings, threads), instance)
+    return list(states.astype(bool).tolist())
 
 
-def verify(schedule: Schedule, instance: Instance | str) -> list[str]:
+def verify(schedule: Schedule, instance: Instance | str | Network) -> list[str]:
     """Recheck a schedule, solving nothing. Returns its faults, so an empty list is a pass."""
     return list(json.loads(as_instance(instance)._native.verify(schedule._text))["faults"])

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._case import Case, CaseLike, load_case
+from ._pypsa import as_path, is_pypsa
 from ._support import PathLike, to_json
 from ._tables import Table, as_source, has_columns, has_times
 
@@ -21,17 +22,22 @@ class Instance:
     """A network with its hourly load and its units' rules.
 
     case: may be left out if `day` has its own network, as UnitCommitment.jl's do from 0.5 on.
+        A PyPSA network, as a `Network`, a .nc file or a folder, is a whole instance.
     load: the system's MW in each period, or a table (a path, a DataFrame or a dict of columns).
         A pandas index of times is a time column. Other series are aligned to these times.
     units: a table of unit rules. day: a pglib-uc or UnitCommitment.jl file, in place of both.
     profiles: a table of the MW that wind and solar units have. storage: a table of stores.
-    period_minutes: the length of a period, a divisor of 60. Rules keep their meaning in hours.
+    period_minutes: the length of a period, a divisor of 60 or whole hours. Rules keep their
+        meaning in hours.
     reserve_column: the header of the reserve. reserve_share: or hold this share of the load.
     date: the day to pick from a longer table. hours: keep only so many.
     column: the header of the load, where a table has several. sheet: its sheet in a workbook.
     where: the rows to keep, as {"zone": "AE"}. A list of values, or "*", adds up their loads.
     shed_price: in $/MWh; 500 for paper30, else 10,000.
     switched_shunts: let each bus's shunt susceptance take any value from 0 to the case's.
+    dispatch_dc_lines: let each DC line carry any power within its limits. A PyPSA link always does.
+    power_factor, voltage_range: what to assume where the network gives no reactive range or no
+        voltage limits. For PyPSA they are 0.95 and (0.95, 1.05).
 
     It pickles whole, so it can go to a machine that has none of its files.
     """
@@ -55,11 +61,15 @@ class Instance:
         period_minutes: int | None = None,
         reserve_column: str | None = None,
         reserve_share: float | None = None,
+        dispatch_dc_lines: bool = False,
+        power_factor: float | None = None,
+        voltage_range: tuple[float, float] | None = None,
     ) -> None:
         network = day if case is None else case
         if network is None:
             raise _native.InputError("give a case, or a day of UnitCommitment.jl 0.5")
-        self.case: Case = load_case(network)
+        if not is_pypsa(network):
+            self.case: Case = load_case(network)
         options: dict[str, Any] = {
             "date": date and str(date),
             "hours": hours,
@@ -70,19 +80,28 @@ class Instance:
             "where": _filters(where or {}),
             "sheet": sheet,
             "switched_shunts": bool(switched_shunts),
+            "dispatch_dc_lines": bool(dispatch_dc_lines),
         }
         options |= {key: own for key, own in further.items() if own}
         timing = {
             "period_minutes": period_minutes,
             "reserve_column": reserve_column,
             "reserve_share": reserve_share,
+            "power_factor": power_factor,
+            "voltage_range": voltage_range,
         }
         options |= {key: own for key, own in timing.items() if own is not None}
-        if period_minutes is not None and 0 < period_minutes < 60:
+        if period_minutes is not None and period_minutes > 0 and period_minutes != 60:
             load = _with_periods(load, period_minutes)
         given = {"load": load, "units": units, "day": day, "profiles": profiles, "storage": storage}
         sources = {key: as_source(own, key) for key, own in given.items() if own is not None}
-        self._read(options, sources, warns=True)
+        if not is_pypsa(network):
+            self._read(options, sources, warns=True)
+            return
+        with as_path(network) as path:
+            files = to_json({key: key for key in sources} | options)
+            self._replace(_native.Instance.from_pypsa(path, files, sources))
+        self.case = Case(self._native.case())
 
     def _read(
         self, options: dict[str, Any], sources: dict[str, _native.Source], warns: bool
@@ -131,9 +150,21 @@ class Instance:
 
     def set_reserve(self, reserve_mw: ArrayLike) -> None:
         """Hold this spinning reserve: one value, or one for each period."""
-        values = np.asarray(reserve_mw, float)
-        each = values.ravel() if values.ndim else np.full(self.hours, values)
-        self._replace(self._native.with_reserve(each.tolist()))
+        self._replace(self._native.with_reserve(self._by_period(reserve_mw)))
+
+    def set_prices(self, unit: int | str, price_per_mwh: ArrayLike) -> None:
+        """Replace a unit's running cost by a price: one value, or one for each period."""
+        self._replace(self._native.with_prices(str(unit), self._by_period(price_per_mwh)))
+
+    def set_ratings(self, branch: int, rating_mva: ArrayLike) -> None:
+        """Rate a branch, by its row from 1: one value, or one for each period."""
+        if branch < 1:
+            raise _native.InputError(f"there is no branch {branch}; count from 1")
+        self._replace(self._native.with_ratings(branch - 1, self._by_period(rating_mva)))
+
+    def _by_period(self, given: ArrayLike) -> list[float]:
+        values = np.asarray(given, float)
+        return list((values.ravel() if values.ndim else np.full(self.hours, values)).tolist())
 
     def start_after(self, earlier: "Instance", schedule: "Schedule") -> None:
         """Start the units and stores where a schedule of an earlier instance ends."""

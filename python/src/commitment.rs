@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 
 use cbla::UnitRules;
-use cbla::{Control, InstanceFiles, Schedule};
+use cbla::{Control, Curve, InstanceFiles, Schedule};
 use pyo3::{PyRef, PyResult, Python, pyclass, pyfunction, pymethods};
 
 use crate::network::Case;
@@ -54,6 +54,17 @@ impl Instance {
     }
 
     #[staticmethod]
+    fn from_pypsa(
+        py: Python<'_>,
+        path: PathBuf,
+        files: &str,
+        sources: HashMap<PathBuf, PyRef<'_, Source>>,
+    ) -> PyResult<Self> {
+        let files = files_in_memory(files, sources)?;
+        run(py, Some(1), |control| cbla::Instance::load_pypsa(&path, &files, control).map(Self))
+    }
+
+    #[staticmethod]
     fn from_bytes(data: &[u8]) -> PyResult<Self> {
         pickling::from_bytes(data).map(Self)
     }
@@ -78,6 +89,10 @@ impl Instance {
         to_json(&self.0.contingencies()).map_err(raise)
     }
 
+    fn stores(&self) -> PyResult<String> {
+        to_json(&self.0.stores()).map_err(raise)
+    }
+
     fn updated(
         &self,
         py: Python<'_>,
@@ -96,6 +111,19 @@ impl Instance {
 
     fn with_reserve(&self, reserve_mw: Vec<f64>) -> PyResult<Self> {
         self.changed(|own| own.set_reserve(&reserve_mw)).map_err(raise)
+    }
+
+    fn with_prices(&self, unit: &str, prices: Vec<f64>) -> PyResult<Self> {
+        let costs: Vec<_> =
+            prices.iter().map(|&price| Curve::Polynomial(vec![0.0, price])).collect();
+        self.changed(|instance| {
+            instance.set_running_costs(instance.case().generator_row(unit)?, &costs)
+        })
+        .map_err(raise)
+    }
+
+    fn with_ratings(&self, row: usize, ratings_mva: Vec<f64>) -> PyResult<Self> {
+        self.changed(|instance| instance.set_ratings(row, &ratings_mva)).map_err(raise)
     }
 
     fn after(&self, earlier: &Self, schedule: &str) -> PyResult<Self> {
@@ -153,6 +181,30 @@ impl Instance {
             threads,
             |control| Ok(cbla::score_with(&self.0, &on, &settings, control)?.to_json()),
         )
+    }
+
+    /// With no source, near the instance's own solved dispatch.
+    fn score_near(
+        &self,
+        py: Python<'_>,
+        source: Option<&Source>,
+        on: Option<Vec<Vec<bool>>>,
+        settings: &str,
+        threads: Option<usize>,
+    ) -> PyResult<String> {
+        let settings = from_json(settings)?;
+        run(py, threads, |control| {
+            let mut given = match source {
+                Some(source) => source.0.dispatch(&self.0, control)?,
+                None => self.0.solved_dispatch()?.clone(),
+            };
+            given.on = on.unwrap_or(given.on);
+            Ok(cbla::score_near(&self.0, &given, &settings, control)?.to_json())
+        })
+    }
+
+    fn table(&self, schedule: &str, name: &str) -> PyResult<String> {
+        from_json::<Schedule>(schedule)?.table_as_json(&self.0, name).map_err(raise)
     }
 
     fn stress(

@@ -68,6 +68,10 @@ impl Case {
         self.0.buses.iter().map(|bus| bus.number).collect()
     }
 
+    fn bus_table(&self) -> PyResult<String> {
+        to_json(&self.0.buses).map_err(raise)
+    }
+
     fn warnings(&self) -> Vec<String> {
         self.0.warnings()
     }
