@@ -14,7 +14,7 @@ use crate::stress::Margins;
 /// Find the AC cost of anyone's on/off table, or the least change that makes a dispatch hold
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  cbla uc paper30 -o commitment.csv\n  cbla score paper30 --commitment commitment.csv\n  cbla score network.nc --near solved"
+    after_help = "Example:\n  cbla uc paper30 -o commitment.csv\n  cbla score paper30 --commitment commitment.csv"
 )]
 pub(super) struct Args {
     /// The network, unless the day file has its own
