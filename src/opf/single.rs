@@ -228,10 +228,8 @@ pub fn optimal_power_flow(
     let plain = (security.is_some() && !settings.no_bound)
         .then(|| solve(&mut [], None, None).ok())
         .flatten();
-    let (cost, plain) = (cost_of(&dispatch), plain.as_ref().map(|solved| &solved[0].dispatch));
-    let dispatches_dc_lines = settings.dispatch_dc_lines;
-    let choices =
-        Choices { topology: &topology, rules, loads: &loads, offers: &offers, dispatches_dc_lines };
+    let (cost, plain) = (cost_of(&dispatch), plain.as_ref().map(|solved| &solved[0]));
+    let choices = Choices { topology: &topology, rules, loads: &loads, offers: &offers };
     let priced = plain.unwrap_or(&dispatch);
     let lower_bound = (!settings.no_bound)
         .then(|| choices.lower_bound(priced, cost_of(priced), control))

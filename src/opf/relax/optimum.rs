@@ -22,7 +22,6 @@ pub(crate) struct Choices<'a> {
     /// By bus row, in MW and MVAr.
     pub loads: &'a [Complex],
     pub offers: &'a [Offer<'a>],
-    pub dispatches_dc_lines: bool,
 }
 
 impl Choices<'_> {
@@ -72,8 +71,7 @@ impl Choices<'_> {
             (&self.topology.network, self.rules.case, ConicProgram::default());
         let mut injections = Vec::new();
         for (bus, load) in self.loads.iter().enumerate() {
-            let transfer =
-                network.transfers[bus] * case.base_mva * f64::from(!self.dispatches_dc_lines);
+            let transfer = network.transfers[bus] * case.base_mva;
             let mut served = Linear::from(1.0);
             if let Some(price) = self.rules.shed_price.filter(|_| load.re > 0.0) {
                 let least = f64::from(!network.is_live(bus));
@@ -85,6 +83,7 @@ impl Choices<'_> {
                 reactive_range: [Some(Linear::default()), Some(Linear::default())],
             });
         }
+        let mut outputs = vec![Linear::default(); case.generators.len()];
         for offer in self.offers {
             let unit = &case.generators[offer.generator];
             let injection = &mut injections[network.generator_buses[offer.generator]?];
@@ -102,30 +101,13 @@ impl Choices<'_> {
                 (None, Some(reactive)) => injection.reactive += reactive,
                 (None, None) => injection.widen(limits_mvar),
             }
+            outputs[offer.generator] = output;
         }
-        if self.dispatches_dc_lines {
-            self.add_dc_lines(&mut program, &mut injections);
+        for tie in self.rules.ties {
+            let [sending, receiving] = tie.rows.map(|row| &outputs[row]);
+            program.model.equal(sending * tie.efficiency + receiving, -tie.fixed_loss_mw);
         }
         Some((program, injections))
-    }
-
-    fn add_dc_lines(&self, program: &mut ConicProgram, injections: &mut [Injection]) {
-        let (case, network) = (self.rules.case, &self.topology.network);
-        let rows = case.bus_rows();
-        for line in case.dc_lines.iter().filter(|line| line.in_service) {
-            let (from, to) = (rows[&line.from_bus], rows[&line.to_bus]);
-            if !(network.is_live(from) && network.is_live(to)) {
-                continue;
-            }
-            let [_, _, low_mw, high_mw, limits_mvar @ ..] = line.further_columns;
-            let sent = program.model.continuous(low_mw, high_mw.max(low_mw), 0.0);
-            injections[from].active += sent * -1.0;
-            injections[to].active += &(Linear::from(sent) - line.sent_mw)
-                * (1.0 - line.loss_fraction)
-                + line.received_mw();
-            injections[from].widen((limits_mvar[0], limits_mvar[1].max(limits_mvar[0])));
-            injections[to].widen((limits_mvar[2], limits_mvar[3].max(limits_mvar[2])));
-        }
     }
 }
 
