@@ -155,6 +155,10 @@ impl BendersCuts {
         self.add_strata(recourse, trial, None);
     }
 
+    pub fn forget_forecast(&mut self) {
+        self.0.iter_mut().for_each(|outlooks| outlooks[0].clear());
+    }
+
     /// Makes the cuts of a dispatch of the forecast the newest.
     pub fn renew(&mut self, problem: &Problem<'_>, scored: &Scored) {
         scored

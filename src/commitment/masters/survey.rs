@@ -59,10 +59,18 @@ impl Master for Concession<'_> {
             && best.has_broken_outages()
     }
 
-    fn propose(&mut self, incumbent: &Incumbent, _: &mut BendersCuts) -> Result<Option<Proposal>> {
-        let is_due = self.is_due(incumbent);
-        self.is_made |= is_due;
-        Ok(is_due.then(|| revision(incumbent, Accuracy::Concession)))
+    fn propose(
+        &mut self,
+        incumbent: &Incumbent,
+        cuts: &mut BendersCuts,
+    ) -> Result<Option<Proposal>> {
+        if !self.is_due(incumbent) {
+            return Ok(None);
+        }
+        self.is_made = true;
+        // Their prices are those of the outages that are about to go.
+        cuts.forget_forecast();
+        Ok(Some(revision(incumbent, Accuracy::Concession)))
     }
 }
 
