@@ -163,8 +163,17 @@ pub(crate) struct Sweep {
     /// How many of each period's latest cuts it heeds. Many rule out most kicks at once; but where the
     /// AC problem is not convex, one of them may rule out the best.
     pub memory: usize,
-    /// Whether it only drops whole runs, and improves each answer by further kicks.
-    pub is_deep: bool,
+    pub kicks: KickKind,
+}
+
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub(crate) enum KickKind {
+    /// A unit flips a period, drops a run or fills a pause.
+    Flip,
+    /// It drops a run, and the answer is improved by further kicks.
+    Deep,
+    /// It exchanges patterns with another that runs.
+    Swap,
 }
 
 impl MilpTuning {
@@ -235,7 +244,7 @@ impl Tuning {
             ..sparse
         };
         let sweep =
-            Sweep { order: Order::GainPerCost, is_split: false, memory: 64, is_deep: false };
+            Sweep { order: Order::GainPerCost, is_split: false, memory: 64, kicks: KickKind::Flip };
         Self {
             search_span: by_size.count(size.periods, 1),
             final_span: by_size.count(size.periods.max(4), 4),
@@ -297,8 +306,9 @@ impl Tuning {
             sweeps: vec![
                 Sweep { order: Order::GainPerMwh, is_split: true, ..sweep },
                 sweep,
-                Sweep { is_deep: true, ..sweep },
+                Sweep { kicks: KickKind::Deep, ..sweep },
                 Sweep { memory: 3, ..sweep },
+                Sweep { kicks: KickKind::Swap, ..sweep },
             ],
             near_miss: 5e-2,
             ramp_doubt: 0.25,

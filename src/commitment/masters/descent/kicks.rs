@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::model::{CostModel, Point};
 use super::moves::{Kick, Rules};
-use crate::commitment::problem::tuning::Sweep;
+use crate::commitment::problem::tuning::{KickKind, Sweep};
 use crate::commitment::scenarios::Trial;
 use crate::control::Control;
 use crate::parallel;
@@ -29,7 +29,7 @@ struct Attempt {
     kick: Kick,
     sweep: usize,
     rounds: usize,
-    /// For a deep kick, where its last round ended.
+    /// The patterns to go on from: a swap's two, or where a deep kick's last round ended.
     answer: Vec<Kick>,
 }
 
@@ -66,12 +66,12 @@ impl Kicks {
         let doubt = tuning.ramp_doubt * centre.forecast.ramp_cost().max(0.0) + store_doubt * size;
         let mut promises = Vec::new();
         for (attempt, point) in batch.into_iter().zip(points).rev() {
-            let is_deep = tuning.sweep(attempt.sweep).is_deep;
+            let is_deep = tuning.sweep(attempt.sweep).kicks == KickKind::Deep;
             if point.keys == model.centre.keys {
                 continue;
             } else if point.gain > tuning.least_gain * size {
                 if attempt.rounds < tuning.rounds_per_kick {
-                    let answer = if is_deep { model.changes(&point) } else { Vec::new() };
+                    let answer = if is_deep { model.changes(&point) } else { attempt.answer };
                     self.queue.push_front(Attempt {
                         rounds: attempt.rounds + 1,
                         answer,
@@ -92,10 +92,14 @@ impl Kicks {
         while self.queue.len() < tuning.kicks_at_a_time && self.kicked < last_kicked {
             let (sweep, unit) =
                 (self.kicked / self.order.len(), self.order[self.kicked % self.order.len()]);
-            let kicks =
-                if tuning.sweep(sweep).is_deep { model.drops(unit) } else { model.kicks(unit) };
-            let attempt = |kick| Attempt { kick, sweep, rounds: 0, answer: Vec::new() };
-            self.queue.extend(kicks.into_iter().map(attempt));
+            let attempt = |kick, answer| Attempt { kick, sweep, rounds: 0, answer };
+            let alone = |kick| attempt(kick, Vec::new());
+            let paired = |pair: [Kick; 2]| attempt(pair[0].clone(), pair.into());
+            match tuning.sweep(sweep).kicks {
+                KickKind::Flip => self.queue.extend(model.kicks(unit).into_iter().map(alone)),
+                KickKind::Deep => self.queue.extend(model.drops(unit).into_iter().map(alone)),
+                KickKind::Swap => self.queue.extend(model.swaps(unit).into_iter().map(paired)),
+            }
             self.kicked += 1;
         }
     }
@@ -108,7 +112,7 @@ impl Attempt {
         let first_on = pattern.iter().take_while(|&&on| !on).count();
         let keys = [self.sweep, *kicked, first_on];
         let noise = keys.iter().fold(Stream::new(0), |stream, &key| stream.branch(key as u64));
-        let Sweep { order, is_split, is_deep, .. } = tuning.sweep(self.sweep);
+        let Sweep { order, is_split, kicks, .. } = tuning.sweep(self.sweep);
         let rules = Rules {
             least_gain: tuning.least_gain * size,
             radius: ANSWERS,
@@ -122,7 +126,7 @@ impl Attempt {
             false => model.after_kick(&self.kick, rules, near_miss),
         };
         let still_promises = is_resumed && point.gain > rules.least_gain;
-        if is_deep && !still_promises && point.gain > -near_miss {
+        if kicks == KickKind::Deep && !still_promises && point.gain > -near_miss {
             model.kick_answer(&mut point, *kicked, rules, control);
         }
         point

@@ -172,6 +172,20 @@ impl CostModel<'_> {
         self.flips(&mut self.centre.clone(), index, spans.map(|span| (false, span)))
     }
 
+    /// Its exchanges of patterns with later units, where both run and their rules allow it.
+    pub fn swaps(&self, index: usize) -> Vec<[Kick; 2]> {
+        let pattern = |index: usize| &self.centre.on[self.units[index].row];
+        let may_take = |taker: usize, giver: usize| {
+            let unit = &self.recourse.forecast.units[self.units[taker].row];
+            pattern(taker).contains(&true) && unit.broken_rule(pattern(giver)).is_none()
+        };
+        (index + 1..self.units.len())
+            .filter(|&other| pattern(other) != pattern(index))
+            .filter(|&other| may_take(index, other) && may_take(other, index))
+            .map(|other| [(index, pattern(other).clone()), (other, pattern(index).clone())])
+            .collect()
+    }
+
     /// A unit's cheapest patterns that each have a state throughout a span, as far as its rules
     /// allow. A double of an earlier unit has none.
     fn flips(
