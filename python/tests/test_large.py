@@ -27,7 +27,7 @@ def test_a_day_on_500_buses(shared, command):
     schedule = command("uc", case, "--day", day)
     check = runpy.run_path(str(shared / "tools/check_schedule.py"))["check"]
     assert check(schedule, case, 10_000, day=day)[0] == []
-    assert schedule["plan"]["strategy"] == "dive_and_branch"
+    assert schedule["plan"]["strategy"] == "branch_and_bound"
     assert schedule["shed_mwh"] < 1e-3
     # With no network, the linear relaxation costs $670,223. Clarabel's semidefinite one has 3.9%.
     assert 735_000 < schedule["lower_bound"] < schedule["total_cost"] <= 1.001 * 765_105
